@@ -1,0 +1,1 @@
+"""The public functions that read the user's files and call the builders."""

@@ -1,0 +1,29 @@
+"""Names for the array types in use, and the few array idioms that numpy lacks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def offsets_of(counts: Array) -> Array:
+    """Where each of several runs starts when they are laid end to end, and where the last one ends."""
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: Array, counts: Array) -> Array:
+    """`range(start, start + count)` for each pair, laid end to end."""
+    offsets = offsets_of(counts)
+    indices: Array = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+    return indices
+
+
+def read_only(array: Array) -> Array:
+    """A view that cannot be written. Kernels compile anew for writable and read-only arrays."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

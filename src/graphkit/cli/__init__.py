@@ -1,0 +1,92 @@
+"""The `graphkit` command. Each area's module is imported only when one of its commands runs."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+
+import click
+
+from graphkit.cli.console import show_messages
+from graphkit.errors import GraphkitError
+
+# Task, then module, then its commands. Command `make-t` is the module's `make_t_command`.
+AREAS = {
+    "Build a graph": {"tlg": "tlg", "hclg": "hclg", "check": "check", "export": "export"},
+    "Decode and score": {"decode": "decode", "align": "align", "score": "score", "tune": "tune"},
+    "Language models": {"lm": "lm perplexity prune ngramread arpa2fst"},
+    "One transducer at a time": {
+        "transducers": "make-t make-l make-g",
+        "hmm_transducers": "make-c make-h add-self-loops remove-disambig",
+    },
+    "Kaldi models": {
+        "kaldi": "copy-transition-model show-transitions tree-info draw-tree ali-to-phones ali-to-pdf"
+    },
+    "OpenFst's commands": {
+        "fst_files": "compile print info draw convert symbols",
+        "fst_algebra": "compose phi-compose arcsort determinize minimize rmepsilon push relabel project "
+        "invert connect union concat closure replace shortestpath topsort randgen equivalent",
+        "shims": "shims",
+    },
+}
+_MODULES = {
+    name: module for area in AREAS.values() for module, names in area.items() for name in names.split()
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        name = cmd_name.replace("_", "-")
+        if name not in _MODULES:
+            return None
+        module = importlib.import_module(f"graphkit.cli.{_MODULES[name]}")
+        command: click.Command = getattr(module, name.replace("-", "_") + "_command")
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for task, area in AREAS.items():
+            commands = {name: self.get_command(ctx, name) for name in " ".join(area.values()).split()}
+            with formatter.section(task):
+                formatter.write_dl([(n, c.get_short_help_str(70)) for n, c in commands.items() if c])
+
+
+@click.group("graphkit", cls=_Commands, context_settings={"max_content_width": 100})
+@click.version_option(package_name="graphkit")
+def graphkit_command() -> None:
+    """Build speech decoding graphs, and decode with them.
+
+    \b
+    Example:
+      graphkit tlg --tokens tokens.txt --arpa lm.arpa --out exp/tlg
+      graphkit decode exp/tlg scores.npz
+    """
+
+
+def main() -> None:
+    # Python cannot interrupt a kernel or OpenFst, so Ctrl-C kills the process. Whatever is written
+    # is made to survive that.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Nothing here multiplies large matrices on threads, and starting BLAS's takes time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    try:
+        with show_messages():
+            try:
+                graphkit_command(prog_name="graphkit")
+            finally:
+                sys.stdout.flush()
+    except GraphkitError as error:
+        sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: out of memory. Use a smaller input (see graphkit prune), or a larger machine.")
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python tries the flush again, and complains.
+        if isinstance(error, BrokenPipeError):
+            sys.exit(128 + signal.SIGPIPE)
+        sys.exit(f"error: {error.filename or 'standard output'}: {error.strerror or error}.")

@@ -1,0 +1,23 @@
+"""Options that several commands share."""
+
+import click
+
+
+def _use_encoding(ctx: click.Context, _: click.Parameter, encoding: str | None) -> None:
+    if encoding is not None:
+        from graphkit.formats.text import using_encoding
+
+        ctx.with_resource(using_encoding(encoding))
+
+
+encoding_option = click.option(
+    "--encoding",
+    metavar="NAME",
+    expose_value=False,
+    is_eager=True,
+    callback=_use_encoding,
+    help="Encoding of the text files, if not UTF-8 or UTF-16.",
+)
+max_memory_option = click.option(
+    "--max-memory", metavar="SIZE", help="Refuse a build that would need more, such as 16G."
+)

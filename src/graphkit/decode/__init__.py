@@ -1,0 +1,1 @@
+"""The search, its results, and what it asks of an acoustic model."""

@@ -1,0 +1,124 @@
+"""Writing a file or a folder so that it appears whole or not at all."""
+
+import contextlib
+import ctypes
+import fcntl
+import glob
+import os
+import secrets
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from graphkit.errors import GraphkitError
+
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+
+
+@contextlib.contextmanager
+def atomic_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A binary file that takes the path's place if the block ends well. `-` is standard output."""
+    if path == "-":
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    elif os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device is written in place.
+        with _explaining(path), open(path, "wb") as file:
+            yield file
+    else:
+        target = Path(os.path.realpath(path))
+        with _explaining(path), _staging(target) as staging:
+            with open(staging / "new", "wb") as file:
+                yield file
+            os.replace(staging / "new", target)
+
+
+@contextlib.contextmanager
+def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """An empty folder that takes the path's place if the block ends well.
+
+    The caller checks first that what is there may be replaced.
+    """
+    target = Path(os.path.realpath(path))
+    with _explaining(path), _staging(target) as staging:
+        new = staging / "new"
+        new.mkdir()
+        yield new
+        if not target.exists():
+            new.rename(target)
+        elif not _exchange(new, target):
+            target.rename(staging / "old")
+            try:
+                new.rename(target)
+            except BaseException:
+                (staging / "old").rename(target)
+                raise
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two paths in one step, where the system can."""
+    swap = getattr(ctypes.CDLL(None), "renameat2", None)
+    return bool(swap and swap(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0)
+
+
+@contextlib.contextmanager
+def _explaining(path: object) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise GraphkitError(
+            f"{path}: cannot be written ({error.strerror or error}). "
+            "What was there is unchanged. Make room, or write somewhere else."
+        ) from None
+
+
+@contextlib.contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A hidden folder beside the target, locked while in use so that abandoned ones can be told."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    prefix = f".{target.name[:100]}.graphkit-partial-"
+    for other in target.parent.glob(glob.escape(prefix) + "*/new"):
+        with contextlib.suppress(OSError), _locked(other.parent, required=True):
+            shutil.rmtree(other.parent)
+    staging = target.parent / (prefix + secrets.token_hex(4))
+    with _interrupt_as_exception():
+        staging.mkdir()
+        try:
+            with _locked(staging, required=False):
+                yield staging
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, *, required: bool) -> Iterator[None]:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:  # Held by another process, or a file system with no locks.
+            if required:
+                raise
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def _interrupt_as_exception() -> Iterator[None]:
+    """The command line lets Ctrl-C kill the process at once; here there is something to clean up."""
+    if threading.current_thread() is not threading.main_thread() or (
+        signal.getsignal(signal.SIGINT) != signal.SIG_DFL
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)

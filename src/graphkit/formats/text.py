@@ -1,0 +1,211 @@
+"""The one way that users' files are opened: compressed or not, from a path or a pipe, in any locale.
+
+`open_bytes` and `read_bytes` serve binary formats. `text_blocks`, `read_text`, `read_lines` and
+`read_rows` serve text, at falling speed and rising convenience.
+"""
+
+import bz2
+import codecs
+import contextlib
+import contextvars
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+from graphkit.errors import InputError
+
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+"""A path, `-` for standard input, an open file, or the text itself if it holds a line end."""
+
+MAX_LINE_BYTES = 1 << 24
+MAX_EXPANSION = 200  # times the compressed size, once past FREE_EXPANSION_BYTES
+FREE_EXPANSION_BYTES = 1 << 26
+_BLOCK_BYTES = 1 << 22
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b\x08": gzip, rb"BZh[1-9][1\x17]": bz2, rb"\xfd7zXZ\0": lzma}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_encoding: contextvars.ContextVar[str | None] = contextvars.ContextVar("encoding", default=None)
+
+
+@contextlib.contextmanager
+def using_encoding(encoding: str | None) -> Iterator[None]:
+    """Within this block, text files with no byte-order mark are read in this encoding."""
+    if encoding is not None:
+        try:
+            "a".encode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(f"--encoding: {encoding!r} is unknown. Try latin-1, cp1252 or gbk.") from None
+    previous = _encoding.set(encoding or _encoding.get())
+    try:
+        yield
+    finally:
+        _encoding.reset(previous)
+
+
+def is_path(source: object) -> bool:
+    """Whether the source names something in the file system."""
+    return isinstance(source, os.PathLike) or (
+        isinstance(source, str) and source != "-" and "\n" not in source
+    )
+
+
+def name_of(source: object) -> str:
+    """What messages call the source."""
+    if is_path(source):
+        return str(source)
+    if isinstance(source, str) and source == "-":
+        return "standard input"
+    return str(getattr(source, "name", "the data given"))
+
+
+class _Reader(io.RawIOBase):
+    """Counts the bytes read, puts back those peeked at, and turns failures into `InputError`."""
+
+    def __init__(self, file: Any, name: str, packed: "_Reader | None" = None) -> None:
+        self.file, self.name, self.packed, self.count = file, name, packed, 0
+        self.head = self._read(8)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        size = min(len(buffer), _BLOCK_BYTES)
+        data, self.head = self.head[:size], self.head[size:]
+        data += self._read(size - len(data))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def _read(self, size: int) -> bytes:
+        try:
+            data: bytes = self.file.read(size)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            raise InputError(f"{self.name}: damaged or cut short ({error}). Copy it again.") from None
+        self.count += len(data)
+        if self.packed and self.count > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * self.packed.count):
+            raise InputError(
+                f"{self.name}: it unpacks to over {MAX_EXPANSION} times its size. "
+                "If that is right, unpack it first."
+            )
+        return data
+
+
+@contextlib.contextmanager
+def open_bytes(source: Source) -> Iterator[io.BufferedReader]:
+    """The source as a stream of bytes, unpacked if it is gzip, bzip2 or xz. It cannot seek."""
+    name = name_of(source)
+    with contextlib.ExitStack() as stack:
+        file: Any = source
+        if is_path(source):
+            try:
+                file = stack.enter_context(open(file, "rb"))
+            except (OSError, ValueError) as error:
+                raise InputError(f"{name}: {getattr(error, 'strerror', error)}. Check the path.") from None
+        elif source == "-":
+            file = sys.stdin.buffer
+        elif isinstance(source, str | io.TextIOBase):
+            file = io.BytesIO((source if isinstance(source, str) else source.read()).encode("utf-8-sig"))
+        elif not hasattr(source, "read"):
+            raise InputError(f"Expected a path or an open file, and got {type(source).__name__}.")
+        reader = _Reader(file, name)
+        for magic, module in _COMPRESSIONS.items():
+            if re.match(magic, reader.head):
+                reader = _Reader(module.open(io.BufferedReader(reader)), name, packed=reader)
+                break
+        yield io.BufferedReader(reader, 1 << 16)
+
+
+def read_bytes(source: Source) -> bytes:
+    with open_bytes(source) as file:
+        return b"".join(iter(lambda: file.read(_BLOCK_BYTES), b""))
+
+
+def _detect_encoding(head: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if given := _encoding.get():
+        return given
+    even, odd = head[0:64:2].count(0), head[1:64:2].count(0)
+    if max(even, odd) >= 2 and min(even, odd) == 0:  # UTF-16 with no mark: ASCII has a zero byte.
+        return "utf-16-le" if odd else "utf-16-be"
+    return "utf-8"
+
+
+def _decoded(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
+    """Pieces of a text stream as UTF-8 with LF line ends, each with the line it starts in."""
+    raw = file.read(_BLOCK_BYTES)
+    encoding = _detect_encoding(raw)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    line = 1
+    while True:
+        try:
+            piece = decoder.decode(raw, final=not raw).encode()
+        except UnicodeError as error:
+            before = raw[: getattr(error, "start", 0)]
+            line += before.count(b"\n") or before.count(b"\r")
+            raise InputError(
+                f"{name}, line {line}: not {encoding.removesuffix('-sig').upper()} text. "
+                "If it is text, name its encoding with --encoding (such as latin-1 or gbk)."
+            ) from None
+        if (zero := piece.find(b"\0")) >= 0:
+            line += piece.count(b"\n", 0, zero)
+            raise InputError(f"{name}, line {line}: a zero byte, so not a text file. Check the path.")
+        yield line, piece
+        if not raw:
+            return
+        line += piece.count(b"\n")
+        raw = file.read(_BLOCK_BYTES)
+
+
+def text_blocks(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
+    """Blocks of whole lines as UTF-8, each with its first line's number. Every line ends in LF."""
+    rest, line = b"", 1
+    for line, piece in _decoded(file, name):
+        if end := piece.rfind(b"\n") + 1:
+            yield line, rest + piece[:end]
+            rest = b""
+        rest += piece[end:]
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(
+                f"{name}, line {line}: longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
+                "Check that this is the right file."
+            )
+    if rest:
+        yield line, rest + b"\n"
+
+
+def read_text(source: Source) -> str:
+    """The whole text, for formats that are not made of lines."""
+    with open_bytes(source) as file:
+        return b"".join(piece for _, piece in _decoded(file, name_of(source))).decode()
+
+
+def read_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Every line with its number, without its line end."""
+    with open_bytes(source) as file:
+        for first, block in text_blocks(file, name_of(source)):
+            yield from enumerate(block.decode().split("\n")[:-1], first)
+
+
+def split_fields(line: str) -> list[str]:
+    """Only space and tab separate: other white space, such as U+3000, can be part of a word."""
+    fields = line.replace("\t", " ").split(" ")
+    return [field for field in fields if field] if "" in fields else fields
+
+
+def read_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
+    """The fields of every line that has any, with its number."""
+    for number, line in read_lines(source):
+        if fields := split_fields(line):
+            yield number, fields

@@ -1,0 +1,1 @@
+"""What pynini lacks: the flat array form, bulk construction and phi composition."""

@@ -1,0 +1,92 @@
+"""A compiled graph: the FST, and all else that decoding, word times and alignment need."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.fst.binary import to_pynini
+from graphkit.fst.flat import FlatFst
+from graphkit.fst.spellings import Spellings
+from graphkit.memory import format_size
+
+if TYPE_CHECKING:
+    import pynini
+
+LABEL = np.dtype([("column", "<i4"), ("unit", "<i4"), ("state", "<i4"), ("loop", "?"), ("final", "?")])
+"""What an input label means: its score column, and its token or phone (an index into `Graph.units`).
+
+For HMMs, also the HMM state, whether it is a self-loop, and whether it leaves the phone. Self-loops
+follow the forward label of their state (Kaldi's "reordering"), and a phone starts in state 0.
+"""
+
+
+class Defaults(NamedTuple):
+    """The search settings that a graph is decoded with unless others are given."""
+
+    lm_weight: float
+    acoustic_scale: float
+    word_penalty: float
+    beam: float
+    max_active: int
+
+
+CTC_DEFAULTS = Defaults(0.5, 1.0, 0.0, 12.0, 7000)
+HMM_DEFAULTS = Defaults(1.0, 0.1, 0.0, 13.0, 7000)
+CHAIN_DEFAULTS = Defaults(1.0, 1.0, 0.0, 13.0, 7000)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graph:
+    """A decoding graph, from `build_tlg`, `build_hclg` or `load`. Threads may share one.
+
+    Public are `kind`, `words`, `columns`, `defaults`, `save`, `describe` and `to_fst`.
+    """
+
+    kind: Literal["tlg", "hclg"]
+    fst: FlatFst
+    words: Sequence[str]  # by output label; 0 is <eps>. It may hold words that only the lexicon has.
+    units: Sequence[str]  # tokens or phones; 0 is <eps>
+    labels: Array  # of LABEL, by input label; row 0 is unused
+    columns: int  # of a frame of scores
+    defaults: Defaults
+    # The units of each word, by which word times are found. Without them, times come from the
+    # separator, or else from where the word labels happen to lie.
+    spellings: Spellings | None = None
+    fillers: Sequence[int] = ()  # units that may stand between words: blank, separator, silence, noise
+    # Simulated HMMs: an input label h of `fst` stands for a path in this FST from state h to a
+    # final state, and it is this FST's input labels, none of them epsilon, that index `labels`.
+    hmms: FlatFst | None = None
+    # What one kind of graph needs beyond the above. Both are saved: `details` as JSON in
+    # graph.json, and each of `tables` as NAME.npy.
+    details: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, Array] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)  # of the build, for the record
+    inputs: Mapping[str, str] = field(default_factory=dict)  # option name to the SHA-256 of its file
+    notes: Sequence[str] = ()  # lines of `describe` about what the build took and left out
+    identity: str = ""  # of a loaded graph: a digest of its files
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the graph folder. It replaces an earlier graph in one step, and nothing else."""
+        from graphkit.folder import save
+
+        save(self, folder)
+
+    def to_fst(self) -> "pynini.Fst":
+        """A copy of the TLG or HCLG."""
+        return to_pynini(self.fst)
+
+    def describe(self) -> str:
+        """A few lines on what the graph holds."""
+        return "\n".join([*self.notes, self._size()])
+
+    def _size(self) -> str:
+        _, states, arcs = self.fst
+        size = format_size(states.nbytes + arcs.nbytes)
+        return f"{self.kind.upper()}: {len(states):,} states, {len(arcs):,} arcs, {size}"
+
+    def __repr__(self) -> str:
+        return f"<Graph {self._size()}>"

@@ -1,0 +1,1 @@
+"""HMM topologies, decision trees, transition models and allophones."""

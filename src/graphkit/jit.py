@@ -1,0 +1,64 @@
+"""`kernel`, the one way that graphkit compiles a function with numba.
+
+A kernel never allocates: its caller hands it numpy arrays. That lets numba leave out reference
+counting, which otherwise costs more than the search itself in calls between small functions.
+
+numba checks a cached kernel against its own source file alone, so a kernel calls only kernels
+and reads only constants of the same file.
+"""
+
+import os
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from graphkit.report import log
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, release the GIL, and keep the machine code on disk."""
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        numba.config.CACHE_DIR = str(_private_temporary_folder())
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel that Python never calls. It is inlined, and cached with its callers."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def _private_temporary_folder() -> Path:
+    """A cache that no other user can write, since numba runs what it finds there."""
+    folder = Path(tempfile.gettempdir(), f"graphkit-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
+        return folder
+    return Path(tempfile.mkdtemp(prefix="graphkit-kernels-"))
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says, once, why the first run is slow."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("graphkit."):
+            self.said = True
+            log.info("Compiling kernels. This is done once, and kept for later runs.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

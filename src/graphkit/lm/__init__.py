@@ -1,0 +1,1 @@
+"""The n-gram model, its estimation and its pruning."""

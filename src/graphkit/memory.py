@@ -1,0 +1,48 @@
+"""How much memory a job may take, and the refusal of one that would take more."""
+
+import os
+import re
+import resource
+from pathlib import Path
+
+from graphkit.errors import BuildError, InputError
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_limit(max_memory: str | float | None = None) -> int:
+    """Bytes: the least of the machine's memory, its container's, `ulimit -v` and `max_memory`."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    for path in map(Path, _CONTAINER_LIMITS):
+        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
+            limits.append(int(text))
+    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        limits.append(address_space)
+    if max_memory is not None:
+        limits.append(_parse_size(str(max_memory)))
+    return min(limits)
+
+
+def require_memory(needed: float, max_memory: str | float | None, job: str, fix: str) -> None:
+    """Refuse `job` if it needs more bytes than there are."""
+    limit = memory_limit(max_memory)
+    if needed > limit:
+        raise BuildError(
+            f"{job} would need about {format_size(needed)} of memory, "
+            f"and the limit is {format_size(limit)}. {fix}"
+        )
+
+
+def format_size(size: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size / 1e3:.1f} kB"
+
+
+def _parse_size(text: str) -> int:
+    match = re.fullmatch(r"(\d{1,20}(?:\.\d+)?) *(?:([kmgt])(i?))?b?", text.strip().lower())
+    if not match:
+        raise InputError(f"--max-memory: {text!r} is not a size. Write it like 500M or 16G.")
+    power = "kmgt".index(match[2]) + 1 if match[2] else 0
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** power)

@@ -1,0 +1,1 @@
+"""Acoustic models that the decoder can run."""
