@@ -33,8 +33,8 @@ def add_self_loops(fst: FlatFst, loops: Array, costs: Array, *, epsilons: bool =
     targets[moved] = (whole + np.arange(len(parts)) + 1)[part]
     del moved, part
 
-    counts = fst.states["count"]
-    size = len(fst.arcs) + np.count_nonzero(own) + np.where(shared[whole], 2, counts[whole] + 1).sum()
+    copied = np.where(shared[whole], 1, fst.states["count"][whole]).sum()
+    size = len(fst.arcs) + np.count_nonzero(own) + len(parts) + int(copied)
     result = FlatFst(int(numbers[fst.start]), np.empty(numbers[-1], STATE), np.empty(size, ARC))
     _fill(fst, targets, own, shared, parts, costs, result)
     return result
