@@ -27,3 +27,12 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def grown(array: Array, size: int) -> Array:
+    """The array itself if it has `size` rows, or else a longer copy whose new rows hold anything."""
+    if len(array) >= size:
+        return array
+    longer = np.empty((max(size, 2 * len(array)), *array.shape[1:]), array.dtype)
+    longer[: len(array)].view(np.uint8)[:] = array.view(np.uint8)
+    return longer

@@ -61,7 +61,7 @@ class Graph:
     # final state, and it is this FST's input labels, none of them epsilon, that index `labels`.
     hmms: FlatFst | None = None
     # What one kind of graph needs beyond the above. Both are saved: `details` as JSON in
-    # graph.json, and each of `tables` as NAME.npy.
+    # graph.json, and each of `tables` as table.NAME.npy.
     details: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, Array] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)  # of the build, for the record

@@ -1,6 +1,17 @@
 """Options that several commands share."""
 
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
 import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def group_of(*options: Decorator) -> Decorator:
+    """One decorator that adds all of these, in this order."""
+    return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
 def _use_encoding(ctx: click.Context, _: click.Parameter, encoding: str | None) -> None:

@@ -45,7 +45,7 @@ def symbol_list(table: dict[str, int], name: str) -> list[str]:
             raise InputError(
                 f"{name}: {by_number[number]!r} and {symbol!r} share the number {number}. Give each its own."
             )
-    return [by_number.get(number) or f"<unused-{number}>" for number in range(size)]
+    return [by_number.get(number, f"<unused-{number}>") for number in range(size)]
 
 
 def format_symbols(symbols: Iterable[str]) -> bytes:

@@ -187,8 +187,12 @@ def text_blocks(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
 
 def read_text(source: Source) -> str:
     """The whole text, for formats that are not made of lines."""
-    with open_bytes(source) as file:
-        return b"".join(piece for _, piece in _decoded(file, name_of(source))).decode()
+    return decode_text(read_bytes(source), name_of(source))
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """For a reader that had to look at the bytes to tell that they are text."""
+    return b"".join(piece for _, piece in _decoded(io.BytesIO(data), name)).decode()
 
 
 def read_lines(source: Source) -> Iterator[tuple[int, str]]:

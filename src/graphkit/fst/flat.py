@@ -4,12 +4,14 @@ Invariants: a state's arcs follow those of the state before it, and are sorted b
 its input epsilons come first. Weights are tropical costs; a state that is not final costs infinity.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from graphkit.arrays import Array, offsets_of, ranges
+from graphkit.errors import BuildError
 
 STATE = np.dtype(
     [("final", "<f4"), ("first", "<u4"), ("count", "<u4"), ("iepsilons", "<u4"), ("oepsilons", "<u4")],
@@ -65,3 +67,23 @@ def linear(labels: ArrayLike) -> FlatFst:
     count = np.size(labels)
     arcs = make_arcs(labels, labels, 0, np.arange(1, count + 1))
     return from_arcs(0, [np.inf] * count + [0], np.arange(count), arcs)
+
+
+def join_arcs(parts: Sequence[Array]) -> Array:
+    """Arrays of ARC end to end. numpy would copy them field by field, and drop the alignment."""
+    return np.concatenate([np.ascontiguousarray(part).view(np.uint8) for part in parts]).view(ARC)
+
+
+def ending_costs(fst: FlatFst) -> Array:
+    """The least cost of ending from each state, along arcs that neither read nor write a label."""
+    states = np.flatnonzero(fst.states["iepsilons"])
+    counts = fst.states["iepsilons"][states].astype(np.int64)
+    arcs = fst.arcs.take(ranges(fst.states["first"][states].astype(np.int64), counts))
+    source, arcs = np.repeat(states, counts)[arcs["olabel"] == 0], arcs[arcs["olabel"] == 0]
+    costs: Array = fst.states["final"].copy()
+    for _ in range(len(states) + 1):
+        through = arcs["weight"] + costs[arcs["next"]]
+        if not np.any(better := through < costs[source]):
+            return costs
+        np.minimum.at(costs, source[better], through[better])
+    raise BuildError("The grammar has a cycle of epsilon arcs with a negative cost. Remove that cycle.")

@@ -1,0 +1,66 @@
+"""Reading the options that say what may be said, which TLG and HCLG share."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from graphkit.build.language import Language
+from graphkit.errors import InputError
+from graphkit.formats.lm import read_lm
+from graphkit.formats.phrases import PhraseSource, read_new_words, read_phrases
+from graphkit.formats.text import Source, name_of, read_rows, split_fields
+from graphkit.lexicon import Pronunciation
+from graphkit.lm.ngram import NgramModel
+from graphkit.report import examples, log
+
+
+def read_language(
+    *,
+    arpa: Source | NgramModel | None = None,
+    text: Source | Iterable[str] | None = None,
+    order: int = 3,
+    grammar: Any = None,
+    add_words: PhraseSource | None = None,
+    slots: Mapping[str, PhraseSource] | None = None,
+) -> Language:
+    if sum(source is not None for source in (arpa, text, grammar)) != 1:
+        raise InputError(
+            "Give exactly one of --arpa (a language model), --text (to make one from) and --grammar."
+        )
+    added = read_new_words(add_words) if add_words is not None else []
+    fillings = {"$" + name.removeprefix("$"): read_phrases(source) for name, source in (slots or {}).items()}
+    if grammar is not None:
+        from graphkit.formats.grammar import read_grammar
+
+        language = Language(name_of(grammar), *read_grammar(grammar))
+        if unused := sorted({phrase.words[0] for phrase in added} - set(language.own_words)):
+            log.warning(f"--add-words: the grammar has no place for {examples(unused)}. Add them to it.")
+    else:
+        model = read_lm(arpa) if arpa is not None else _estimate(text, order)
+        language = Language(name_of(text if arpa is None else arpa), model, model.words)
+    if added:
+        usual = language.new_word_logprob
+        language = language.with_words({p.words[0]: min(0.0, usual + math.log10(p.weight)) for p in added})
+    for slot in fillings:
+        if slot not in language.own_words:
+            raise InputError(
+                f"--slot: {language.name} has no word {slot}. Put it there, or fill one of its own: "
+                f"{examples(word for word in language.own_words if word.startswith('$'))}."
+            )
+    phrases = added + [phrase for filling in fillings.values() for phrase in filling]
+    given = dict.fromkeys(pair for phrase in phrases for pair in phrase.pronunciations)
+    return dataclasses.replace(
+        language, pronunciations=[Pronunciation(*pair) for pair in given], slots=fillings
+    )
+
+
+def _estimate(text: Any, order: int) -> NgramModel:
+    from graphkit.lm.estimate import estimate
+
+    if isinstance(text, str | os.PathLike) or hasattr(text, "read"):
+        return estimate((words for _, words in read_rows(text)), order, discount_fallback=True)
+    return estimate(
+        filter(None, (split_fields(line.strip("\r\n")) for line in text)), order, discount_fallback=True
+    )

@@ -1,0 +1,31 @@
+"""The options that say what may be said, as `api.language.read_language` takes them."""
+
+import click
+
+from graphkit.cli.options import group_of
+
+
+def parse_slots(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    for value in values:
+        if not all(value.partition("=")):
+            raise click.BadParameter(f"{value!r} is not NAME=FILE, such as CONTACT=contacts.txt.")
+    return dict(value.split("=", 1) for value in values)
+
+
+language_options = group_of(
+    click.option("--arpa", metavar="FILE", help="The language model: ARPA, or a Sphinx binary."),
+    click.option("--text", metavar="FILE", help="In place of --arpa: sentences to estimate a model from."),
+    click.option("--order", type=click.IntRange(1, 32), default=3, show_default=True, help="Of that model."),
+    click.option("--grammar", metavar="FILE", help="In place of --arpa: phrases, JSGF or a word FST."),
+    click.option(
+        "--add-words", metavar="FILE", help="Further words, perhaps with weights and pronunciations."
+    ),
+    click.option(
+        "--slot",
+        "slots",
+        metavar="NAME=FILE",
+        multiple=True,
+        callback=parse_slots,
+        help="Fill the class $NAME with the phrases in a file.",
+    ),
+)

@@ -1,0 +1,126 @@
+"""Lexicons: plain, with probabilities (Kaldi and the Montreal Forced Aligner), CMUdict and Bliss."""
+
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from graphkit.errors import InputError
+from graphkit.formats.text import Source, name_of, open_bytes, split_fields, text_blocks
+from graphkit.lexicon import Lexicon, Pronunciation
+
+LexiconSource = Source | Lexicon | Mapping[str, Any] | Iterable[tuple[str, str | Sequence[str]]]
+FORMATS = ("plain", "probabilities", "cmudict", "bliss")
+RESERVED_WORDS = ("<eps>", "#0")
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_XML = re.compile(r"\ufeff?\s*<(\?xml\s|!--|!DOCTYPE\s|lexicon\s*>\s*<|lexicon\s+[\w:]+=)")
+_Rows = list[tuple[int, list[str]]]
+
+
+def read_lexicon(
+    source: LexiconSource, *, units: Collection[str] | None = None, format: str | None = None
+) -> Lexicon:
+    """`units`, the model's tokens or phones, tell a unit from a number, a comment or a stress mark."""
+    if format not in (None, *FORMATS):
+        raise InputError(f"--lexicon-format: {format!r} is not one of {', '.join(FORMATS)}.")
+    if isinstance(source, Lexicon):
+        return source
+    known = frozenset(units or ())
+    given: Any = source
+    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+        return _from_rows(_rows_in_memory(given), "the lexicon", known, has_numbers=False)
+    name, rows = name_of(source), []
+    with open_bytes(given) as file:
+        head = file.peek()[:200].replace(b"\0", b"").lstrip(b"\xff\xfe").decode(errors="ignore")
+        if format == "bliss" or (format is None and _XML.match(head)):
+            from graphkit.formats.bliss_lexicon import read_plain
+
+            return read_plain(file.read(), name)
+        for first, block in text_blocks(file, name):
+            lines = enumerate(block.decode().split("\n"), first)
+            rows += [(number, fields) for number, line in lines if (fields := split_fields(line))]
+    if format in (None, "cmudict"):
+        rows = _without_cmudict_marks(rows, known)
+    has_numbers = format == "probabilities" or (format is None and _has_numbers(rows, known))
+    return _from_rows(rows, name, known, has_numbers=has_numbers)
+
+
+def _rows_in_memory(data: Any) -> _Rows:
+    """Pairs of a word and its units, or a mapping to units or to a list of several pronunciations."""
+    rows: _Rows = []
+    try:
+        for word, value in data.items() if isinstance(data, Mapping) else data:
+            several = not isinstance(value, str) and any(not isinstance(v, str) or " " in v for v in value)
+            for spelling in value if several else [value]:
+                units = split_fields(spelling) if isinstance(spelling, str) else list(spelling)
+                if not re.fullmatch(r"[^ \t\r\n]+", word) or not all(isinstance(u, str) for u in units):
+                    raise ValueError(f"{word!r} is not one word with a list of symbols")
+                rows.append((len(rows) + 1, [word, *units]))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the lexicon: {error}. Give a mapping like {{'pear': 'p e a r'}}.") from None
+    return rows
+
+
+def _without_cmudict_marks(rows: _Rows, known: frozenset[str]) -> _Rows:
+    """Take off comments, and the (2) of a further pronunciation."""
+    words, kept = {fields[0] for _, fields in rows}, []
+    for number, fields in rows:
+        word = fields[0]
+        if word.startswith(";;;") and not (fields[1:] and known.issuperset(fields[1:])):
+            continue
+        if "#" in fields[2:] and known and "#" not in known:
+            fields = fields[: fields.index("#", 2)]
+        if word[-1] == ")" and (variant := re.fullmatch(r"(.+)\(\d+\)", word)) and variant[1] in words:
+            fields = fields if "(" in fields else [variant[1], *fields[1:]]
+        kept.append((number, fields))
+    return kept
+
+
+def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:
+    """Whether some word is followed by a number that cannot be a unit."""
+    numbers = {second for second in {f[1] for _, f in rows if len(f) > 1} - known if NUMBER.fullmatch(second)}
+    if any(not number.isdigit() for number in numbers):
+        return True
+    return bool(numbers) and all(len(fields) > 2 and fields[1] in ("0", "1") for _, fields in rows)
+
+
+def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bool) -> Lexicon:
+    entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
+    for number, (word, *rest) in rows:
+        if word in RESERVED_WORDS:
+            raise InputError(
+                f"{name}, line {number}: {word!r} is reserved, and cannot be a word. Remove the line."
+            )
+        numbers = _leading_numbers(rest, known, f"{name}, line {number}") if has_numbers else []
+        units = tuple(rest[len(numbers) :])
+        if not units:
+            raise InputError(
+                f"{name}, line {number}: {word[:40]!r} has no pronunciation. Add one, or remove the line."
+            )
+        if known and not known.issuperset(units):
+            units = tuple(
+                u[:-1] if u not in known and u[-1:] in "012" and u[:-1] in known else u for u in units
+            )
+        silence = (numbers[1], numbers[2], numbers[3]) if len(numbers) == 4 else None
+        entry = Pronunciation(word, units, numbers[0] if numbers else 1.0, silence, number)
+        if entries.setdefault((word, units), entry).probability < entry.probability:
+            entries[word, units] = entry
+    if not entries:
+        raise InputError(f"{name}: it has no entries. Each line is a word and then its tokens or phones.")
+    return Lexicon(name, list(entries.values()))
+
+
+def _leading_numbers(fields: list[str], known: frozenset[str], place: str) -> list[float]:
+    """None, a probability, or the Montreal Forced Aligner's four."""
+    if not fields or not NUMBER.fullmatch(fields[0]):
+        return []
+    four = len(fields) >= 4 and all(map(NUMBER.fullmatch, fields[:4])) and not known.issuperset(fields[1:4])
+    numbers = [float(field) for field in fields[: 4 if four else 1]]
+    if not 0 < numbers[0] <= 1 or (
+        four and not (0 <= numbers[1] <= 1 and 0 < min(numbers[2:]) <= max(numbers) < 1e9)
+    ):
+        raise InputError(
+            f"{place}: {' '.join(fields[: len(numbers)])[:60]} is out of range for a probability, which is above 0 "
+            "and at most 1. Mend it, or use --lexicon-format plain if it is a unit."
+        )
+    return numbers

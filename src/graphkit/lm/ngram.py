@@ -1,0 +1,189 @@
+"""A back-off n-gram model, held as arrays.
+
+The n-grams form a trie. Within an order they are numbered by *row*; across orders by *node*, where
+node 0 is the empty history and the orders follow one another.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.arrays import Array, offsets_of
+from graphkit.jit import inner, kernel
+from graphkit.report import examples, log
+
+BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
+LOG_ZERO = -99.0  # ARPA's way of writing a probability of zero
+MAX_ORDER = 32
+
+
+class Ngrams(NamedTuple):
+    """One order, sorted by history and then word. A unigram's row is its word's id."""
+
+    history: Array  # int32: the row, in the order below, of all but the last word; 0 for unigrams
+    word: Array  # int32
+    logprob: Array  # float32, base 10
+    backoff: Array  # float32, base 10; 0 at the top order
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NgramModel:
+    """Every n-gram's history is an n-gram too. Its suffixes need not be."""
+
+    words: list[str]
+    orders: list[Ngrams]
+
+    @cached_property
+    def first_nodes(self) -> Array:
+        """The node of row 0 of each order, from order 0; then the number of nodes."""
+        return offsets_of(np.array([1, *(len(ngrams.word) for ngrams in self.orders)]))
+
+    @cached_property
+    def _trie(self) -> tuple[Array, Array]:
+        """Where the children of each node below the top order start, and each node's word."""
+        sizes = np.diff(self.first_nodes)
+        counts = [np.bincount(ngrams.history, minlength=sizes[k]) for k, ngrams in enumerate(self.orders)]
+        word = np.concatenate([[-1], *(ngrams.word for ngrams in self.orders)], dtype=np.int32)
+        return (offsets_of(np.concatenate(counts)) + 1).astype(np.int32), word
+
+    def rows(self, order: int) -> Array:
+        """The word ids of every n-gram of this order, as [n-grams, order]."""
+        row = np.arange(len(self.orders[order - 1].word))
+        ids = np.empty((len(row), order), np.int32)
+        for k in reversed(range(order)):
+            ids[:, k], row = self.orders[k].word[row], self.orders[k].history[row]
+        return ids
+
+    def find(self, ids: Array) -> Array:
+        """The row of each n-gram in `ids`, which is [n-grams, order]; -1 where there is none."""
+        return self._find(np.ascontiguousarray(ids, np.int32), ids.shape[1])
+
+    def _find(self, ids: Array, length: int) -> Array:
+        rows = np.full(len(ids), -1, np.int32)
+        if length <= len(self.orders):
+            _walk(*self._trie, ids, length, int(self.first_nodes[length]), rows)
+        return rows
+
+    def logprobs(self, ids: Array) -> Array:
+        """Of each row's last word after the words before it, by the back-off formula. -1 is no word."""
+        total, unresolved = np.zeros(len(ids)), np.arange(len(ids))
+        for length in range(min(ids.shape[1], len(self.orders)), 0, -1):
+            tails = ids[unresolved, -length:]
+            rows = self.find(tails)
+            found = rows >= 0
+            total[unresolved[found]] += self.orders[length - 1].logprob[rows[found]]
+            unresolved = unresolved[~found]
+            if length > 1:
+                rows = self.find(tails[~found, :-1])
+                total[unresolved[rows >= 0]] += self.orders[length - 2].backoff[rows[rows >= 0]]
+        total[unresolved] = -np.inf
+        return total
+
+    def suffixes(self) -> Array:
+        """For each node, the node of its longest proper suffix in the model: where it backs off to."""
+        suffix = np.zeros(self.first_nodes[-1], np.int32)
+        _link_suffixes(*self._trie, suffix)
+        return suffix
+
+    def with_unigrams(self, words: list[str], logprobs: Array) -> "NgramModel":
+        """This model and some further words. The others' probabilities stay as they are."""
+        zeros = np.zeros(len(words))
+        new = zeros, len(self.words) + np.arange(len(words)), logprobs, zeros
+        unigrams = Ngrams(
+            *(np.append(a, b).astype(a.dtype) for a, b in zip(self.orders[0], new, strict=True))
+        )
+        return NgramModel(self.words + words, [unigrams, *self.orders[1:]])
+
+
+def from_rows(words: list[str], tables: list[tuple[Array, Array, Array]], name: str) -> NgramModel:
+    """A model from each order's (ids[n, order], logprob, backoff), in any order of rows.
+
+    Of a repeated n-gram the first is kept. A history that is missing is added with the probability
+    that backing off gives it, which changes no sentence's score.
+    """
+    tables = list(tables)
+    if len(lacking := np.setdiff1d(np.arange(len(words)), tables[0][0])):
+        shown = examples(words[i] for i in lacking)
+        log.warning(f"{name}: {len(lacking):,} words have no unigram, so cannot be backed off to: {shown}.")
+        tables[0] = _extended(tables[0], lacking[:, None], LOG_ZERO)
+    orders: list[Ngrams] = []
+    repeated: dict[int, Array] = {}
+    while len(orders) < len(tables):
+        k = len(orders)
+        ids = np.ascontiguousarray(tables[k][0], np.int32)
+        history = NgramModel(words, orders)._find(ids, k) if k else np.zeros(len(ids), np.int32)
+        if np.any(history < 0):
+            tables[k - 1] = _extended(tables[k - 1], np.unique(ids[history < 0, :-1], axis=0), np.nan)
+            orders.pop()
+            continue
+        kept, dropped = _sorted_once(history.astype(np.int64) << 32 | ids[:, -1])
+        repeated[k] = ids[dropped]
+        logprob, backoff = (np.array(column[kept], np.float32) for column in tables[k][1:])
+        orders.append(Ngrams(history[kept], np.ascontiguousarray(ids[kept, -1]), logprob, backoff))
+    if count := sum(map(len, repeated.values())):
+        shown = examples(" ".join(words[i] for i in row) for ids in repeated.values() for row in ids)
+        log.warning(f"{name}: {count:,} n-grams stand twice, and the later is ignored: {shown}.")
+    if orders[-1].backoff.any():
+        log.warning(f"{name}: back-off weights at the top order are ignored.")
+        orders[-1].backoff[:] = 0
+    model = NgramModel(words, orders)
+    for k, ngrams in enumerate(orders[1:], 2):
+        if np.any(added := np.isnan(ngrams.logprob)):
+            lower = model.logprobs(model.rows(k)[added, 1:])
+            ngrams.logprob[added] = orders[k - 2].backoff[ngrams.history[added]] + lower
+    return model
+
+
+def _extended(table: tuple[Array, Array, Array], ids: Array, logprob: float) -> tuple[Array, Array, Array]:
+    return (
+        np.concatenate([table[0], ids]),
+        np.append(table[1], np.full(len(ids), logprob, np.float32)),
+        np.append(table[2], np.zeros(len(ids), np.float32)),
+    )
+
+
+def _sorted_once(keys: Array) -> tuple[Array | slice, Array | slice]:
+    """The index that sorts the keys and takes the first of equal ones, and the index of the others."""
+    if np.all(keys[1:] > keys[:-1]):
+        return slice(None), slice(0)
+    order = np.argsort(keys, kind="stable")
+    is_first = np.diff(keys[order], prepend=-1) != 0
+    return order[is_first], order[~is_first]
+
+
+@inner
+def _child(first: Array, word: Array, node: int, wanted: int) -> int:
+    if node == 0:
+        return wanted + 1 if 0 <= wanted < first[1] - 1 else -1
+    low, high = np.int64(first[node]), np.int64(first[node + 1])
+    while low < high:
+        middle = (low + high) >> 1
+        if word[middle] < wanted:
+            low = middle + 1
+        else:
+            high = middle
+    return int(low) if low < first[node + 1] and word[low] == wanted else -1
+
+
+@kernel
+def _walk(first: Array, word: Array, ids: Array, length: int, base: int, rows: Array) -> None:
+    for i in range(len(ids)):
+        node = 0
+        for k in range(length):
+            if node >= 0:
+                node = _child(first, word, node, ids[i, k])
+        if node >= 0:
+            rows[i] = node - base
+
+
+@kernel
+def _link_suffixes(first: Array, word: Array, suffix: Array) -> None:
+    for parent in range(1, len(first) - 1):
+        for node in range(first[parent], first[parent + 1]):
+            shorter, found = parent, -1
+            while found < 0:  # Ends at the latest in node 0, which has every word.
+                shorter = suffix[shorter]
+                found = _child(first, word, shorter, word[node])
+            suffix[node] = found

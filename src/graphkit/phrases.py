@@ -1,0 +1,43 @@
+"""The user's own words and phrases, and an acceptor of them."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
+
+PHRASE_END = 1
+
+
+class Phrase(NamedTuple):
+    words: tuple[str, ...]
+    weight: float = 1.0
+    pronunciations: tuple[tuple[str, tuple[str, ...]], ...] = ()  # (word, units), for those given one
+
+
+def phrase_tree(phrases: Sequence[Phrase], label_of: Callable[[str], int]) -> FlatFst:
+    """A prefix tree from state 0 to the one final state, PHRASE_END.
+
+    A phrase's probability is its share of the weights, and is paid as early as it can be. Phrases
+    with a word whose label is 0 are left out.
+    """
+    total = sum(phrase.weight for phrase in phrases)
+    children: dict[tuple[int, int], int] = {}
+    paid, arcs = [0.0, 0.0], []
+    for phrase in sorted(phrases, key=lambda phrase: -phrase.weight):
+        labels = [label_of(word) for word in phrase.words]
+        if not all(labels):
+            continue
+        state, cost = 0, math.log(total / phrase.weight)
+        for label in labels[:-1]:
+            if (state, label) not in children:
+                children[state, label] = len(paid)
+                arcs.append((state, label, cost - paid[state], len(paid)))
+                paid.append(cost)
+            state = children[state, label]
+        arcs.append((state, labels[-1], cost - paid[state], PHRASE_END))
+    source, label_column, weight, target = np.array(arcs).reshape(-1, 4).T
+    finals = np.where(np.arange(len(paid)) == PHRASE_END, 0, np.inf)
+    return from_arcs(0, finals, source, make_arcs(label_column, label_column, weight, target))
