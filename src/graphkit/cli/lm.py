@@ -1,0 +1,172 @@
+"""Commands for n-gram models."""
+
+import re
+from typing import Any
+
+import click
+
+from graphkit.cli.fst_files import write_stored
+from graphkit.cli.openfst import CompatibleCommand, command, file_option, flag, in_and_out
+from graphkit.cli.options import encoding_option
+
+
+class _LmplzCommand(CompatibleCommand):
+    """As in `lmplz`, `--prune` and `--discount_fallback` take all the numbers that follow them."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        joined: list[str] = []
+        for argument in args:
+            if joined and _takes_numbers(joined[-1]) and re.fullmatch(r"[0-9]*\.?[0-9]+", argument):
+                joined[-1] += " " + argument
+            else:
+                joined.append(argument + "=" * (_takes_numbers(argument) and "=" not in argument))
+        return super().parse_args(ctx, joined)
+
+
+def _takes_numbers(argument: str) -> bool:
+    return argument.partition("=")[0].replace("_", "-") in ("--prune", "--discount-fallback")
+
+
+def _numbers(kind: type, text: str | None, option: str) -> list[Any]:
+    try:
+        return [kind(field) for field in (text or "").replace(",", " ").split()]
+    except ValueError:
+        raise click.UsageError(f"{option} takes {'whole ' * (kind is int)}numbers, not {text!r}.") from None
+
+
+@click.command("lm", cls=_LmplzCommand)
+@click.argument("source", metavar="[TEXT]", required=False)
+@click.option("--order", "-o", type=int, default=3, show_default=True, help="Words in the longest n-gram.")
+@click.option("--out", "--arpa", metavar="FILE", default="-", help="Write here, not to standard output.")
+@file_option("--text", "The same as TEXT.")
+@click.option("--prune", metavar="N...", help="By order: drop the n-grams seen no more often than this.")
+@file_option("--limit-vocab-file", "Keep only the n-grams made of this file's words.")
+@click.option(
+    "--discount-fallback",
+    metavar="[X...]",
+    help="The discounts where the text gives none, or false to stop there. [default: 0.5 1 1.5]",
+)
+@encoding_option
+def lm_command(
+    source: str | None, text: str | None, prune: str | None, discount_fallback: str | None, **options: Any
+) -> None:
+    """Estimate a Kneser-Ney model from text, and write it as ARPA.
+
+    TEXT has a sentence on each line, and is standard input by default.
+
+    \b
+    Example:
+      graphkit lm --order 3 --prune 0 0 1 corpus.txt --out lm.arpa
+    """
+    from graphkit.api.lm import estimate_lm
+
+    if source and text:
+        raise click.UsageError("Give the text once: as TEXT or with --text.")
+    fallback: bool | list[float] = discount_fallback != "false"
+    if discount_fallback not in ("true", "false"):
+        fallback = _numbers(float, discount_fallback, "--discount_fallback") or True
+    estimate_lm(
+        source or text or "-", prune=_numbers(int, prune, "--prune"), discount_fallback=fallback, **options
+    )
+
+
+@command("perplexity")
+@click.argument("arpa")
+@click.argument("text", default="-")
+@encoding_option
+def perplexity_command(arpa: str, text: str) -> None:
+    """Measure how well a model predicts a text, and count its unknown words.
+
+    \b
+    Example:
+      graphkit perplexity lm.arpa test.txt
+    """
+    from graphkit.api.lm import perplexity
+
+    result = perplexity(arpa, text)
+    click.echo(
+        f"perplexity: {result.perplexity:.7g}\n"
+        f"perplexity without unknown words: {result.perplexity_known:.7g}\n"
+        f"log10 probability: {result.logprob:.4f}\n"
+        f"sentences: {result.sentences}\n"
+        f"words: {result.words}\n"
+        f"unknown words: {result.unknown} ({result.unknown / result.words:.2%})"
+    )
+
+
+@command("prune")
+@click.argument("arpa")
+@click.option(
+    "--threshold", type=float, metavar="X", help="Least share of perplexity that an n-gram must save."
+)
+@click.option("--ngrams", type=int, metavar="N", help="Keep this many n-grams, unigrams included.")
+@click.option("--order", type=int, metavar="N", help="Drop the n-grams longer than this.")
+@file_option("--vocabulary", "Keep only the words that stand in this file.")
+@click.option("--words", type=int, metavar="N", help="Keep this many of the likeliest words.")
+@click.option("--out", metavar="FILE", default="-", help="Write here, not to standard output.")
+@encoding_option
+def prune_command(arpa: str, **options: Any) -> None:
+    """Shrink a model by relative entropy, order or vocabulary.
+
+    \b
+    Example:
+      graphkit prune lm.arpa --ngrams 1000000 --out small.arpa
+      graphkit prune lm.arpa --threshold 1e-7 --words 20000 --out small.arpa
+    """
+    from graphkit.api.lm import prune_lm
+
+    prune_lm(arpa, **options)
+
+
+@command("ngramread")
+@in_and_out
+@click.option("--ARPA", "--arpa", "is_arpa", is_flag=True, help="The input is ARPA. This is required.")
+@file_option("--symbols", "Symbol table of the words.")
+@click.option("--epsilon-symbol", default="<epsilon>", show_default=True, help="Label 0 of a new table.")
+@click.option(
+    "--OOV-symbol", default="<UNK>", show_default=True, help="Stands for words that the table lacks."
+)
+@click.option("--start-symbol", default="<s>", show_default=True, help="The model's start of a sentence.")
+@click.option("--end-symbol", default="</s>", show_default=True, help="The model's end of a sentence.")
+@encoding_option
+def ngramread_command(source: str, out: str, is_arpa: bool, **options: Any) -> None:
+    """Turn an ARPA model into an FST, with OpenGrm's flags.
+
+    \b
+    Example:
+      graphkit ngramread --ARPA --symbols=words.syms lm.arpa G.fst
+    """
+    from graphkit.api.lm_fst import ngramread
+
+    if not is_arpa:
+        raise click.UsageError("Give --ARPA. Files of n-gram counts are not supported.")
+    write_stored(ngramread(source, **options), out)
+
+
+@command("arpa2fst")
+@in_and_out
+@click.option("--disambig-symbol", metavar="SYMBOL", help="Input of the back-off arcs, usually #0.")
+@file_option("--read-symbol-table", "Take the labels from this table, and leave out other words.")
+@file_option("--write-symbol-table", "Write the table to this file.")
+@flag("--keep-symbols", "Store the table in the FST, as is done when it is neither read nor written.")
+@click.option("--bos-symbol", default="<s>", show_default=True, help="The model's start of a sentence.")
+@click.option("--eos-symbol", default="</s>", show_default=True, help="The model's end of a sentence.")
+@encoding_option
+def arpa2fst_command(
+    source: str, out: str, write_symbol_table: str | None, keep_symbols: bool, **options: Any
+) -> None:
+    """Turn an ARPA model into an FST, with Kaldi's flags.
+
+    \b
+    Example:
+      graphkit arpa2fst --disambig-symbol=#0 --read-symbol-table=words.txt lm.arpa G.fst
+    """
+    from graphkit.api.lm_fst import arpa2fst
+    from graphkit.formats.fst_text import write_table
+
+    g = arpa2fst(source, **options)
+    if write_symbol_table and g.isymbols:
+        write_table(g.isymbols, write_symbol_table)
+    if not keep_symbols and (write_symbol_table or options["read_symbol_table"]):
+        g = g.changed(isymbols=None, osymbols=None)
+    write_stored(g, out)

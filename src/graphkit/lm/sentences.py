@@ -1,0 +1,82 @@
+"""Text as one array of word ids, and its perplexity under a model."""
+
+import array
+import collections
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.arrays import Array, ranges
+from graphkit.errors import InputError
+from graphkit.lm.ngram import BEGIN, END, UNKNOWN, NgramModel
+
+UNKNOWN_ID, BEGIN_ID, END_ID = range(3)
+_ABSENT_LOGPROB = -100.0  # of an unknown word, under a model with no <unk>; it is KenLM's choice
+_BLOCK = 1 << 20
+
+
+class Text(NamedTuple):
+    words: list[str]  # <unk>, <s> and </s>, then the others as they first appear
+    ids: Array  # int32: every sentence, between <s> and </s>
+    places: Array  # int32: how far each of `ids` is from its <s>
+
+
+class Perplexity(NamedTuple):
+    """Sentence ends count as predictions, as in KenLM and SRILM."""
+
+    perplexity: float
+    perplexity_known: float  # with the unknown words left out
+    logprob: float  # of the whole text, base 10
+    sentences: int
+    words: int
+    unknown: int
+
+
+def encode(sentences: Iterable[list[str]], name: str) -> Text:
+    """`<s>` and `</s>` in the text are taken as the edges of sentences. Empty sentences are dropped."""
+    numbers = collections.defaultdict(None, {UNKNOWN: UNKNOWN_ID, BEGIN: BEGIN_ID, END: END_ID})
+    numbers.default_factory = numbers.__len__
+    stream = array.array("i", [END_ID])
+    for sentence in sentences:
+        stream.extend(map(numbers.__getitem__, sentence))
+        stream.append(END_ID)
+    raw = np.frombuffer(stream, np.int32)
+    is_word = (raw != BEGIN_ID) & (raw != END_ID)
+    edges = np.flatnonzero(np.diff(is_word))
+    if not len(edges):
+        raise InputError(f"{name} has no words. Give a sentence on each line.")
+    lengths = edges[1::2] - edges[::2] + 2
+    places = ranges(np.zeros_like(lengths), lengths).astype(np.int32)
+    ids = np.full(len(places), -1, np.int32)
+    ids[places == 0], ids[np.cumsum(lengths) - 1] = BEGIN_ID, END_ID
+    ids[ids < 0] = raw[is_word]
+    words = list(numbers)
+    if "<UNK>" in numbers:  # An ARPA file cannot tell the two spellings apart.
+        ids[ids == numbers["<UNK>"]] = UNKNOWN_ID
+        ids -= ids > numbers["<UNK>"]
+        words.remove("<UNK>")
+    return Text(words, ids, places)
+
+
+def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
+    known = {word: number for number, word in enumerate(model.words)}
+    unknown = known.get(UNKNOWN, -1)
+    numbers = np.array([known.get(word, unknown) for word in text.words], np.int32)
+    numbers[[BEGIN_ID, END_ID]] = known.get(BEGIN, -1), known.get(END, -1)
+    ids, back = numbers[text.ids], np.arange(len(model.orders))[::-1]
+    predicted = np.flatnonzero(text.places)
+    logprobs = np.empty(len(predicted))
+    for start in range(0, len(predicted), _BLOCK):
+        at = predicted[start : start + _BLOCK, None]
+        windows = np.where(back <= text.places[at], ids[np.maximum(at - back, 0)], -1)
+        logprobs[start : start + _BLOCK] = model.logprobs(windows)
+    logprobs[ids[predicted] < 0] = _ABSENT_LOGPROB
+    is_end = text.ids[predicted] == END_ID
+    if END not in known:  # As in G, a sentence may then end anywhere at no cost.
+        logprobs[is_end] = 0
+    is_unknown = (ids[predicted] == unknown) & ~is_end
+    with np.errstate(over="ignore"):
+        overall, of_known = (float(10 ** -part.mean()) for part in (logprobs, logprobs[~is_unknown]))
+    counts = (int(mask.sum()) for mask in (is_end, ~is_end, is_unknown))
+    return Perplexity(overall, of_known, float(logprobs.sum()), *counts)
