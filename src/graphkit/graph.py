@@ -24,6 +24,13 @@ follow the forward label of their state (Kaldi's "reordering"), and a phone star
 """
 
 
+def ctc_labels(columns: int) -> Array:
+    """A CTC label is its token, and its column + 1."""
+    labels = np.zeros(columns + 1, LABEL)
+    labels["unit"][1:], labels["column"][1:] = np.arange(1, columns + 1), np.arange(columns)
+    return labels
+
+
 class Defaults(NamedTuple):
     """The search settings that a graph is decoded with unless others are given."""
 

@@ -52,7 +52,10 @@ def read_language(
     phrases = added + [phrase for filling in fillings.values() for phrase in filling]
     given = dict.fromkeys(pair for phrase in phrases for pair in phrase.pronunciations)
     return dataclasses.replace(
-        language, pronunciations=[Pronunciation(*pair) for pair in given], slots=fillings
+        language,
+        added=[phrase.words[0] for phrase in added],
+        pronunciations=[Pronunciation(*pair) for pair in given],
+        slots=fillings,
     )
 
 

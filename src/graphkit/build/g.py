@@ -63,9 +63,10 @@ def make_g(model: NgramModel, labels: Array, *, backoff_label: int = 0, fold: bo
     return from_arcs(start, finals, np.concatenate(source), joined)
 
 
-def expand_backoff(g: FlatFst, phi_label: int, labels: Array) -> FlatFst:
+def expand_backoff(g: FlatFst, phi_label: int) -> FlatFst:
     """The exact model with no back-off arcs: every history gets an arc for every word."""
     from graphkit.fst.phi import phi_compose_flat
 
+    labels = np.setdiff1d(g.arcs["ilabel"], [0, phi_label])
     any_word = from_arcs(0, [0], np.zeros(len(labels)), make_arcs(labels, labels, 0, 0))
     return phi_compose_flat(any_word, g, phi_label)

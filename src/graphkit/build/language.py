@@ -29,6 +29,7 @@ class Language:
     source: NgramModel | FlatFst  # a grammar's labels index `own_words`
     own_words: list[str]
     pronunciations: list[Pronunciation] = field(default_factory=list)  # of added words and slot entries
+    added: Sequence[str] = ()
     slots: Mapping[str, Sequence[Phrase]] = field(
         default_factory=dict
     )  # by the class's word, such as $CONTACT
@@ -71,7 +72,7 @@ class Language:
         if not len(g.states):
             missing = examples(self.own_words[label] for label in np.unique(old["ilabel"][~kept]))
             raise BuildError(
-                f"{self.name}: no phrase of it is left without the words that have no pronunciation: {missing}. "
+                f"{self.name}: every phrase has a word with no pronunciation: {missing}. "
                 "Add them to the lexicon, or give them with --add-words."
             )
         return g

@@ -1,5 +1,6 @@
 """The `graphkit` command. Each area's module is imported only when one of its commands runs."""
 
+import gc
 import importlib
 import io
 import os
@@ -72,6 +73,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Nothing here multiplies large matrices on threads, and starting BLAS's takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(1_000_000)  # Lexicons and imports make many objects, and few cycles.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

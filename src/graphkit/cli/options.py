@@ -32,3 +32,8 @@ encoding_option = click.option(
 max_memory_option = click.option(
     "--max-memory", metavar="SIZE", help="Refuse a build that would need more, such as 16G."
 )
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that have a value, so that the library's defaults stand for the rest."""
+    return {name: value for name, value in options.items() if value is not None}

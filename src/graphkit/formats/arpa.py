@@ -102,7 +102,7 @@ class _Reader:
     def model(self) -> NgramModel:
         if not self.started:
             raise InputError(
-                f"{self.name}: no \\data\\ line, so not an ARPA model. To make one from text, use graphkit lm."
+                f"{self.name}: no \\data\\ line, so not an ARPA model. graphkit lm makes one from text."
             )
         self._close_sections(max(self.counts, default=0))
         if not self.ended:

@@ -120,7 +120,8 @@ def _leading_numbers(fields: list[str], known: frozenset[str], place: str) -> li
         four and not (0 <= numbers[1] <= 1 and 0 < min(numbers[2:]) <= max(numbers) < 1e9)
     ):
         raise InputError(
-            f"{place}: {' '.join(fields[: len(numbers)])[:60]} is out of range for a probability, which is above 0 "
+            f"{place}: {' '.join(fields[: len(numbers)])[:60]} is out of range: "
+            "a probability is above 0 "
             "and at most 1. Mend it, or use --lexicon-format plain if it is a unit."
         )
     return numbers

@@ -1,0 +1,58 @@
+"""L, from tokens to words."""
+
+from collections import Counter
+
+import numpy as np
+
+from graphkit.arrays import Array, offsets_of
+from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
+from graphkit.fst.spellings import Spellings, units_of
+from graphkit.speller import Speller
+
+
+def make_l(
+    spellings: Spellings, speller: Speller, *, first_marker: int = 0, backoff_label: int = 0
+) -> FlatFst:
+    """A chain of letters for each spelling, with its word on the first arc. State 0 is between words.
+
+    With `first_marker`, L gets disambiguation symbols from that label on. #0 loops on state 0 and
+    outputs `backoff_label`; #1, #2... end the spellings, so that L ∘ G can be determinized.
+    """
+    label, offsets, units, cost = spellings
+    if first_marker:
+        markers = first_marker + _numbers_among_homophones(spellings)
+        units, offsets = np.insert(units, offsets[1:], markers), offsets_of(np.diff(offsets) + 1)
+    after_word = 1 if speller.separated else 0  # There, only a separator or the end may come.
+    is_first, is_last = np.zeros((2, len(units)), bool)
+    is_first[offsets[:-1]] = is_last[offsets[1:] - 1] = True
+    inner = after_word + np.cumsum(~is_last)
+    chains = make_arcs(units, 0, 0, np.where(is_last, after_word, inner))
+    chains["olabel"][is_first], chains["weight"][is_first] = label, cost
+    links = [(0, first_marker, backoff_label)] if first_marker else []
+    if speller.separator:
+        links += [(state, speller.separator, 0) for state in {0, after_word}]
+    state, ilabel, olabel = np.array(links, int).reshape(-1, 3).T
+    source = np.append(np.where(is_first, 0, np.roll(inner, 1)), state)
+    finals = np.where(np.arange(inner.max(initial=after_word) + 1) <= after_word, 0, np.inf)
+    return from_arcs(0, finals, source, join_arcs([chains, make_arcs(ilabel, olabel, 0, 0)]))
+
+
+def _numbers_among_homophones(spellings: Spellings) -> Array:
+    seen: Counter[tuple[int, ...]] = Counter()
+    numbers = []
+    for row in range(len(spellings.label)):
+        seen[units := tuple(units_of(spellings, row))] += 1
+        numbers.append(seen[units])
+    return np.array(numbers, np.int32)
+
+
+def make_cuts(speller: Speller, markers: range) -> FlatFst:
+    """From subword tokens to their letters, letting the disambiguation symbols through between them."""
+    rows = [(0, marker, marker, 0) for marker in markers]
+    count = 1
+    for letters, token in speller.pieces.items():
+        states = [0, *range(count, count + len(letters) - 1), 0]
+        rows += [(states[i], 0 if i else token, letter, states[i + 1]) for i, letter in enumerate(letters)]
+        count += len(letters) - 1
+    source, ilabel, olabel, target = np.array(rows).T
+    return from_arcs(0, [0] + [np.inf] * (count - 1), source, make_arcs(ilabel, olabel, 0, target))

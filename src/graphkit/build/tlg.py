@@ -1,0 +1,228 @@
+"""TLG = T ∘ min(det(L ∘ G)), directly or by pynini's algorithms."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from graphkit.build.g import expand_backoff
+from graphkit.build.l import make_cuts, make_l
+from graphkit.build.language import Language
+from graphkit.build.size import require_tlg_memory
+from graphkit.build.vocabulary import Vocabulary, match_words
+from graphkit.errors import BuildError
+from graphkit.expand import spell_in_tokens
+from graphkit.fst.binary import from_pynini, to_pynini
+from graphkit.fst.ctc import Topology, expand_ctc
+from graphkit.fst.flat import FlatFst, from_arcs, linear, sources
+from graphkit.graph import CTC_DEFAULTS, Graph, ctc_labels
+from graphkit.lexicon import Lexicon
+from graphkit.lm.ngram import UNKNOWN, NgramModel
+from graphkit.report import examples, step
+from graphkit.tokens import Tokens
+from graphkit.wordbook import Wordbook
+
+STEPS = 5  # reading, G, LG, TLG and saving
+UNKNOWN_COST = 3.0
+
+
+class TlgOptions(NamedTuple):
+    topology: Topology = "full"
+    backoff: Literal["epsilon", "phi"] = "epsilon"
+    method: Literal["direct", "pynini"] = "direct"
+    open_vocabulary: bool = False
+    allow_unknown: bool = False
+    unknown_cost: float = UNKNOWN_COST
+
+
+def make_tlg(
+    tokens: Tokens,
+    lexicon: Lexicon | None,
+    language: Language,
+    options: TlgOptions,
+    max_memory: str | float | None,
+) -> Graph:
+    language, vocabulary = choose_words(tokens, lexicon, language, options)
+    require_tlg_memory(
+        language, vocabulary, exact=options.backoff == "phi", method=options.method, most=max_memory
+    )
+    details = _details(tokens, language, vocabulary, options)
+    speller, phi = vocabulary.speller, len(vocabulary.words)
+    backs_off_anywhere = isinstance(language.source, NgramModel) and options.backoff == "epsilon"
+
+    step(2, STEPS, "Making G")
+    exact, direct = options.backoff == "phi", options.method == "direct"
+    g = language.make_g(vocabulary.labels, backoff_label=phi if exact else 0, fill_slots=not direct)
+    if exact:
+        g = expand_backoff(g, phi)
+    del language, lexicon  # The peak of memory is still to come.
+
+    step(3, STEPS, "Making LG")
+    if direct:
+        lg, roots = spell_in_tokens(_with_calls(g, vocabulary.first_call), vocabulary.spellings, speller)
+        del g
+        step(4, STEPS, "Making TLG")
+        tlg, first = expand_ctc(lg, tokens.blank, options.topology, first_call=vocabulary.first_call)
+        if backs_off_anywhere:  # G's state 0 is the empty history.
+            details["new_word_states"] = first[roots[0] : roots[0] + 2].tolist()
+        if speller.separated:
+            details["dead_end"] = 0
+    else:
+        tlg = _compose_with_pynini(g, vocabulary, options.topology, phi)
+    return Graph(
+        kind="tlg",
+        fst=tlg,
+        words=vocabulary.words,
+        units=tokens.symbols,
+        labels=ctc_labels(len(tokens.symbols) - 1),
+        columns=len(tokens.symbols) - 1,
+        defaults=CTC_DEFAULTS,
+        spellings=vocabulary.spellings,
+        fillers=[label for label in (tokens.blank, tokens.separator) if label],
+        details=details,
+        options=options._asdict(),
+        notes=tokens.notes + vocabulary.notes,
+    )
+
+
+def choose_words(
+    tokens: Tokens, lexicon: Lexicon | None, language: Language, options: TlgOptions
+) -> tuple[Language, Vocabulary]:
+    """Which words the graph will have, and which of them are calls."""
+    calls = []
+    if options.method == "direct":
+        listed = {entry.word for entry in lexicon.entries if entry.word[0] == "$"} if lexicon else set()
+        classes = [word for word in language.own_words if word[0] == "$" and word[1:2].isupper()]
+        calls = list(dict.fromkeys([*language.slots, *(word for word in classes if word not in listed)]))
+    if options.open_vocabulary or options.allow_unknown:
+        _check_unknown_options(language, options)
+        if options.allow_unknown or isinstance(language.source, NgramModel):
+            language = language.with_unknown()
+        calls.append(UNKNOWN)
+    wanted = {*language.added, *(w for phrases in language.slots.values() for p in phrases for w in p.words)}
+    words = [w if w in calls or w not in language.slots else "<eps>" for w in language.words]
+    vocabulary = match_words(
+        tokens,
+        lexicon,
+        words,
+        name=language.name,
+        pronunciations=language.pronunciations,
+        wanted=wanted,
+        calls=calls,
+    )
+    kept = set(vocabulary.words) if language.added else set()
+    if lacking := [word for word in language.added if word not in kept]:
+        raise BuildError(
+            f"--add-words: the tokens cannot spell {examples(lacking)}. Give their pronunciations."
+        )
+    return language, vocabulary
+
+
+def _check_unknown_options(language: Language, options: TlgOptions) -> None:
+    is_model = isinstance(language.source, NgramModel)
+    if options.method != "direct":
+        raise BuildError("Unknown words need --method direct.")
+    if options.allow_unknown and (is_model or options.open_vocabulary):
+        raise BuildError(
+            "--allow-unknown is for a --grammar, and --open-vocabulary for a language model. Give one."
+        )
+    if options.open_vocabulary and not is_model and UNKNOWN not in language.own_words:
+        raise BuildError(
+            f"--open-vocabulary: {language.name} has no {UNKNOWN}. Add it, or use --allow-unknown."
+        )
+    if not 0 <= options.unknown_cost < 1e4:
+        raise BuildError(
+            f"--unknown-cost is {options.unknown_cost}. Give a cost from 0 up, such as {UNKNOWN_COST}."
+        )
+
+
+def _details(
+    tokens: Tokens, language: Language, vocabulary: Vocabulary, options: TlgOptions
+) -> dict[str, Any]:
+    """docs/graph-format.md says what each means."""
+    calls = [
+        w
+        for w, label in zip(language.words, vocabulary.labels.tolist(), strict=True)
+        if label >= vocabulary.first_call
+    ]
+    details = {
+        "blank": tokens.blank,
+        "separator": tokens.separator,
+        "topology": options.topology,
+        "blank_loops": True,
+        "separated": vocabulary.speller.separated,
+        "any_cut": vocabulary.speller.any_cut,
+        "phonetic": vocabulary.phonetic,
+        "token_words": vocabulary.token_words,
+        "first_call": vocabulary.first_call,
+        "new_word_cost": float(-np.log(10) * language.new_word_logprob),
+        "slots": {w: [(p.words, p.weight) for p in language.slots.get(w, ())] for w in calls if w != UNKNOWN},
+    }
+    if UNKNOWN in calls:
+        label = vocabulary.words.index(UNKNOWN)
+        details["unknown"] = {
+            "label": label,
+            "cost": options.unknown_cost,
+            "spelled": options.open_vocabulary,
+        }
+    return details
+
+
+def _with_calls(g: FlatFst, first_call: int) -> FlatFst:
+    """A call reads nothing here: its part does."""
+    if not np.any(is_call := g.arcs["ilabel"] >= first_call):
+        return g
+    arcs = g.arcs.copy()
+    arcs["ilabel"][is_call] = 0
+    return from_arcs(g.start, g.states["final"], sources(g), arcs)
+
+
+def _compose_with_pynini(
+    g: FlatFst, vocabulary: Vocabulary, topology: Topology, backoff_label: int
+) -> FlatFst:
+    import pynini
+
+    from graphkit.build.t import make_t
+
+    speller = vocabulary.speller
+    first_marker = max(len(speller.symbols), int(vocabulary.spellings.units.max())) + 1
+    lexicon = make_l(vocabulary.spellings, speller, first_marker=first_marker, backoff_label=backoff_label)
+    markers = range(first_marker, int(lexicon.arcs["ilabel"].max()) + 1)
+    grammar = to_pynini(g).relabel_pairs(ipairs=[(0, backoff_label)]).arcsort("ilabel")
+    lg = pynini.compose(to_pynini(lexicon), grammar)
+    if grammar.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC:  # Or it might never end.
+        lg = pynini.determinize(lg, delta=1e-6)
+        # Minimizing with the weights encoded pushes none, which negative back-off cycles would make endless.
+        codes = pynini.EncodeMapper("standard", encode_labels=True, encode_weights=True)
+        lg.encode(codes).minimize().decode(codes)
+    if speller.any_cut:
+        lg = pynini.compose(to_pynini(make_cuts(speller, markers)).arcsort("olabel"), lg)
+    lg.relabel_pairs(ipairs=[(marker, 0) for marker in markers]).arcsort("ilabel")
+    step(4, STEPS, "Making TLG")
+    used = np.unique(from_pynini(lg).arcs["ilabel"])
+    return from_pynini(pynini.compose(to_pynini(make_t(used, speller.blank, topology)).arcsort("olabel"), lg))
+
+
+def transcript_graph(graph: Graph, words: Sequence[str], book: Wordbook | None = None) -> Graph:
+    """The TLG of one sentence, whose words the language model need not have."""
+    if graph.spellings is None:
+        raise BuildError("This graph has no lexicon, so it cannot align. Build one with graphkit tlg.")
+    book = (book or Wordbook(graph)).copy()
+    labels = [book.admit(word) for word in words]
+    if lacking := [word for word, label in zip(words, labels, strict=True) if not book.ways_of(label)]:
+        raise BuildError(f"The graph has no pronunciation of {examples(lacking)}. Add them to its lexicon.")
+    own = {label: number for number, label in enumerate(sorted(set(labels)), 1)}
+    spellings = book.spellings(own)
+    spellings = spellings._replace(
+        label=np.array([own[label] for label in spellings.label.tolist()], np.int32)
+    )
+    lg = spell_in_tokens(linear([own[label] for label in labels]), spellings, book.speller).fst
+    kept = ("blank", "separator", "topology", "blank_loops", "separated", "any_cut")
+    return dataclasses.replace(
+        graph,
+        fst=expand_ctc(lg, book.speller.blank, graph.details["topology"]).fst,
+        words=["<eps>", *(book[label] for label in own)],
+        spellings=spellings,
+        details={key: graph.details[key] for key in kept},
+    )
