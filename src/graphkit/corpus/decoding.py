@@ -1,0 +1,138 @@
+"""Decoding as a job for `run`: to hypotheses, to the records of an output format, or greedily."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from graphkit.arrays import Array
+from graphkit.corpus.inputs import Utterance
+from graphkit.corpus.run import Work
+from graphkit.decode.decoder import Decoder
+from graphkit.decode.greedy import greedy_text
+from graphkit.decode.model import AcousticModel, MatrixModel
+from graphkit.decode.result import Hypothesis
+from graphkit.errors import GraphkitError, InputError, ModelError
+from graphkit.formats import results
+from graphkit.formats.cursor import in_memory
+from graphkit.formats.phrases import PhraseSource, read_phrases
+from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows
+from graphkit.formats.transcripts import as_id
+from graphkit.graph import Graph
+from graphkit.report import examples, log
+
+
+@dataclass(frozen=True)
+class Decoding:
+    """The `setup` of a job. An utterance's `extra` holds phrases to boost beside those of `boost`."""
+
+    options: Mapping[str, Any]  # of Decoder
+    nbest: int | None = None
+    boost: Sequence[str] = ()
+
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[Hypothesis]]:
+        decoder = Decoder(graph, model=model, **self.options)
+
+        def decode(utterance: Utterance, scores: Array) -> list[Hypothesis]:
+            boost = [*self.boost, *(utterance.extra or ())] or None
+            if self.nbest is None:
+                return [decoder.decode(scores, boost=boost, name=utterance.id)]
+            return decoder.nbest(scores, self.nbest, boost=boost, name=utterance.id)
+
+        return decode
+
+
+@dataclass(frozen=True)
+class Printing:
+    """The `setup` of a job whose results are the output's records."""
+
+    decoding: Decoding
+    format: str
+    level: str
+    frame_shift: float | None
+
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[bytes]:
+        shown = {"level": "text" if self.format == "text" else self.level}
+        confidence = self.format == "json" or (self.format, self.level) == ("ctm", "words")
+        decoding = replace(
+            self.decoding, options={**self.decoding.options, **shown, "confidence": confidence}
+        )
+        decode = decoding(graph, model)
+        return lambda utterance, scores: self.record(utterance, decode(utterance, scores)).encode()
+
+    def record(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> str:
+        id, nbest = utterance.id, self.decoding.nbest is not None
+        timed: dict[str, Any] = {"level": self.level, "frame_shift": self.frame_shift}
+        if self.format == "text":
+            return results.format_text(id, hypotheses, nbest=nbest)
+        if self.format == "json":
+            return results.format_json(id, hypotheses, nbest=nbest, **timed)
+        if self.format == "mlf":
+            return results.format_mlf(id, hypotheses, **timed)
+        name = as_id(utterance.recording or id)
+        return results.format_ctm(name, hypotheses, offset=utterance.start, nbest=nbest, **timed)
+
+
+def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
+    """The scores that a `MatrixModel` gives, for a job that uses them other than in one search."""
+    if not isinstance(model, MatrixModel):
+        return features
+    try:
+        return model.scores(features)
+    except Exception as error:
+        raise ModelError(
+            f"{id}: the model {type(model).__name__} failed ({error!r}). Check its input."
+        ) from error
+
+
+def greedy_setup(graph: Graph, model: AcousticModel | None) -> Work[bytes]:
+    if graph.kind != "tlg" or not (model is None or isinstance(model, MatrixModel)):
+        raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
+
+    def read(utterance: Utterance, features: Array) -> bytes:
+        scores = scores_of(model, features, utterance.id)
+        try:
+            text = greedy_text(graph, scores)
+        except GraphkitError as error:
+            raise InputError(f"{utterance.id}: {error}") from None
+        return f"{utterance.id} {text}".rstrip(" ").encode() + b"\n"
+
+    return read
+
+
+def phrase_lines(source: PhraseSource | None) -> list[str]:
+    """A list of phrases, checked once and in the form that a job carries to its workers."""
+    given: Any = source or []
+    if isinstance(given, str | os.PathLike) or hasattr(given, "read"):
+        data, name = read_bytes(given), name_of(given)
+        read_phrases(in_memory(data, name))
+        return [line for _, line in read_lines(in_memory(data, name))]
+    lines = (
+        [f"{line} :{weight}" for line, weight in given.items()] if isinstance(given, Mapping) else list(given)
+    )
+    read_phrases(lines)
+    return lines
+
+
+def with_boosts(
+    utterances: Iterable[Utterance], source: Source | Mapping[str, Sequence[str]] | None
+) -> Iterable[Utterance]:
+    """Give each utterance its phrases, from lines of `id phrase`."""
+    if source is None:
+        return utterances
+    phrases: dict[str, list[str]] = {}
+    if isinstance(source, Mapping):
+        phrases = {as_id(id): [some] if isinstance(some, str) else list(some) for id, some in source.items()}
+    else:
+        for _, (id, *words) in read_rows(source):
+            phrases.setdefault(id, []).append(" ".join(words))
+
+    def boosted() -> Iterator[Utterance]:
+        used = False
+        for utterance in utterances:
+            used |= utterance.id in phrases
+            yield utterance._replace(extra=phrases.get(utterance.id))
+        if phrases and not used:
+            log.warning(f"{name_of(source)}: no utterance has any of its ids, {examples(phrases)}.")
+
+    return boosted()

@@ -1,0 +1,243 @@
+"""The utterances of a run, from any mix of files.
+
+Listing an utterance is cheap, and its data is read by whichever process works on it, by an absolute
+path. Only what arrives as a stream, such as a pipe or an ark, is read at once.
+"""
+
+import io
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from graphkit.arrays import Array
+from graphkit.errors import GraphkitError, InputError
+from graphkit.formats import kaldi_archive, numpy_files, rasr_archive
+from graphkit.formats.bliss_corpus import BlissSegment, read_corpus
+from graphkit.formats.cursor import Cursor
+from graphkit.formats.text import Source, is_path, name_of, open_bytes, read_rows
+from graphkit.formats.transcripts import as_id
+from graphkit.formats.wav import WAV_MAGIC, Audio, read_wav, read_wav_at
+from graphkit.formats.xml import is_xml
+from graphkit.report import examples, log
+
+Inputs = Source | Mapping[str, Any] | Iterable[Source | tuple[str, Any]]
+"""A file, a mapping from id to array, or any sequence of files and (id, array) pairs."""
+
+_SINGLE = re.compile(r"\.(npy|wav)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_INDEXED = re.compile(r"\.(np[yz]|wav|scp|bundle|cache|xml|corpus)$")
+
+
+class Utterance(NamedTuple):
+    id: str
+    read: Callable[[], Array | Audio]  # It can be pickled, and raises GraphkitError for a bad utterance.
+    costs: bool = False  # whether lower is likelier, as in RASR's archives
+    recording: str | None = None  # that it is a segment of
+    start: float = 0.0  # seconds into that recording
+    extra: Any = None  # what the job needs beside the data, such as a transcript
+
+
+def model_input(utterance: Utterance, data: Array | Audio, model: object | None) -> Array:
+    """What the decoder takes for this data: scores, or what its model takes."""
+    if not isinstance(data, Audio):
+        return -data if utterance.costs and model is None else data
+    if (rate := getattr(model, "sample_rate", None)) is None:
+        raise InputError(
+            f"{utterance.id}: it is audio, and "
+            + (
+                "no model scores it. Give --model."
+                if model is None
+                else "the model takes features. Give those."
+            )
+        )
+    return data.at_rate(rate)
+
+
+def read_utterances(
+    inputs: Inputs,
+    *,
+    corpus: Source | None = None,
+    segments: Source | None = None,
+    shard: str | None = None,
+) -> Iterator[Utterance]:
+    """In the order of the inputs, or of a Bliss `corpus`; only those in `segments`; only those of a shard."""
+    part, parts = _parse_shard(shard or "1/1")
+    utterances = _each_once(_list_all(inputs))
+    if corpus is not None:
+        utterances = _follow_corpus(utterances, read_corpus(corpus))
+    if segments is not None:
+        utterances = _only(utterances, read_segment_list(segments), name_of(segments))
+    # An input that cannot be listed may have held utterances of any shard.
+    return (u for index, u in enumerate(utterances) if index % parts == part - 1 or is_broken_input(u))
+
+
+def is_indexed(source: str) -> bool:
+    """Whether an input's name shows that listing it reads no data."""
+    return os.path.isdir(source) or (os.path.isfile(source) and bool(_INDEXED.search(source)))
+
+
+def read_segment_list(source: Source) -> set[str]:
+    return {as_id(" ".join(fields)) for _, fields in read_rows(source) if not fields[0].startswith("#")}
+
+
+def _parse_shard(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--shard: {text!r} is not K/N with K from 1 to N. Write it like 2/8.")
+    return int(match[1]), int(match[2])
+
+
+def _given(data: Any) -> Any:
+    return data
+
+
+def _fail(message: str) -> Array:
+    raise InputError(message)
+
+
+@dataclass
+class _BrokenInput:
+    """Stands in for the utterances that a file did not give."""
+
+    message: str
+
+    def __call__(self) -> Array:
+        raise InputError(self.message)
+
+
+def is_broken_input(utterance: Utterance) -> bool:
+    return isinstance(utterance.read, _BrokenInput)
+
+
+def _list_all(inputs: Inputs) -> Iterator[Utterance]:
+    items: Any = inputs.items() if isinstance(inputs, Mapping) else inputs
+    if isinstance(inputs, str | os.PathLike) or hasattr(inputs, "read"):
+        items = [inputs]
+    for item in items:
+        if isinstance(item, tuple):
+            yield Utterance(str(item[0]), partial(_given, item[1]))
+            continue
+        try:
+            count = 0
+            for utterance in _list_file(item):
+                count += 1
+                yield utterance
+            if not count:
+                raise InputError(f"{name_of(item)}: it holds no utterances. Check the path.")
+        except GraphkitError as error:
+            yield Utterance(name_of(item), _BrokenInput(str(error)))
+
+
+def _list_file(source: Source) -> Iterator[Utterance]:
+    source, is_script = kaldi_archive.split_specifier(source)
+    name = name_of(source)
+    on_disk = is_path(source) and os.path.isfile(name)
+    if is_script:
+        yield from (Utterance(e.key, partial(_read_target, e)) for e in kaldi_archive.read_script(source))
+    elif is_path(source) and os.path.isdir(name):
+        paths = sorted(path for path in Path(name).iterdir() if _SINGLE.search(path.name))
+        yield from (Utterance(_stem(path.name), partial(_read_file, os.path.abspath(path))) for path in paths)
+    elif is_path(source) and _SINGLE.search(name) and (on_disk or not os.path.exists(name)):
+        yield Utterance(_stem(name), partial(_read_file, os.path.abspath(name)))
+    elif on_disk and name.endswith(".bundle"):
+        yield from _list_rasr(name)
+    else:
+        with open_bytes(source) as file:
+            yield from _list_by_content(source, file, on_disk)
+
+
+def _list_by_content(source: Source, file: io.BufferedReader, on_disk: bool) -> Iterator[Utterance]:
+    name, head = name_of(source), file.peek(400)
+    path = os.path.abspath(name)
+    if head.startswith(rasr_archive.ARCHIVE_MAGIC):
+        if not on_disk:
+            raise InputError(f"{name}: a RASR archive cannot be read from a pipe. Give its path.")
+        yield from _list_rasr(name)
+    elif head.startswith((b"PK\3\4", b"PK\5\6")):
+        if on_disk and not name.endswith((".gz", ".bz2", ".xz")):
+            yield from (Utterance(member.key, member.read) for member in numpy_files.list_npz(path, path))
+            return
+        for member in numpy_files.list_npz(whole := io.BytesIO(file.read()), name):
+            whole.seek(member.offset)
+            yield Utterance(member.key, partial(_given, member.read_at(Cursor(whole, name))))
+    elif head.startswith(numpy_files.NPY_MAGIC) or head[:4] + head[8:12] == WAV_MAGIC + b"WAVE":
+        id = _stem(name) if is_path(source) else "stdin"
+        yield Utterance(id, partial(_given, _read_one(Cursor(file, name), numpy_files.read_npy)))
+    elif is_xml(head):
+        for s in read_corpus(source, file.read()):
+            read = partial(read_wav, Path(s.audio).absolute(), s.start, s.end, s.track)
+            yield Utterance(s.name, read, False, s.recording, s.start)
+    else:
+        for key, cursor in kaldi_archive.archive_entries(file, name):
+            yield Utterance(key, partial(_given, _read_one(cursor, kaldi_archive.read_matrix)))
+
+
+def _list_rasr(path: str) -> Iterator[Utterance]:
+    return (Utterance(entry.name, entry.read_matrix, costs=True) for entry in rasr_archive.list_entries(path))
+
+
+def _stem(path: str) -> str:
+    return _SINGLE.sub("", os.path.basename(path)) if _SINGLE.search(path) else Path(path).stem
+
+
+def _read_one(cursor: Cursor, otherwise: Callable[[Cursor], Array]) -> Array | Audio:
+    first = cursor.file.peek(1)[:1]  # type: ignore[attr-defined]
+    if first == WAV_MAGIC[:1] or (otherwise is numpy_files.read_npy and ".wav" in cursor.place[-8:].lower()):
+        return read_wav_at(cursor)
+    return numpy_files.read_npy(cursor) if first == numpy_files.NPY_MAGIC[:1] else otherwise(cursor)
+
+
+def _read_file(path: str) -> Array | Audio:
+    with open_bytes(path) as file:
+        return _read_one(Cursor(file, path), numpy_files.read_npy)
+
+
+def _read_target(entry: kaldi_archive.ScriptEntry) -> Array | Audio:
+    with entry.open() as cursor:
+        data = _read_one(cursor, kaldi_archive.read_matrix)
+    return data if isinstance(data, Audio) else entry.select(data)
+
+
+def _each_once(utterances: Iterator[Utterance]) -> Iterator[Utterance]:
+    seen = set()
+    for utterance in utterances:
+        id = as_id(utterance.id)
+        if id in seen and not is_broken_input(utterance):
+            message = f"{id}: a second utterance has this id. Give each its own."
+            utterance = Utterance(id, _BrokenInput(message))
+        seen.add(id)
+        yield utterance._replace(id=id)
+
+
+def _follow_corpus(utterances: Iterator[Utterance], segments: list[BlissSegment]) -> Iterator[Utterance]:
+    """An input may go by a segment's full name, or by as much of its end as no other segment has."""
+    by_id = {}
+    for utterance in utterances:
+        if is_broken_input(utterance):
+            yield utterance
+        else:
+            by_id[utterance.id] = utterance
+    names = [as_id(segment.name).split("/") for segment in segments]
+    endings = [["/".join(name[first:]) for first in range(len(name))] for name in names]
+    uses = Counter(ending for some in endings for ending in some)
+    for segment, (id, *shorter) in zip(segments, endings, strict=True):
+        key = next((key for key in [id, *(e for e in shorter if uses[e] == 1)] if key in by_id), None)
+        message = f"{id}: no input has this segment, among {examples(by_id, 2)}. Check the names."
+        found = Utterance(id, partial(_fail, message)) if key is None else by_id[key]
+        yield found._replace(id=id, recording=segment.recording, start=segment.start)
+
+
+def _only(utterances: Iterator[Utterance], wanted: set[str], name: str) -> Iterator[Utterance]:
+    missing = set(wanted)
+    for utterance in utterances:
+        if utterance.id in wanted or is_broken_input(utterance):
+            missing.discard(utterance.id)
+            yield utterance
+    if missing == wanted:
+        raise InputError(f"{name}: no input has any of its ids ({examples(sorted(wanted))}). Use full names.")
+    if missing:
+        log.warning(f"{name}: no input has {len(missing)} of its ids: {examples(sorted(missing))}")

@@ -1,0 +1,155 @@
+"""Searching for the LM weight and word penalty that give the fewest word errors.
+
+Points lie on a lattice around the graph's defaults: LM weights a quarter of an octave apart, and
+penalties half the default LM weight apart. A coarse grid is tried, and then the neighbours of the
+best point, in smaller steps each time that none of them is better.
+"""
+
+import itertools
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from graphkit.arrays import Array
+from graphkit.corpus.decoding import scores_of
+from graphkit.corpus.inputs import Utterance, is_broken_input
+from graphkit.corpus.run import Outcome, Work, held_messages
+from graphkit.corpus.score import count_errors, normal
+from graphkit.decode.decoder import Decoder
+from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel
+from graphkit.errors import InputError
+from graphkit.formats.text import split_fields
+from graphkit.graph import Graph
+from graphkit.report import examples, log
+
+Setting = tuple[float, float]  # LM weight and word penalty
+_GRID = list(itertools.product((-4, -2, 0, 2, 4), (-8, -4, 0, 4, 8)))
+_STEPS = ((2, 4), (1, 2), (0, 1))
+_REACH = (16, 64)
+
+
+class Tuning(NamedTuple):
+    """The best setting found. Each pair of word error rates, in percent, is (before, after)."""
+
+    lm_weight: float
+    word_penalty: float
+    wer: tuple[float, float]  # on the utterances tuned on
+    held_out_wer: tuple[float, float] | None  # on those held out
+    trials: dict[Setting, float]  # the word error rate of each (lm_weight, word_penalty)
+    skipped: list[str]  # the utterances that could not be decoded
+
+
+class _Trials(NamedTuple):
+    """The `setup` of a job that counts an utterance's errors under each of several settings."""
+
+    options: Mapping[str, Any]
+    settings: Sequence[Setting]
+
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[int]]:
+        once = isinstance(model, MatrixModel) and not isinstance(model, HmmModel | Durations)
+        options = {**self.options, "level": "text", "model": None if once else model}
+        decoders = [Decoder(graph, lm_weight=w, word_penalty=p, **options) for w, p in self.settings]
+
+        def count(utterance: Utterance, features: Array) -> list[int]:
+            scores = scores_of(model if once else None, features, utterance.id)
+            with held_messages():  # Poor settings are tried on purpose.
+                texts = [decoder.decode(scores, name=utterance.id).text for decoder in decoders]
+            errors = {
+                t: count_errors(normal(utterance.extra), normal(split_fields(t))).errors for t in set(texts)
+            }
+            return [errors[text] for text in texts]
+
+        return count
+
+
+class _Set:
+    """Utterances, and their errors under the settings tried so far."""
+
+    def __init__(self, utterances: list[Utterance], run: Callable[..., Iterable[Outcome[list[int]]]]) -> None:
+        self.utterances, self.run = utterances, run
+        self.wer: dict[Setting, float] = {}
+        self.skipped: list[str] = []
+
+    def measure(self, settings: Iterable[Setting], options: Mapping[str, Any]) -> None:
+        if not (new := list(dict.fromkeys(s for s in settings if s not in self.wer))):
+            return
+        log.info(f"Trying {len(new)} settings on {len(self.utterances):,} utterances.")
+        kept, rows = [], []
+        outcomes = self.run(_Trials(options, new), self.utterances)
+        for utterance, outcome in zip(self.utterances, outcomes, strict=True):
+            if outcome.result is not None:
+                kept.append(utterance)
+                rows.append(outcome.result)
+            elif self.wer:  # The rates so far counted it.
+                raise InputError(f"{outcome.error} It failed only under some settings, so tuning stops.")
+            else:
+                log.error(outcome.error)
+                self.skipped.append(utterance.id)
+        self.utterances = kept
+        words = max(sum(len(utterance.extra) for utterance in kept), 1)
+        self.wer |= {s: 100 * sum(row[index] for row in rows) / words for index, s in enumerate(new)}
+
+
+def search(
+    graph: Graph,
+    utterances: Iterable[Utterance],
+    references: Mapping[str, Sequence[str]],
+    hold_out: float,
+    options: Mapping[str, Any],
+    run: Callable[..., Iterable[Outcome[list[int]]]],
+) -> Tuning:
+    """`run(setup, utterances)` runs a job on the graph."""
+    if not 0 <= hold_out < 1:
+        raise InputError(f"--hold-out: {hold_out:g} is not a share from 0 up to 1. Try 0.25.")
+    known = _with_references(utterances, references)
+    held = [int((n + 1) * hold_out) > int(n * hold_out) for n in range(len(known))]
+    tuned, tested = (_Set([u for u, h in zip(known, held, strict=True) if h == side], run) for side in (0, 1))
+    default = graph.defaults.lm_weight, graph.defaults.word_penalty
+    unit = default[0] or 1.0
+
+    def setting(point: tuple[int, int]) -> Setting:
+        weight, penalty = unit * 2 ** (point[0] / 4), default[1] + point[1] * unit / 2
+        return (float(f"{weight:.3g}"), round(penalty, 4)) if any(point) else default
+
+    def best_of(points: list[tuple[int, int]]) -> tuple[int, int]:
+        """Of equals, the nearest to the defaults."""
+        points = [(i, j) for i, j in points if abs(i) <= _REACH[0] and abs(j) <= _REACH[1]]
+        tuned.measure(map(setting, points), options)
+        return min(
+            points, key=lambda point: (tuned.wer[setting(point)], 2 * abs(point[0]) + abs(point[1]), point)
+        )
+
+    best = best_of(_GRID)
+    if not tuned.utterances:
+        raise InputError("No utterance could be decoded, so there is nothing to tune on.")
+    for across, down in _STEPS:
+        before = None
+        while best != before:
+            before = best
+            best = best_of(
+                [(best[0] + i * across, best[1] + j * down) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+            )
+    chosen = setting(best)
+    if tested.utterances:
+        tested.measure([default, chosen], options)
+    held_out = (tested.wer[default], tested.wer[chosen]) if tested.utterances else None
+    wer = tuned.wer[default], tuned.wer[chosen]
+    return Tuning(*chosen, wer, held_out, tuned.wer, tuned.skipped + tested.skipped)
+
+
+def _with_references(
+    utterances: Iterable[Utterance], references: Mapping[str, Sequence[str]]
+) -> list[Utterance]:
+    known, unknown = [], []
+    for utterance in utterances:
+        if utterance.id in references or is_broken_input(utterance):
+            known.append(utterance._replace(extra=references.get(utterance.id, ())))
+        else:
+            unknown.append(utterance.id)
+    if not known:
+        raise InputError(
+            f"--text has none of the utterances: its ids are {examples(references, 3)}, and theirs "
+            f"{examples(unknown, 3)}. Start each line with its id."
+        )
+    if unknown:
+        log.warning(f"{len(unknown)} utterances have no reference, and are left out: {examples(unknown)}")
+    return known

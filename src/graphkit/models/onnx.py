@@ -1,0 +1,104 @@
+"""`onnx:FILE`: a CTC network that takes a waveform or features, run by ONNX Runtime.
+
+The network has one input of floats, and at most one of integers, which is the first one's length.
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.decode.model import ModelOptions
+from graphkit.errors import ModelError, import_extra
+from graphkit.formats.wav import RATES
+from graphkit.report import log
+
+USUAL_RATE = 16000
+_FLOATS = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(double)": np.float64}
+_INTEGERS = {"tensor(int64)": np.int64, "tensor(int32)": np.int32, "tensor(bool)": np.bool_}
+
+
+class OnnxModel:
+    """A `MatrixModel`. It has `sample_rate` only if it takes a waveform."""
+
+    def __init__(self, session: Any, path: str, options: ModelOptions) -> None:
+        self.session, self.name = session, f"onnx:{path}"
+        inputs = session.get_inputs()
+        floats = [node for node in inputs if node.type in _FLOATS]
+        self.lengths = [node for node in inputs if node.type in _INTEGERS]
+        if len(floats) != 1 or len(self.lengths) != len(inputs) - 1 or len(inputs) > 2:
+            raise self.error(
+                f"its inputs are {', '.join(f'{node.name} ({node.type})' for node in inputs)}",
+                "It may have one of floats, and one for its length or mask. Write a plugin for any other.",
+            )
+        self.input, shape = floats[0], floats[0].shape
+        self.output = self.find_output(options.get("output"))
+        waveform = len(shape) == 1 or (len(shape) == 2 and (shape[1] == 1 or not isinstance(shape[1], int)))
+        self.takes_waveform = self.choice(options, "input", "features", "waveform", default=waveform)
+        self.normalize = self.choice(options, "normalize", "false", "true", default=False)
+        self.time_last = len(shape) == 3 and isinstance(shape[1], int) and not isinstance(shape[2], int)
+        if self.takes_waveform:
+            self.sample_rate = self.find_rate(options.get("sample-rate"))
+
+    def error(self, cause: str, fix: str) -> ModelError:
+        return ModelError(f"The model {self.name}: {cause}. {fix}")
+
+    def choice(self, options: ModelOptions, key: str, no: str, yes: str, *, default: bool) -> bool:
+        if (value := options.get(key)) not in (None, no, yes):
+            raise self.error(f"{key}={value} is unknown", f"Give {no} or {yes}.")
+        return default if value is None else value == yes
+
+    def find_output(self, wanted: str | None) -> str:
+        names: list[str] = [node.name for node in self.session.get_outputs() if node.type in _FLOATS]
+        if not names or wanted not in (None, *names):
+            raise self.error(
+                f"its outputs of floats are {names}", "Name one with --model-option output=NAME."
+            )
+        return wanted or names[0]
+
+    def find_rate(self, given: str | None) -> int:
+        rate = given or self.session.get_modelmeta().custom_metadata_map.get("sample_rate")
+        if rate is None:
+            log.warning(
+                f"The model {self.name} names no sample rate, so audio is resampled to {USUAL_RATE} Hz. "
+                "State the rate with --model-option sample-rate=N."
+            )
+            return USUAL_RATE
+        if not rate.isdecimal() or int(rate) not in RATES:
+            raise self.error(f"{rate!r} is no sample rate", "Give --model-option sample-rate=N, in Hz.")
+        return int(rate)
+
+    def scores(self, features: Array) -> Array:
+        values = np.asarray(features, np.float32)
+        if values.ndim != (1 if self.takes_waveform else 2):
+            kind = "a waveform" if self.takes_waveform else "[frames, features]"
+            raise self.error(
+                f"it takes {kind}, and got an array of shape {values.shape}",
+                "If it takes the other kind, give --model-option input=waveform or input=features.",
+            )
+        if not (length := len(values)):
+            return np.empty((0, 0), np.float32)
+        if self.normalize:
+            values = (values - values.mean(axis=0)) / np.sqrt(values.var(axis=0) + 1e-7)
+        values = values.T if self.time_last else values
+        batch = values[(None,) * (len(self.input.shape) - values.ndim)]
+        feeds = {self.input.name: np.ascontiguousarray(batch, _FLOATS[self.input.type])}
+        for node in self.lengths:
+            value = np.ones((1, length)) if len(node.shape) == 2 else np.full([1] * len(node.shape), length)
+            feeds[node.name] = value.astype(_INTEGERS[node.type])
+        scores: Array = self.session.run([self.output], feeds)[0]
+        if scores.ndim == 3 and 1 in scores.shape[:2]:  # The batch comes first or second.
+            scores = scores.reshape(-1, scores.shape[2])
+        return scores
+
+
+def load(source: str, options: ModelOptions) -> OnnxModel:
+    runtime = import_extra("onnxruntime", "onnx")
+    if not os.path.isfile(source):
+        raise ModelError(f"The model onnx:{source}: there is no such file. Check the path.")
+    settings = runtime.SessionOptions()
+    settings.intra_op_num_threads = int(options.get("threads", "1"))  # Cores are for --jobs to share out.
+    settings.log_severity_level = 4  # Its errors come as exceptions too.
+    providers = options.get("providers", "CPUExecutionProvider").split(",")
+    return OnnxModel(runtime.InferenceSession(source, settings, providers=providers), source, options)

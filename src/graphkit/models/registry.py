@@ -1,0 +1,44 @@
+"""Finding an acoustic model by its type, through the `graphkit.models` entry points."""
+
+from collections.abc import Mapping
+
+from graphkit.decode.model import AcousticModel, FrameModel, MatrixModel, ModelOptions
+from graphkit.errors import GraphkitError, ModelError
+from graphkit.report import examples, log
+
+GROUP = "graphkit.models"
+
+
+def load_model(model: str, options: Mapping[str, str] | None = None) -> AcousticModel:
+    """The model that `TYPE:SOURCE` names, such as `onnx:model.onnx`.
+
+    An entry point's target is `load(source: str, options: ModelOptions)`. An option that it does not
+    read gets a warning.
+    """
+    from importlib.metadata import entry_points  # It is slow to import, and most runs need no model.
+
+    kind, colon, source = model.partition(":")
+    installed = entry_points(group=GROUP)
+    if kind not in installed.names or not colon:
+        raise ModelError(
+            f"--model: {model!r} is not TYPE:SOURCE with a known type. "
+            f"The types installed are {', '.join(sorted(installed.names)) or 'none'}."
+        )
+    given = ModelOptions({key: str(value) for key, value in (options or {}).items()})
+    try:
+        loaded = installed[kind].load()(source, given)
+    except GraphkitError:
+        raise
+    except Exception as error:
+        raise ModelError(
+            f"The model {model} failed to load ({type(error).__name__}: {error}). "
+            "Check its source and its options."
+        ) from error
+    if not isinstance(loaded, MatrixModel | FrameModel):
+        raise ModelError(
+            f"The model {model} is a {type(loaded).__name__}, which is neither a MatrixModel nor a "
+            f"FrameModel. Mend {installed[kind].value}."
+        )
+    if unread := given.unread():
+        log.warning(f"The model {model} did not read the options {examples(unread)}. Check their spelling.")
+    return loaded
