@@ -7,7 +7,7 @@ A family supplies three things, and `make_hclg` does the rest:
   `positions_of` in build/phone_l.py. The costs are the pronunciations', already scaled;
 - `Pauses` (build/phone_l.py): silence and noises between words.
 
-The graph keeps all three, so `transcript_graph` can build the graph of one utterance from it alone.
+The graph keeps all three, so `TranscriptGraphs` can build the graph of one utterance from it alone.
 """
 
 import dataclasses
@@ -15,23 +15,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphkit.arrays import Array, offsets_of, ranges
+from graphkit.arrays import Array
 from graphkit.build.c import Context, compose_context
 from graphkit.build.h import Hmms, expand_hmms, hmms_of
 from graphkit.build.hmm_system import HmmSystem
 from graphkit.build.phone_l import Pauses, compose_lexicon
 from graphkit.build.self_loops import add_self_loops
 from graphkit.errors import BuildError, GraphError, InputError
+from graphkit.fst.binary import from_pynini, to_pynini
 from graphkit.fst.flat import FlatFst, arcs_of, from_arcs, join_arcs, linear, sources
-from graphkit.fst.spellings import Spellings
+from graphkit.fst.guard import guarded
+from graphkit.fst.spellings import Spellings, make_spellings, rows_of, units_of
 from graphkit.graph import LABEL, Defaults, Graph
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.lexicon import SymbolIndex
-from graphkit.memory import require_memory
-from graphkit.report import examples, step
+from graphkit.memory import memory_limit, require_memory
+from graphkit.report import examples, log, step
 
 STEPS = 5
 """Of a build. The caller announces the first two: reading the model and lexicon, and making G."""
+_PYNINI_BYTES_PER_ARC = 1500  # of L and G
 
 
 def make_hclg(
@@ -50,12 +53,7 @@ def make_hclg(
     G's input labels are those of `spellings`, and its output labels index `words`. For word times
     and alignment the two must be the same, and `spellings` should hold words that G lacks too.
     """
-    require_memory(
-        estimate_memory(system, spellings, pauses, g, simulate_hmms),
-        max_memory,
-        f"HCLG over a G of {len(g.arcs):,} arcs",
-        "Shrink the LM with graphkit prune" + ("." if simulate_hmms else ", or try --simulate-hmms."),
-    )
+    check_memory(system, spellings, pauses, g, simulate_hmms=simulate_hmms, max_memory=max_memory)
     step(3, STEPS, "Composing L with G")
     lg = compose_lexicon(g, spellings, pauses)
     return from_lg(system, words, spellings, pauses, lg, defaults, simulate_hmms=simulate_hmms)
@@ -114,42 +112,97 @@ def _simulated(system: HmmSystem, hmms: Hmms) -> FlatFst:
 
 
 def estimate_memory(
-    system: HmmSystem, spellings: Spellings, pauses: Pauses, g: FlatFst, simulate_hmms: bool
+    system: HmmSystem, spellings: Spellings | None, pauses: Pauses, g: FlatFst, *, simulate_hmms: bool
 ) -> float:
     """Peak bytes of a build."""
     return 0
 
 
-def transcript_graph(graph: Graph, words: Sequence[str]) -> Graph:
-    """The HCLG of one transcript, with the lexicon, pauses and HMMs of a graph and no LM costs."""
-    if graph.spellings is None or "hmm_window" not in graph.tables:
-        raise GraphError(
-            "This graph has no lexicon to align with. Build it with graphkit hclg, from --lexicon or "
-            "from a --lang folder that has phones/align_lexicon.int."
-        )
-    system, pauses, index = _parts_of(graph)
-    labels = np.array([index[word] for word in words], np.int32)
-    used = np.unique(labels)
-    first, last = (np.searchsorted(graph.spellings.label, used, side) for side in ("left", "right"))
-    if len(unknown := np.flatnonzero(np.isin(labels, used[first == last]))):
-        raise InputError(
-            f"The lexicon lacks {examples(dict.fromkeys(words[i] for i in unknown))}. Add the pronunciations "
-            "to it, or build the graph with --unknown-word to align such words as that one."
-        )
-    rows = ranges(first, last - first)
-    label, offsets, units, cost = graph.spellings
-    lengths = offsets[rows + 1] - offsets[rows]
-    spellings = Spellings(label[rows], offsets_of(lengths), units[ranges(offsets[rows], lengths)], cost[rows])
-    if pauses.by_spelling is not None:
-        pauses = pauses._replace(by_spelling=pauses.by_spelling[rows])
-    clg, hmms = _compose_c(system, compose_lexicon(linear(labels), spellings, pauses))
-    fst = add_self_loops(expand_hmms(clg, hmms), system.loops, system.cost)
-    return dataclasses.replace(graph, fst=fst, hmms=None, identity="")
+def check_memory(
+    system: HmmSystem,
+    spellings: Spellings | None,
+    pauses: Pauses,
+    g: FlatFst,
+    *,
+    simulate_hmms: bool,
+    max_memory: str | float | None,
+) -> None:
+    require_memory(
+        estimate_memory(system, spellings, pauses, g, simulate_hmms=simulate_hmms),
+        max_memory,
+        f"HCLG over a G of {len(g.arcs):,} arcs",
+        "Shrink the LM with graphkit prune" + ("." if simulate_hmms else ", or try --simulate-hmms."),
+    )
 
 
-def _parts_of(graph: Graph) -> tuple[HmmSystem, Pauses, SymbolIndex]:
-    system = HmmSystem.from_tables(graph.units, graph.columns, graph.tables)
-    return system, Pauses.from_tables(graph.tables), SymbolIndex(graph.words)
+def determinized_lg(
+    l_disambig: FlatFst, g: FlatFst, first_disambig: int, name: str, max_memory: str | float | None
+) -> FlatFst:
+    """min(det(L ∘ G)) for any L and G, without the input labels from `first_disambig` on."""
+    import pynini
+
+    def optimize() -> bytes:
+        lg = pynini.compose(to_pynini(l_disambig).arcsort("olabel"), to_pynini(g))
+        lg = pynini.determinize(lg, delta=1e-5)
+        codes = pynini.EncodeMapper("standard", encode_labels=True, encode_weights=True)
+        return bytes(lg.encode(codes).minimize().decode(codes).write_to_string())
+
+    needed = _PYNINI_BYTES_PER_ARC * (len(g.arcs) + len(l_disambig.arcs))
+    require_memory(needed, max_memory, f"{name}: determinizing L and G", "Give --lexicon and --arpa instead.")
+    fix = f"{name}: L and G cannot be determinized together. Check their disambiguation symbols."
+    data = guarded(optimize, min(memory_limit(max_memory), 4 * needed + 10**9), {"non-functional": fix}, fix)
+    lg = from_pynini(pynini.Fst.read_from_string(data), name)
+    if not len(lg.arcs):
+        raise BuildError(f"{name}: its L and G have no sentence in common. Check that they share words.txt.")
+    lg.arcs["ilabel"][lg.arcs["ilabel"] >= first_disambig] = 0
+    return lg
+
+
+class TranscriptGraphs:
+    """Makes the HCLG of a transcript, with the lexicon, pauses and HMMs of a graph, and no LM costs."""
+
+    def __init__(self, graph: Graph) -> None:
+        if graph.spellings is None or "hmm_window" not in graph.tables:
+            raise GraphError(
+                "This graph has no lexicon to align with. Build it with graphkit hclg, from --lexicon or "
+                "from a --lang folder that has phones/align_lexicon.int."
+            )
+        self._graph, self._spellings, self._index = graph, graph.spellings, SymbolIndex(graph.words)
+        self._system = HmmSystem.from_tables(graph.units, graph.columns, graph.tables)
+        self._pauses = Pauses.from_tables(graph.tables)
+
+    def _rows(self, word: str) -> range:
+        for form in (word, word.lower(), word.upper()):
+            if rows := rows_of(self._spellings, self._index[form]):
+                break
+        return rows
+
+    def __call__(self, words: Sequence[str]) -> Graph:
+        ways = {word: self._rows(word) for word in words}
+        if lacking := [word for word, rows in ways.items() if not rows]:
+            unknown = self._graph.details.get("unknown_word")
+            if not (unknown and self._rows(unknown)):
+                raise InputError(
+                    f"The lexicon lacks {examples(lacking)}. Add such words to it, or build the graph with "
+                    "--unknown-word to align them as that word."
+                )
+            log.warning(f"The lexicon lacks {examples(lacking)}: aligned as {unknown}.")
+            ways |= dict.fromkeys(lacking, self._rows(unknown))
+        label_of = {word: label for label, word in enumerate(ways, 1)}
+        rows = [row for some in ways.values() for row in some]
+        spellings = make_spellings(
+            [label_of[word] for word, some in ways.items() for _ in some],
+            [units_of(self._spellings, row) for row in rows],
+            self._spellings.cost[rows],
+        )
+        pauses, system = self._pauses, self._system
+        if pauses.by_spelling is not None:
+            pauses = pauses._replace(by_spelling=pauses.by_spelling[rows])
+        lg = compose_lexicon(linear([label_of[word] for word in words]), spellings, pauses)
+        fst = add_self_loops(expand_hmms(*_compose_c(system, lg)), system.loops, system.cost)
+        return dataclasses.replace(
+            self._graph, fst=fst, words=["<eps>", *ways], spellings=spellings, hmms=None, identity=""
+        )
 
 
 def label_table(model: TransitionModel) -> Array:

@@ -1,5 +1,6 @@
 """Kaldi's `topo` and `final.mdl`: the topology, the transition model, and the GMMs that may follow it."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -185,3 +186,15 @@ def put_transition_model(writer: Writer, model: TransitionModel) -> None:
     writer.reals(model.log_probs)
     writer.line("</LogProbs>")
     writer.line("</TransitionModel>")
+
+
+def describe_transitions(model: TransitionModel, phones: Sequence[str]) -> Iterator[str]:
+    """The lines of Kaldi's `show-transitions`."""
+    is_hmm = model.topology.is_hmm
+    for state, (phone, hmm_state, forward, loop) in enumerate(model.tuples.tolist(), 1):
+        pdfs = f"pdf = {forward}" if is_hmm else f"forward-pdf = {forward} self-loop-pdf = {loop}"
+        yield f"Transition-state {state}: phone = {phones[phone]} hmm-state = {hmm_state} {pdfs}"
+        for number in range(*model.first[state - 1 : state + 1]):
+            arc = model.transition(number)
+            where = "self-loop" if arc.is_self_loop else f"{hmm_state} -> {arc.next_state}"
+            yield f" Transition-id = {number} p = {arc.probability:g} [{where}]"

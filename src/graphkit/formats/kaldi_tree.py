@@ -29,7 +29,8 @@ def read_tree(source: Source | Tree) -> Tree:
 
 def _take_nodes(reader: Reader) -> Nodes:
     kinds: list[int] = []
-    keys, otherwise = [], []
+    keys: list[int] = []
+    otherwise: list[int] = []
     edges: list[tuple[int, int]] = []
     stack: list[list[int]] = []  # for each open node: itself, its children so far, and all that it has
     while stack or not kinds:

@@ -73,7 +73,7 @@ def _unpack(packed: bytes, rows: int, widths: list[int]) -> list[Array]:
 
 def _read_words(cursor: Cursor, count: int) -> list[str]:
     text = io.BytesIO(cursor.take(cursor.unpack("<I")[0]).replace(b"\0", b"\n"))
-    text.name = f"{cursor.place}, in its words"  # type: ignore[attr-defined]
+    text.name = f"{cursor.place}, in its words"
     words = read_text(text).split("\n")[:-1]
     if not 0 < count == len(words) == len(set(words)) or any(not w or " " in w or "\t" in w for w in words):
         raise cursor.error(f"damaged, as it does not list {count:,} different words")

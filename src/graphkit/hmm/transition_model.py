@@ -8,6 +8,7 @@ transition index  from 0, among the transitions of an HMM state
 transition-id     from 1: a transition-state and an index. These are HCLG's input labels.
 """
 
+import math
 import os
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -118,14 +119,12 @@ class TransitionModel:
             raise InputError(
                 f"{self.name} has transition-ids from 1 to {self.num_transition_ids}, not {transition_id}."
             )
-        state = int(self.state_of[transition_id])
+        columns = self.state_of, self.phone_of, self.hmm_state_of, self.next_of, self.pdf_of, self.log_probs
+        state, phone, hmm_state, target, pdf, log_prob = (column[transition_id].item() for column in columns)
+        index, is_final = transition_id - int(self.first[state - 1]), bool(self.is_final[transition_id])
+        probability = math.exp(min(log_prob, 700))
         return Transition(
-            state,
-            transition_id - int(self.first[state - 1]),
-            *(int(of[transition_id]) for of in (self.phone_of, self.hmm_state_of, self.next_of, self.pdf_of)),
-            float(np.exp(self.log_probs[transition_id])),  # type: ignore[call-arg]
-            bool(self.is_loop[transition_id]),
-            bool(self.is_final[transition_id]),
+            state, index, phone, hmm_state, target, pdf, probability, target == hmm_state, is_final
         )
 
     def transition_state(self, phone: int, hmm_state: int, pdf: int, self_loop_pdf: int | None = None) -> int:
@@ -140,6 +139,18 @@ class TransitionModel:
         if not 0 <= index < len(ids):
             raise InputError(f"{self.name} has no transition {index} in transition-state {transition_state}.")
         return ids[index]
+
+    def phone_starts(self, alignment: ArrayLike) -> Array:
+        """The first frame of each phone. Self-loops may follow their forward transition, or precede it."""
+        ids = np.asarray(alignment, np.int64)
+        loops, ends = self.is_loop[ids], self.is_final[ids]
+        # Only the older order has a state that begins with a self-loop.
+        new_state = np.diff(self.state_of[ids], prepend=0) != 0
+        if np.any(loops & new_state):
+            return np.flatnonzero(np.append(True, ends[:-1]))
+        forward = np.flatnonzero(~loops)
+        starts: Array = forward[np.append(True, ends[forward])[:-1]]
+        return starts
 
 
 def tuples_of(topology: Topology, tree: Tree) -> list[tuple[int, int, int, int]]:

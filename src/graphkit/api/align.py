@@ -1,0 +1,170 @@
+"""Forced alignment: each utterance is searched through the graph of its own transcript."""
+
+import functools
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+from graphkit.api.corpus import GraphOrFolder, _opened
+from graphkit.arrays import Array
+from graphkit.build import hclg, tlg
+from graphkit.corpus import rasr_alignments
+from graphkit.corpus.decoding import scores_of
+from graphkit.corpus.inputs import Inputs, Utterance, read_utterances
+from graphkit.corpus.run import Job, Work, held_messages, run
+from graphkit.decode.decoder import Decoder
+from graphkit.decode.model import AcousticModel, MatrixModel
+from graphkit.decode.result import Hypothesis
+from graphkit.errors import GraphkitError, InputError
+from graphkit.formats import results
+from graphkit.formats.atomic import atomic_file
+from graphkit.formats.kaldi_archive import format_int_vector
+from graphkit.formats.text import Source
+from graphkit.formats.textgrid import format_textgrid
+from graphkit.formats.transcripts import Transcripts, as_id, read_transcripts
+from graphkit.graph import Graph
+from graphkit.report import examples, log
+from graphkit.wordbook import Wordbook
+
+_BEAMS = 4  # The graph of one transcript is so small that a wide beam costs little.
+_RETRY_BEAMS = 25
+
+
+class Aligned(NamedTuple):
+    id: str
+    best: Hypothesis | None  # with words, units, states and labels; None for an utterance that was skipped
+    error: str | None  # why it was skipped
+
+
+def align(
+    graph: GraphOrFolder,
+    inputs: Inputs,
+    *,
+    text: Transcripts,
+    acoustic_scale: float | None = None,
+    lm_weight: float | None = None,
+    beam: float | None = None,
+    retry_beam: float | None = None,
+    model: str | AcousticModel | None = None,
+    model_options: Mapping[str, str] | None = None,
+    corpus: Source | None = None,
+    segments: Source | None = None,
+    shard: str | None = None,
+    jobs: int = 1,
+    scheduler: Any = None,
+) -> Iterator[Aligned]:
+    """Yield `(id, best, error)` for each utterance, in order, as `graphkit align` would.
+
+    `text` is a file of transcripts, or a mapping from id to words. The rest is as in `decode_corpus`.
+    """
+    opened, reopen = _opened(graph)
+    job: Job[Hypothesis] = Job(
+        opened, Aligning(acoustic_scale, lm_weight, beam, retry_beam), reopen, model, model_options
+    )
+    utterances = with_transcripts(
+        read_utterances(inputs, corpus=corpus, segments=segments, shard=shard), text
+    )
+    return (Aligned(o.id, o.result, o.error) for o in run(job, utterances, jobs=jobs, scheduler=scheduler))
+
+
+def with_transcripts(utterances: Iterable[Utterance], text: Transcripts) -> Iterator[Utterance]:
+    """Each utterance's `extra` becomes its words or, if it has none, what to say of that."""
+    transcripts = read_transcripts(text)
+    lacking = f"it has no transcript. The transcripts' ids are {examples(transcripts, 3)}."
+    return (u._replace(extra=transcripts.get(u.id, lacking)) for u in utterances)
+
+
+class Aligning(NamedTuple):
+    """The `setup` of a job."""
+
+    acoustic_scale: float | None
+    lm_weight: float | None
+    beam: float | None
+    retry_beam: float | None
+
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[Hypothesis]:
+        beam = _BEAMS * graph.defaults.beam if self.beam is None else self.beam
+        retry_beam = _RETRY_BEAMS * beam if self.retry_beam is None else self.retry_beam
+        if not 0 < beam <= retry_beam <= math.inf:
+            raise InputError(f"--beam {beam:g} must be above 0, and at most --retry-beam {retry_beam:g}.")
+        graph_of = _transcript_graphs(graph)
+        scales: dict[str, Any] = {"acoustic_scale": self.acoustic_scale, "lm_weight": self.lm_weight}
+        frame_model = None if isinstance(model, MatrixModel) else model
+
+        def align_one(utterance: Utterance, features: Array) -> Hypothesis:
+            id, words = utterance.id, utterance.extra
+            try:
+                if isinstance(words, str):
+                    raise InputError(words)
+                own = graph_of(words)
+            except GraphkitError as error:
+                raise InputError(f"{id}: {error}") from None
+            scores = scores_of(model, features, id)
+            unlimited = max(len(own.fst.states), graph.defaults.max_active)
+            for width in dict.fromkeys([beam, retry_beam]):
+                decoder = Decoder(
+                    own, beam=width, max_active=unlimited, level="states", model=frame_model, **scales
+                )
+                with held_messages() as messages:
+                    best = decoder.decode(scores, name=id)
+                if best.reached_final:
+                    for message in messages:
+                        log.log(*message)
+                    return best
+            raise InputError(
+                f"{id}: its {len(words)} words cannot be aligned, even with a beam of {retry_beam:g}. Check "
+                "that the transcript is this utterance's and is not too long for it, or raise --retry-beam."
+            )
+
+        return align_one
+
+
+def _transcript_graphs(graph: Graph) -> Callable[[Sequence[str]], Graph]:
+    if graph.kind == "hclg":
+        return hclg.TranscriptGraphs(graph)
+    return functools.partial(tlg.transcript_graph, graph, book=Wordbook(graph))
+
+
+class Recording(NamedTuple):
+    """The `setup` of a job whose results are the output's records."""
+
+    aligning: Aligning
+    format: str
+    level: str
+    frame_shift: float | None
+    path: str  # for TextGrids their folder, and for RASR the allophone file
+
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[bytes]:
+        align_one = self.aligning(graph, model)
+        if self.format == "rasr":
+            pack = rasr_alignments.alignment_formatter(graph, self.path)
+            return lambda utterance, scores: pack(utterance.id, align_one(utterance, scores).labels)
+        units = "phones" if graph.kind == "hclg" else "tokens"
+        return lambda utterance, scores: self._record(utterance, align_one(utterance, scores), units)
+
+    def _record(self, utterance: Utterance, best: Hypothesis, units: str) -> bytes:
+        id, shift = utterance.id, self.frame_shift
+        timed: dict[str, Any] = {"level": self.level, "frame_shift": shift}
+        if self.format.startswith("ark"):
+            return format_int_vector(id, best.labels, binary=self.format == "ark")
+        if self.format == "ctm":
+            name = as_id(utterance.recording or id)
+            return results.format_ctm(name, [best], offset=utterance.start, **timed).encode()
+        if self.format == "mlf":
+            return results.format_mlf(id, [best], **timed).encode()
+        if self.format == "json":
+            level = "states" if self.level == "states" else units
+            line = results.format_json(id, [best], level=level, frame_shift=shift).removesuffix("}\n")
+            return f'{line}, "labels": {json.dumps(best.labels)}}}\n'.encode()
+        tiers = {
+            "words": [(word.start, word.end, word.word) for word in best.words],
+            units: [(unit.start, unit.end, unit.symbol) for unit in best.units],
+        }
+        grid = format_textgrid(tiers, len(best.labels), shift or results.DEFAULT_FRAME_SHIFT, utterance.start)
+        name = "".join(quote(c, safe="") if c in "/\\%" else c for c in id) + ".TextGrid"
+        with atomic_file(Path(self.path, name)) as file:
+            file.write(grid.encode())
+        return f"{id} {name}\n".encode()

@@ -1,0 +1,205 @@
+"""`build_hclg`: reading a Kaldi, Sphinx or RASR system, and building its graph."""
+
+import dataclasses
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from graphkit.api.hmm_inputs import (
+    Phones,
+    PhoneSource,
+    check_numbers,
+    flag,
+    is_chain,
+    kaldi_pauses,
+    read_phones,
+    read_vocabulary,
+    self_loop_scale_of,
+)
+from graphkit.api.hmm_transducers import add_self_loops, make_c, make_h, make_phone_l, remove_disambig
+from graphkit.api.language import read_language
+from graphkit.build import hclg
+from graphkit.build.hmm_system import HmmSystem, kaldi_system
+from graphkit.build.sphinx import SILENCE_PROB, SPHINX_DEFAULTS, sphinx_pauses, sphinx_system
+from graphkit.errors import InputError
+from graphkit.folder import digest
+from graphkit.formats.kaldi_lang import read_lang
+from graphkit.formats.kaldi_model import read_transition_model
+from graphkit.formats.kaldi_tree import read_tree
+from graphkit.formats.lexicon import LexiconSource
+from graphkit.formats.phrases import PhraseSource
+from graphkit.formats.sphinx_model import read_sphinx_model
+from graphkit.formats.text import Source, is_path, using_encoding
+from graphkit.graph import CHAIN_DEFAULTS, HMM_DEFAULTS, Defaults, Graph
+from graphkit.hmm.transition_model import TransitionModel
+from graphkit.hmm.tree import Tree
+from graphkit.memory import memory_limit
+from graphkit.report import log, step
+
+__all__ = ["add_self_loops", "build_hclg", "make_c", "make_h", "make_phone_l", "remove_disambig"]
+
+Folder = str | os.PathLike[str]
+_LANGUAGE = ("arpa", "text", "order", "grammar", "add_words", "slots")
+_FILES = ("model", "tree", "phones", "lexicon", "arpa", "text", "grammar", "add_words")
+_KALDI_SILENCE_PROB = 0.5
+
+
+def build_hclg(
+    *,
+    model: Source | TransitionModel | None = None,
+    tree: Source | Tree | None = None,
+    phones: PhoneSource | None = None,
+    lang: Folder | None = None,
+    sphinx: Folder | None = None,
+    lexicon: LexiconSource | None = None,
+    lexicon_format: str | None = None,
+    arpa: Any = None,
+    text: Source | Iterable[str] | None = None,
+    order: int = 3,
+    grammar: Any = None,
+    add_words: PhraseSource | None = None,
+    slots: Mapping[str, PhraseSource] | None = None,
+    silence_phone: str | None = None,
+    silence_prob: float | None = None,
+    unknown_word: str | None = None,
+    pronunciation_scale: float = 1.0,
+    transition_scale: float = 1.0,
+    self_loop_scale: float | None = None,
+    simulate_hmms: bool = False,
+    encoding: str | None = None,
+    max_memory: str | float | None = None,
+    **rasr: Any,
+) -> Graph:
+    """The graph of an HMM system, as `graphkit hclg` builds it.
+
+    Kaldi takes `model` and `tree`, and either `phones`, `lexicon` and a language, or `lang`. Sphinx takes
+    `sphinx`, `lexicon` and a language. RASR takes `state_tying`, a Bliss `lexicon`, a language and its
+    own further keywords. The language is one of `arpa`, `text` and `grammar`.
+    """
+    given = {name: value for name, value in locals().items() if name != "rasr"}
+    check_numbers(silence_prob, **{name: given[name] for name in given if name.endswith("_scale")})
+    memory_limit(max_memory)
+    with using_encoding(encoding):
+        graph = _build(given, rasr)
+    inputs = {name: digest(given[name]) for name in _FILES if given[name] is not None}
+    inputs |= {f"slot {name}": digest(source) for name, source in (slots or {}).items()}
+    if sphinx is not None or lang is not None:
+        names = ("L_disambig.fst", "G.fst") if sphinx is None else ("mdef", "transition_matrices")
+        inputs |= {name: digest(Path(sphinx or lang or "", name)) for name in names}
+    options = {
+        name: str(value) if is_path(value) else value
+        for name, value in given.items()
+        if is_path(value) or isinstance(value, int | float)
+    }
+    details = {**graph.details, "unknown_word": unknown_word} if unknown_word else graph.details
+    return dataclasses.replace(
+        graph, inputs={**graph.inputs, **inputs}, options={**graph.options, **options}, details=details
+    )
+
+
+def _build(given: dict[str, Any], rasr: dict[str, Any]) -> Graph:
+    if rasr.get("state_tying") is not None:
+        return _build_rasr(given, rasr)
+    if rasr:
+        raise InputError(f"{flag(min(rasr))} is no option of this build. RASR's options need --state-tying.")
+    if given["sphinx"] is not None:
+        _check_given(given, "--sphinx", "lexicon", "model tree phones lang silence_phone self_loop_scale")
+    elif given["lang"] is not None:
+        unused = "phones lexicon lexicon_format arpa text grammar add_words slots"
+        _check_given(given, "--lang", "model tree", unused)
+    else:
+        _check_given(given, "Without --sphinx, --lang or --state-tying, a build", "model tree phones lexicon")
+    step(1, hclg.STEPS, "Reading the model and the words")
+    return _from_lexicon(given) if given["lang"] is None else _from_lang(Path(given["lang"]), given)
+
+
+def _check_given(given: dict[str, Any], route: str, needed: str, unused: str = "") -> None:
+    if missing := [flag(name) for name in needed.split() if given[name] is None]:
+        raise InputError(f"{route} needs {' and '.join(missing)}. See graphkit hclg --help.")
+    if extra := [flag(name) for name in unused.split() if given[name] not in (None, {})]:
+        raise InputError(f"{route} does not go with {' or '.join(extra)}. Leave one of them out.")
+
+
+def _read_kaldi(given: dict[str, Any], table: PhoneSource) -> tuple[HmmSystem, Phones, Defaults, str]:
+    model, tree = read_transition_model(given["model"]), read_tree(given["tree"])
+    phones, loop_scale = read_phones(table, model), self_loop_scale_of(model, given["self_loop_scale"])
+    system = kaldi_system(model, tree, phones.symbols, given["transition_scale"], loop_scale)
+    defaults = CHAIN_DEFAULTS if is_chain(model) else HMM_DEFAULTS
+    note = (
+        f"Model: Kaldi{' chain' if is_chain(model) else ''}, {len(phones.usable)} phones, context width "
+        f"{system.width}, {system.columns:,} pdfs; self-loop scale {loop_scale:g}, "
+        f"acoustic scale {defaults.acoustic_scale:g}"
+    )
+    return system, phones, defaults, note
+
+
+def _silence_prob(given: dict[str, Any], default: float) -> float:
+    return default if given["silence_prob"] is None else float(given["silence_prob"])
+
+
+def _from_lexicon(given: dict[str, Any]) -> Graph:
+    if given["sphinx"] is None:
+        system, phones, defaults, note = _read_kaldi(given, given["phones"])
+    else:
+        model, defaults = read_sphinx_model(given["sphinx"]), SPHINX_DEFAULTS
+        system = sphinx_system(model, given["transition_scale"])
+        phones = Phones(system.phones, range(1, len(system.phones)), str(Path(given["sphinx"], "mdef")))
+        note = f"Model: Sphinx, {len(model.mdef.phones)} phones, {system.columns:,} senones"
+    language = read_language(**{name: given[name] for name in _LANGUAGE})
+    words, spellings, numbers, labels, notes = read_vocabulary(
+        given["lexicon"],
+        phones,
+        language,
+        format=given["lexicon_format"],
+        pronunciation_scale=given["pronunciation_scale"],
+        unknown_word=given["unknown_word"],
+    )
+    if given["sphinx"] is None:
+        probability = _silence_prob(given, _KALDI_SILENCE_PROB)
+        pauses, silence = kaldi_pauses(phones, given["silence_phone"], probability, numbers)
+    else:
+        pauses = sphinx_pauses(model, system, _silence_prob(given, SILENCE_PROB))
+        silence = f"Fillers: {' '.join(system.phones[unit] for unit in pauses.spellings.units) or 'none'}"
+    step(2, hclg.STEPS, "Making G")
+    g = language.make_g(labels)
+    del language
+    options = {name: given[name] for name in ("simulate_hmms", "max_memory")}
+    graph = hclg.make_hclg(system, words, spellings, pauses, g, defaults, **options)
+    return dataclasses.replace(graph, notes=[note, *notes, silence])
+
+
+def _from_lang(folder: Path, given: dict[str, Any]) -> Graph:
+    system, phones, defaults, note = _read_kaldi(given, folder / "phones.txt")
+    lang = read_lang(folder)
+    if lang.spellings is None:
+        log.warning(
+            f"{folder} has no phones/align_lexicon.int, so word times are rough, and align won't work."
+        )
+    elif (last := lang.spellings.units.max(initial=0)) >= len(system.phones):
+        raise InputError(f"{folder}'s lexicon has phone {last}, which {phones.name} lacks. Use its own lang.")
+    silence_phone = given["silence_phone"] or lang.silence_phone
+    pauses, _ = kaldi_pauses(phones, silence_phone, _silence_prob(given, _KALDI_SILENCE_PROB), None)
+    options = {name: given[name] for name in ("simulate_hmms", "max_memory")}
+    hclg.check_memory(system, lang.spellings, pauses, lang.g, **options)
+    step(2, hclg.STEPS, "Composing and determinizing L and G")
+    first_disambig = len(read_phones(folder / "phones.txt").symbols)
+    lg = hclg.determinized_lg(lang.l_disambig, lang.g, first_disambig, str(folder), given["max_memory"])
+    graph = hclg.from_lg(
+        system, lang.words, lang.spellings, pauses, lg, defaults, simulate_hmms=given["simulate_hmms"]
+    )
+    return dataclasses.replace(graph, notes=[note], details={"unknown_word": lang.unknown_word})
+
+
+def _build_rasr(given: dict[str, Any], rasr: dict[str, Any]) -> Graph:
+    from graphkit.api.rasr import build_rasr
+
+    unused = "model tree phones lang sphinx lexicon_format silence_phone silence_prob self_loop_scale"
+    _check_given(given, "--state-tying", "lexicon", unused)
+    shared = ("lexicon", "transition_scale", "pronunciation_scale", "simulate_hmms", "max_memory")
+    graph = build_rasr(**rasr, **{name: given[name] for name in (*shared, *_LANGUAGE)})
+    if (unknown := given["unknown_word"]) is not None and unknown not in graph.words:
+        raise InputError(
+            f"--unknown-word: the lexicon has no lemma {unknown!r} with a pronunciation. Add one."
+        )
+    return graph
