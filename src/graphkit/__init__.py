@@ -22,7 +22,8 @@ _PUBLIC = {
     "hmm.tree": "Tree",
     "hmm.transition_model": "TransitionModel",
     "decode.decoder": "Decoder",
-    "decode.result": "Hypothesis Word Segment",
+    "decode.result": "Hypothesis Word Segment Partial",
+    "decode.stream": "Stream",
     "decode.model": "MatrixModel FrameModel HmmModel Durations ModelOptions",
     "models.registry": "load_model",
 }

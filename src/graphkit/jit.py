@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from graphkit.report import log
 
@@ -36,6 +37,22 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A part of a kernel that Python never calls. It is inlined, and cached with its callers."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def _prefetch(_: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        byte_pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, as data
+
+    return numba.void(array, numba.int64), generate
+
+
+prefetch: Callable[[Any, int], None] = intrinsic(_prefetch)
+"""In a kernel: start loading `array[index]` into the cache. A bad index does no harm."""
 
 
 def _private_temporary_folder() -> Path:

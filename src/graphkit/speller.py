@@ -102,6 +102,11 @@ class Speller:
                     best[end] = [*best[start], token]
         return best.get(len(text))
 
+    @property
+    def start_letter(self) -> int:
+        """The letter that every word starts with, if there is one."""
+        return self._letters.get(WORD_START, 0) if self.any_cut else 0
+
     def starts_word(self, token: int) -> bool:
         return self.symbols[token].startswith(WORD_START)
 

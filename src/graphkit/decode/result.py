@@ -45,3 +45,15 @@ class Hypothesis:
     )  # from level "tokens" or "phones" on; covers all frames
     states: list[Segment] = field(default_factory=list)  # at level "states"
     labels: list[int] = field(default_factory=list)  # at level "states": each frame's input label
+
+
+@dataclass(frozen=True, slots=True)
+class Partial:
+    """The best words of a stream so far."""
+
+    words: list[str]
+    stable: int  # how many of the leading words can no longer change
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.words)

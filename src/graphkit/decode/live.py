@@ -1,0 +1,184 @@
+"""The live tokens of one utterance: running the search on them, and giving it room."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.arrays import Array, grown
+from graphkit.decode import search
+from graphkit.decode.layout import (
+    PROGRESS,
+    RECORD,
+    RICH_TOKEN,
+    RIVAL,
+    TOKEN,
+    Extras,
+    Network,
+    Phrases,
+    Settings,
+    Side,
+    Work,
+)
+from graphkit.decode.records import join_records, path_to, reclaim
+from graphkit.errors import GraphError
+
+_FIRST_TOKENS, _FIRST_RECORDS = 1 << 12, 1 << 17
+_FRAMES_A_CALL = 64  # Python looks for Ctrl-C between calls.
+_FAULTS = {
+    search.BAD_INDEX: "The graph is damaged: an arc or state points outside it, or has a label that its "
+    "tables lack. Copy it again, or rebuild it.",
+    search.NEGATIVE_CYCLE: "The graph has a cycle of epsilon arcs whose cost is negative, so no path is "
+    "the best. Remove the cycle, or raise --word-penalty.",
+}
+
+
+class Path(NamedTuple):
+    stretches: Array  # of RECORD: those after the settled ones
+    cost: float
+
+
+class Buffers:
+    """The search's memory. It is used again for the next utterance."""
+
+    def __init__(self, rich: bool) -> None:
+        self.now = np.zeros(1, PROGRESS)
+        self.tokens = np.zeros((2, 0), RICH_TOKEN if rich else TOKEN)
+        self.records = np.empty(_FIRST_RECORDS, RECORD)
+        self.rivals = np.empty(_FIRST_RECORDS if rich else 1, RIVAL)
+        self.records[0] = self.rivals[0] = 0
+        self.hold_tokens(_FIRST_TOKENS)
+
+    def hold_tokens(self, capacity: int) -> None:
+        old, self.tokens = self.tokens, np.empty((2, capacity), self.tokens.dtype)
+        self.tokens[:, : old.shape[1]] = old
+        self.scratch = np.zeros(2 * capacity, np.int32), np.empty(capacity, bool), np.empty(capacity)
+        self.now["stamp"] = 1
+
+    def work(self) -> Work:
+        return Work(self.now, self.tokens, *self.scratch, self.records)
+
+
+class LiveTokens:
+    def __init__(
+        self,
+        net: Network,
+        settings: Settings,
+        start: int,
+        buffers: Buffers,
+        extensions: tuple[Side, Phrases, int] | None,
+    ) -> None:
+        """`extensions` are the side states, the boosted phrases, and the most rivals of a token."""
+        self._net, self._settings, self._buffers, self._extensions = net, settings, buffers, extensions
+        self._now = now = buffers.now[0]
+        self._settled: list[Array] = []
+        self.stuck = False  # No token could read some frame, so later frames are ignored.
+        now["frame"] = now["side"] = now["best"] = now["was_blank"] = 0
+        now["count"] = now["records"] = now["rivals"] = 1
+        first = self._tokens()
+        first[:], first["state"] = 0, start
+        if extensions:
+            first["caller"], first["scale"] = -1, 1
+        self._step(search.START)
+
+    @property
+    def frame(self) -> int:
+        return int(self._now["frame"])
+
+    def advance(self, scores: Array) -> None:
+        """`scores` is a writable C-ordered float32 matrix with no NaN, as wide as the graph's columns."""
+        for at in range(0, len(scores), _FRAMES_A_CALL):
+            self._run(scores[at : at + _FRAMES_A_CALL], search.FRAMES)
+
+    def wanted_columns(self, columns: int) -> Array:
+        wanted = np.zeros(columns, bool)
+        search.mark_columns(self._net, self._settings, self._buffers.work(), self._extras(), wanted)
+        return np.flatnonzero(wanted)
+
+    def take_settled(self, *, look: bool = False) -> list[Array]:
+        """The stretches found since the last call that every path shares. `look` seeks them anew."""
+        if look:
+            self._reclaim()
+        settled, self._settled = self._settled, []
+        return settled
+
+    def best_so_far(self) -> Path:
+        return self._paths(self._tokens()[self._now["best"]], with_rivals=False)[0]
+
+    def finish(self) -> tuple[list[Path], bool]:
+        """The best paths, and whether they end in a final state."""
+
+        self._step(search.CLOSE)
+        tokens = self._tokens()
+        inside = tokens["state"].astype(np.uint32) < len(self._net.states)
+        if self._extensions:
+            inside &= tokens["caller"] < 0
+        final = np.full(len(tokens), np.inf)
+        final[inside] = self._net.states["final"][tokens["state"][inside]]
+        is_final = final < np.inf
+        if reached := not self.stuck and bool(is_final.any()):
+            self._now["count"] = np.count_nonzero(is_final)
+            self._tokens()[:] = tokens.compress(is_final)
+            tokens = self._tokens()
+            tokens["graph"] += final[is_final]
+            tokens["cost"] += self._settings.lm_weight * final[is_final]
+        tokens["state"] = 0
+        if self._extensions:
+            tokens["cost"] += self._extensions[1].advance[tokens["phrase"]]
+            tokens["caller"], tokens["phrase"] = -1, 0
+        self._step(search.MERGE)
+        paths = self._paths(self._tokens()[0], with_rivals=self._extensions is not None)
+        if not np.isfinite(paths[0].cost):
+            raise GraphError(_FAULTS[search.BAD_INDEX])
+        return paths, reached
+
+    def _tokens(self) -> Array:
+        return self._buffers.tokens[self._now["side"], : self._now["count"]]
+
+    def _extras(self) -> Extras | None:
+        if self._extensions is None:
+            return None
+        side, phrases, most_rivals = self._extensions
+        return Extras(side, phrases, self._buffers.rivals, most_rivals)
+
+    def _paths(self, token: Array, *, with_rivals: bool) -> list[Path]:
+        last = np.array([(*token.item()[:5], self.frame)], RECORD)
+        rivals = self._buffers.rivals[token["rivals"] :][: token["num_rivals"]] if with_rivals else ()
+        return [
+            Path(
+                join_records([path_to(self._buffers.records, int(token["back"]), rival), last]),
+                float(token["cost"] + (0 if rival is None else rival["gap"])),
+            )
+            for rival in (None, *rivals)
+        ]
+
+    def _step(self, mode: int) -> None:
+        self._run(np.zeros((1, int(self._net.column[0]) + 1), np.float32), mode)
+
+    def _run(self, scores: Array, mode: int) -> None:
+        buffers, retried = self._buffers, False
+        while len(scores) and not (self.stuck and mode == search.FRAMES):
+            done = search.search(self._net, self._settings, buffers.work(), self._extras(), scores, mode)
+            scores, status = scores[done:], self._now["status"]
+            if status in _FAULTS:
+                raise GraphError(_FAULTS[status])
+            if status == search.NO_PATH:
+                self.stuck = True
+            elif status == search.NO_TOKEN_ROOM:
+                buffers.hold_tokens(2 * buffers.tokens.shape[1])
+            elif status == search.NO_RECORD_ROOM:
+                self._reclaim()
+                crowded = 4 * max(self._now["records"], self._now["rivals"]) > len(buffers.records)
+                if crowded or (retried and not done):
+                    buffers.records = grown(buffers.records, 2 * len(buffers.records))
+                    if self._extensions:
+                        buffers.rivals = grown(buffers.rivals, len(buffers.records))
+                retried = True
+
+    def _reclaim(self) -> None:
+        now, buffers = self._now, self._buffers
+        rivals = buffers.rivals if self._extensions else None
+        settled, now["records"], now["rivals"] = reclaim(
+            buffers.records[: now["records"]], self._tokens(), rivals
+        )
+        if len(settled):
+            self._settled.append(settled)

@@ -1,0 +1,81 @@
+"""Reading paths out of the search's records, and reclaiming those that no token reaches."""
+
+import numpy as np
+
+from graphkit.arrays import Array, offsets_of, ranges
+from graphkit.decode.layout import RECORD
+from graphkit.jit import kernel
+
+
+def path_to(records: Array, last: int, rival: Array | None = None) -> Array:
+    """The stretches of the path that ends in a record, or of one of that token's rivals, in order."""
+    spans, at = [], last
+    if rival is not None:
+        spans, at = [(last, int(rival["fork"]))], int(rival["own"])
+    while records[at]["frame"] < 0:
+        spans.append((int(records[at]["label"]), int(records[at]["word"])))
+        at = int(records[at]["back"])
+    indices = []
+    for end, before in reversed([*spans, (at, 0)]):
+        chain = np.empty(end - before, np.int32)
+        indices.append(chain[_walk_back(records, end, before, chain) :])
+    return records.take(np.concatenate(indices))
+
+
+def reclaim(records: Array, tokens: Array, rivals: Array | None) -> tuple[Array, int, int]:
+    """Move the live records and rivals to the front of their arrays, and renumber what points to them.
+
+    The stretches that every path shares are taken out, and given with the two new counts.
+    """
+    pointers, num_rivals = [tokens["back"]], 1
+    if rivals is not None:
+        starts, which, shared = np.unique(tokens["rivals"], return_index=True, return_inverse=True)
+        offsets = offsets_of(tokens["num_rivals"][which]) + 1  # Place 0 stands for having none.
+        num_rivals = int(offsets[-1])
+        rivals[1:num_rivals] = rivals.take(ranges(starts, np.diff(offsets)))
+        tokens["rivals"] = np.where(starts > 0, offsets[:-1], 0)[shared]
+        pointers += [rivals["own"][1:num_rivals], rivals["fork"][1:num_rivals]]
+    is_live = np.zeros(len(records), bool)
+    is_live[np.concatenate([[0], *pointers])] = True
+    _mark_ancestors(records, is_live)
+    live = np.flatnonzero(is_live)
+    kept = records.take(live)
+    is_splice = kept["frame"] < 0
+    tails, forks = (np.searchsorted(live, kept[name][is_splice]) for name in ("label", "word"))
+    kept["back"] = np.searchsorted(live, kept["back"])
+    for pointer in pointers:
+        pointer[:] = np.searchsorted(live, pointer)
+
+    branches = np.flatnonzero((kept["back"][1:] != np.arange(len(kept) - 1)) | is_splice[1:]) + 1
+    trunk = int(np.concatenate([kept["back"][branches], forks, *pointers]).min())
+    settled = kept[1 : trunk + 1].copy()
+    kept["label"][is_splice], kept["word"][is_splice] = tails - trunk, forks - trunk
+    for pointer in (kept["back"], *pointers):
+        pointer -= trunk
+    records[1 : len(kept) - trunk] = kept[trunk + 1 :]
+    return settled, len(kept) - trunk, num_rivals
+
+
+def join_records(parts: list[Array]) -> Array:
+    """numpy would copy them field by field."""
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(RECORD)
+
+
+@kernel
+def _walk_back(records: Array, end: int, before: int, chain: Array) -> int:
+    """Fill `chain` from its end, and give where it then starts."""
+    at = len(chain)
+    while end > before:
+        at -= 1
+        chain[at], end = end, records[end].back
+    return at
+
+
+@kernel
+def _mark_ancestors(records: Array, is_live: Array) -> None:
+    for number in range(len(records) - 1, 0, -1):
+        if is_live[number]:
+            record = records[number]
+            is_live[record.back] = True
+            if record.frame < 0:
+                is_live[record.label] = is_live[record.word] = True

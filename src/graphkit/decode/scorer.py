@@ -1,0 +1,87 @@
+"""Running an acoustic model for the search, and catching whatever it does wrong."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.decode.live import LiveTokens
+from graphkit.decode.model import FrameModel
+from graphkit.decode.scores import as_array, as_matrix, check_width
+from graphkit.errors import GraphkitError, InputError, ModelError
+from graphkit.graph import Graph
+
+
+@contextlib.contextmanager
+def blaming(model: object, place: str) -> Iterator[None]:
+    """A model is other people's code: any exception from it becomes an error that names it."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, GraphkitError) else f"{type(error).__name__}: {error}"
+        raise ModelError(f"The model {model_name(model)} failed on {place}: {cause}") from error
+
+
+def model_name(model: object) -> str:
+    return str(getattr(model, "name", type(model).__name__))
+
+
+def score_whole(model: Any, graph: Graph, features: Any, name: str, first_frame: int) -> Array:
+    """A `MatrixModel`'s scores."""
+    features = as_array(features, name)
+    with blaming(model, f"{name}, from frame {first_frame}"):
+        matrix = as_matrix(model.scores(features), "its output")
+        check_width(graph, matrix, "its output")
+    if len(matrix) and len(bad := np.flatnonzero(~np.isfinite(matrix.max(axis=1)))):
+        with blaming(model, f"{name}, frame {first_frame + bad[0]}"):
+            raise ModelError("it gave NaN or infinity. Check its input.")
+    return matrix
+
+
+class FrameScorer:
+    """Feeds a `FrameModel` its features, holding back frames until their look-ahead has come."""
+
+    def __init__(self, model: FrameModel, columns: int, name: str) -> None:
+        self._model, self._columns, self._name = model, columns, name
+        with blaming(model, f"{name}, before frame 0"):
+            model.reset()
+            self._waiting, self._ahead = np.empty((0, model.feature_size), np.float32), int(model.lookahead)
+
+    def feed(self, features: Any, live: LiveTokens) -> Array:
+        """Gives the best score that was asked for in each frame searched."""
+        matrix, size = as_matrix(features, self._name), self._waiting.shape[1]
+        if not len(matrix):
+            return np.empty(0)
+        if matrix.shape[1] != size:
+            raise InputError(
+                f"{self._name}: the features have {matrix.shape[1]} columns, and the model "
+                f"{model_name(self._model)} takes {size}. Give the features that it was trained on."
+            )
+        waiting = np.concatenate([self._waiting, matrix]) if len(self._waiting) else matrix
+        count = max(0, len(waiting) - self._ahead)
+        best = [
+            self._search_frame(waiting[at : at + 1 + self._ahead], live)
+            for at in range(count)
+            if not live.stuck
+        ]
+        self._waiting = waiting[count:].copy()
+        return np.array(best)
+
+    def finish(self, live: LiveTokens) -> Array:
+        return self.feed(np.repeat(self._waiting[-1:], self._ahead, axis=0), live)
+
+    def _search_frame(self, window: Array, live: LiveTokens) -> float:
+        states = live.wanted_columns(self._columns)
+        with blaming(self._model, f"{self._name}, frame {live.frame}"):
+            self._model.next_frame(window)
+            costs = np.asarray(self._model.state_costs(states.copy()), np.float32)
+            if costs.shape != states.shape:
+                raise ModelError(f"it gave costs of the shape {costs.shape} for {len(states)} states.")
+            if not np.all(costs > -np.inf):
+                raise ModelError("it gave NaN or minus infinity as a cost. Check its input.")
+        row = np.full((1, self._columns), -np.inf, np.float32)
+        row[0, states] = -costs
+        live.advance(row)
+        return float(row.max())

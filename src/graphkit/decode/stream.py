@@ -1,0 +1,141 @@
+"""Decoding frames as they come. Every other way of decoding is a stream fed once."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.decode.confidence import READINGS, with_confidence
+from graphkit.decode.greedy import warn_of_wrong_blank
+from graphkit.decode.layout import Network, Phrases, Settings, Side
+from graphkit.decode.live import Buffers, LiveTokens
+from graphkit.decode.model import AcousticModel, FrameModel
+from graphkit.decode.result import Hypothesis, Partial
+from graphkit.decode.scorer import FrameScorer, score_whole
+from graphkit.decode.scores import as_matrix, check_width, prepare
+from graphkit.decode.transcript import Level, Transcript
+from graphkit.errors import InputError
+from graphkit.report import log
+from graphkit.wordbook import Wordbook
+
+_BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
+
+
+class Plan(NamedTuple):
+    """All that a decoder has worked out for one kind of search."""
+
+    net: Network
+    settings: Settings
+    book: Wordbook
+    side: Side
+    phrases: Phrases
+    level: Level
+    confidence: bool
+    model: AcousticModel | None
+    spare: dict[bool, list[Buffers]]  # shared by the decoder's streams; by whether tokens are rich
+    warned: list[str]  # shared too: not empty once the blank has been doubted
+
+
+class Stream:
+    """One source of frames, from `Decoder.stream`. It serves one thread at a time.
+
+    After `finish` it takes the next utterance, whose times go on from this one's.
+    """
+
+    def __init__(self, plan: Plan, nbest: int, name: str) -> None:
+        self._plan, self._graph, self._nbest, self._name = plan, plan.book.graph, nbest, name
+        most_rivals = max(nbest, READINGS if plan.confidence else 1) - 1
+        is_rich = bool(most_rivals or len(plan.side.states) or len(plan.phrases.keys))
+        self._extensions = (plan.side, plan.phrases, most_rivals) if is_rich else None
+        self._offset = 0
+        self._live: LiveTokens | None = None
+
+    def _begun(self) -> LiveTokens:
+        if self._live is None:
+            plan, is_rich = self._plan, self._extensions is not None
+            self._scorer = None
+            if plan.model is not None and isinstance(plan.model, FrameModel):
+                self._scorer = FrameScorer(plan.model, self._graph.columns, self._name)
+            try:
+                self._buffers = plan.spare[is_rich].pop()
+            except IndexError:
+                self._buffers = Buffers(is_rich)
+            self._transcript = Transcript(plan.book, plan.level, self._offset)
+            self._frames, self._best_scores = 0, [np.zeros(1, np.float32)]
+            self._live = LiveTokens(
+                plan.net, plan.settings, self._graph.fst.start, self._buffers, self._extensions
+            )
+        return self._live
+
+    def feed(self, chunk: Any) -> None:
+        """Search the next frames: scores as [frames, columns], or the input of the decoder's model."""
+        live, plan = self._begun(), self._plan
+        if self._scorer:
+            self._count(self._scorer.feed(chunk, live))
+            self._transcript.settle(live.take_settled())
+            return
+        if plan.model is not None:
+            chunk = score_whole(plan.model, self._graph, chunk, self._name, self._offset + self._frames)
+        matrix = as_matrix(chunk, self._name)
+        check_width(self._graph, matrix, self._name)
+        size = _BLOCK_VALUES // self._graph.columns + 32
+        for at in range(0, len(matrix), size):
+            scores = prepare(self._graph, matrix[at : at + size], self._name, self._offset + self._frames)
+            if not (self._frames or plan.warned) and warn_of_wrong_blank(self._graph, scores, self._name):
+                plan.warned.append(self._name)
+            live.advance(scores)
+            self._count(scores.max(axis=1) if plan.confidence else scores)
+            self._transcript.settle(live.take_settled())
+
+    def _count(self, best_scores: Array) -> None:
+        self._frames += len(best_scores)
+        if self._plan.confidence:
+            self._best_scores.append(best_scores)
+
+    def partial(self) -> Partial:
+        """The best words so far, and how many of them can no longer change."""
+        live = self._begun()
+        self._transcript.settle(live.take_settled(look=True))
+        words = self._transcript.with_ending(live.best_so_far().stretches).texts()
+        return Partial(words, len(self._transcript.texts(settled_only=True)))
+
+    def ended(self, frames: int = 25) -> bool:
+        """Whether the best path has something spoken, and after it this many frames of blank or silence."""
+        if self._plan.level == "text":
+            raise InputError('Stream.ended needs times. Make the decoder with level="words".')
+        live = self._begun()
+        return (
+            frames
+            <= self._transcript.with_ending(live.best_so_far().stretches).trailing_fillers()
+            < live.frame
+        )
+
+    def finish(self) -> Hypothesis:
+        """End the utterance, and give its best reading."""
+        return self.finish_nbest()[0]
+
+    def finish_nbest(self) -> list[Hypothesis]:
+        """End the utterance, and give up to `nbest` readings with different words, best first."""
+        live, plan = self._begun(), self._plan
+        self._live = None
+        if self._scorer:
+            self._count(self._scorer.finish(live))
+        paths, reached = live.finish()
+        self._transcript.settle(live.take_settled())
+        plan.spare[self._extensions is not None].append(self._buffers)
+        readings = [
+            self._transcript.with_ending(path.stretches).hypothesis(path.cost, reached) for path in paths
+        ]
+        if plan.confidence:
+            floor = -np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
+            readings = with_confidence(
+                readings, self._nbest, floor, self._offset, plan.settings.acoustic_scale
+            )
+        if self._frames and not reached:
+            cause = f"can read frame {self._offset + live.frame}" if live.stuck else "reached a final state"
+            log.warning(
+                f"{self._name}: no path within the beam {cause}, so these are the best words so far. "
+                "The input may stop in mid-word; if not, try a wider --beam, or graphkit check."
+            )
+        self._offset += self._frames
+        return readings

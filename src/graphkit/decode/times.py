@@ -1,0 +1,114 @@
+"""Which units of a path belong to which of its words.
+
+Optimization moves a word's label along the path, so the label says little about the word's time.
+The units do: they are matched against the words' spellings.
+"""
+
+import bisect
+from collections.abc import Collection, Iterator
+
+from graphkit.wordbook import Wordbook
+
+Span = tuple[int, int]  # indices of units, start inclusive and end exclusive
+_LONGEST_UNKNOWN_WORD = 40
+
+
+def word_spans(
+    book: Wordbook,
+    words: list[int],
+    units: list[int],
+    marks: list[int],
+    fillers: Collection[int],
+    *,
+    whole: bool,
+) -> list[Span]:
+    """`marks` are the units on which the words' labels lie. Unless `whole`, more units follow the words."""
+    if not words or not units:
+        return [(0, 0)] * len(words)
+    details = book.graph.details
+    if details.get("separator") and details.get("separated", True):
+        groups = _runs(units, fillers)
+        if len(groups) == len(words) and whole:
+            return groups
+    if book.graph.spellings is not None and (spans := _match(book, words, units, fillers, whole)):
+        return spans
+    return [_trimmed(units, fillers, a, b) for a, b in zip(marks, [*marks[1:], len(units)], strict=True)]
+
+
+def _runs(units: list[int], fillers: Collection[int]) -> list[Span]:
+    edges = [-1, *(i for i, unit in enumerate(units) if unit in fillers), len(units)]
+    return [(a + 1, b) for a, b in zip(edges, edges[1:], strict=False) if b > a + 1]  # noqa: RUF007
+
+
+def _trimmed(units: list[int], fillers: Collection[int], start: int, end: int) -> Span:
+    while end > start + 1 and units[end - 1] in fillers:
+        end -= 1
+    while start + 1 < end and units[start] in fillers:
+        start += 1
+    return start, end
+
+
+def _match(
+    book: Wordbook, words: list[int], units: list[int], fillers: Collection[int], whole: bool
+) -> list[Span]:
+    """Word by word, every place in the letters that the words so far can end at."""
+    letters, starts = units, list(range(len(units) + 1))
+    if book.graph.details.get("any_cut"):
+        letters, starts = [], [0]
+        for unit in units:
+            letters += book.speller.letters_of([unit])
+            starts.append(len(letters))
+    reached: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]  # end -> the end before, and this word's start
+    for number, word in enumerate(words, 1):
+        ways, ends = [way for way, _ in book.ways_of(word)], {}
+        for before in reached[-1]:
+            for start in _after_fillers(letters, fillers, before):
+                for end in _ends(book, ways, letters, fillers, start, cut_short=number == len(words)):
+                    ends.setdefault(end, (before, start))
+        if not ends:
+            return []
+        reached.append(ends)
+    complete = (
+        [end for end in reached[-1] if all(letter in fillers for letter in letters[end:])] if whole else []
+    )
+    end, spans = min(complete) if complete else max(reached[-1]), []
+    for ends in reversed(reached[1:]):
+        before, start = ends[end]
+        spans.append((bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, end)))
+        end = before
+    return spans[::-1]
+
+
+def _after_fillers(letters: list[int], fillers: Collection[int], at: int) -> Iterator[int]:
+    yield at
+    while at < len(letters) and letters[at] in fillers:
+        at += 1
+        yield at
+
+
+def _ends(
+    book: Wordbook,
+    ways: list[list[int]],
+    letters: list[int],
+    fillers: Collection[int],
+    start: int,
+    *,
+    cut_short: bool,
+) -> Iterator[int]:
+    """Where a word that starts here can end. One with no spellings is unknown, and may be any letters."""
+    separated = book.graph.details.get("separated")
+    ends = [start + len(way) for way in ways if letters[start : start + len(way)] == way]
+    if cut_short and any(letters[start:] == way[: len(letters) - start] for way in ways):
+        ends.append(len(letters))
+    if not ways:
+        end, mark = start, book.speller.start_letter
+        while end < min(len(letters), start + _LONGEST_UNKNOWN_WORD) and letters[end] not in fillers:
+            if end > start and letters[end] == mark:
+                break
+            end += 1
+            ends.append(end)
+    return (
+        end
+        for end in ends
+        if end > start and (not separated or end == len(letters) or letters[end] in fillers)
+    )
