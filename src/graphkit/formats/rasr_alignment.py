@@ -19,6 +19,7 @@ MAX_STATES = 32  # RASR's labels are signed.
 _KIND = "flow-alignment"
 _PLAIN, _WITH_SYMBOLS = b"ALIGNRLE", b"AALPHRLE"
 _WEIGHTED = 1 << 31
+_LONGEST_FILLED_GAP = 1 << 20  # RETURNN misreads a jump in time, so a gap is written as frames with no items.
 _ATTRIBUTES = f'<flow-attributes><flow-attribute name="datatype" value="{_KIND}"/></flow-attributes>'.encode()
 
 
@@ -180,8 +181,10 @@ def format_alignment(name: str, frames: Sequence[AlignedFrame], numbers: Mapping
         expected = 0
         for time, group in itertools.groupby(zip(frames, labels, strict=True), lambda pair: pair[0].frame):
             shares = [_packed(label) + struct.pack("<f", item.weight) for item, label in group]
-            jump = [] if time == expected else [_packed(time)]
-            parts += [_packed(2 * len(shares) + len(jump)), *jump, *shares]
+            if time - expected <= _LONGEST_FILLED_GAP:
+                parts += [bytes(time - expected), _packed(2 * len(shares)), *shares]
+            else:
+                parts += [_packed(2 * len(shares) + 1), _packed(time), *shares]
             expected = time + 1
     symbols = {label: f"{item.allophone}.{item.state}" for item, label in zip(frames, labels, strict=True)}
     parts += [_packed(len(symbols)), *(_packed(key) + format_string(symbols[key]) for key in sorted(symbols))]

@@ -76,7 +76,7 @@ def _fill_from_lines(table: Array, file: io.BytesIO, phonemes: Sequence[str], st
             )
         place = phoneme, allophone.boundary, left, right, state
         if table[place] not in (-1, column):
-            raise InputError(f"{file.name}, line {line}: {fields[0]} is listed twice. Give it one column.")
+            raise InputError(f"{file.name}, line {line}: {fields[0]} is listed twice. Keep one.")
         table[place] = column
     if table.max() < 0:
         raise InputError(
@@ -87,7 +87,7 @@ def _fill_from_lines(table: Array, file: io.BytesIO, phonemes: Sequence[str], st
 
 
 def _fill_from_cart(table: Array, root: Element, phonemes: Sequence[str]) -> int:
-    """A node's id is its question's place in the list, or in a leaf its column. Yes leads to the first child."""
+    """A node's id numbers its question, or in a leaf its column. Yes leads to the first child."""
     neighbours = [NO_CONTEXT, *phonemes]
     axes: dict[str, Sequence[str]] = {
         "central": phonemes,

@@ -1,0 +1,126 @@
+"""The registry of model types, and the `onnx` type."""
+
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+
+import graphkit
+from corpus_support import demo_folder, invoke, spelled, write_wav
+
+PLUGIN = """
+class Reversed:
+    def __init__(self, gain):
+        self.gain = gain
+
+    def scores(self, features):
+        return self.gain * features[:, ::-1]
+
+
+def load(source, options):
+    return Reversed(float(options.get("gain", source))) if source != "none" else None
+"""
+
+
+@pytest.fixture(scope="module")
+def tlg(tmp_path_factory):
+    return demo_folder(tmp_path_factory.mktemp("models"))
+
+
+def test_an_installed_package_adds_a_model_type(tlg, tmp_path, monkeypatch):
+    wheel = tmp_path / "reversed_model-1-py3-none-any.whl"
+    files = {
+        "METADATA": "Metadata-Version: 2.1\nName: reversed-model\nVersion: 1\n",
+        "WHEEL": "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n",
+        "entry_points.txt": "[graphkit.models]\nreversed = reversed_model:load\n",
+        "RECORD": "",
+    }
+    with zipfile.ZipFile(wheel, "w") as archive:
+        archive.writestr("reversed_model.py", PLUGIN)
+        for name, text in files.items():
+            archive.writestr(f"reversed_model-1.dist-info/{name}", text)
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-index", "--disable-pip-version-check"]
+    subprocess.run([*pip, "--target", tmp_path / "site", wheel], check=True)
+    monkeypatch.syspath_prepend(tmp_path / "site")
+
+    np.savez(path := tmp_path / "s.npz", **{id: -spelled("a pear")[:, ::-1] for id in "uvw"})
+    options = ["--model", "reversed:1", "--model-option", "gain=-1", "--model-option", "gian=2"]
+    for jobs in (1, 2):
+        result = invoke("decode", tlg, path, *options, "--jobs", jobs)
+        assert result.stdout == "u a pear\nv a pear\nw a pear\n"
+        assert result.messages.count("did not read the options 'gian'.") == 1
+    for model, cause in (
+        ("other:1", "installed are kaldi-gmm, onnx, reversed, sphinx"),
+        ("reversed:x", r"reversed:x failed to load \(ValueError"),
+        ("reversed:none", "neither a MatrixModel nor a FrameModel"),
+    ):
+        with pytest.raises(graphkit.ModelError, match=cause):
+            invoke("decode", tlg, path, "--model", model, "--jobs", 2)
+
+
+def save_network(path, text, rate=None, **constants):
+    onnx = pytest.importorskip("onnx")
+    model = onnx.parser.parse_model(f'<ir_version: 8, opset_import: ["": 17]> net {text}')
+    model.graph.initializer.extend(onnx.numpy_helper.from_array(v, k) for k, v in constants.items())
+    onnx.helper.set_model_props(model, {"sample_rate": rate} if rate else {})
+    onnx.save(model, path)
+    return f"onnx:{path}"
+
+
+def tones(text, rate):
+    """20 ms for each frame of `spelled`, at a pitch that tells the column."""
+    time = np.arange(rate // 50) / rate
+    return np.concatenate(
+        [np.sin(2 * np.pi * 100 * (c + 2) * time) / 2 for c in spelled(text).argmax(axis=1)]
+    )
+
+
+@pytest.fixture
+def tone_network(tmp_path):
+    bank = np.sin(2 * np.pi * 100 * np.arange(2, 31) * np.arange(160)[:, None] / 8000).astype(np.float32)
+    text = """(float[B, T] audio, int64[B] length) => (float[B, F, 29] logits) {
+        whole = Slice(audio, zero, length, one) frames = Reshape(whole, shape)
+        logits = MatMul(frames, bank) }"""
+    constants = {"zero": np.array([0]), "one": np.array([1]), "shape": np.array([1, -1, 160]), "bank": bank}
+    return lambda rate: save_network(tmp_path / "tones.onnx", text, rate, **constants)
+
+
+def test_audio_is_resampled_to_the_rate_of_an_onnx_network(tlg, tmp_path, tone_network):
+    for rate in (8000, 44100):
+        write_wav(tmp_path / f"{rate}.wav", tones("a pear", rate), rate)
+    expected = "44100 a pear\n8000 a pear\n"
+    assert invoke("decode", tlg, tmp_path, "--model", tone_network("8000")).stdout == expected
+    unmarked = ["decode", tlg, tmp_path, "--model", tone_network(None)]
+    assert invoke(*unmarked, "--model-option", "sample-rate=8000").stdout == expected
+    assert "names no sample rate" in invoke(*unmarked).messages
+    assert "Give --model" in invoke("decode", tlg, tmp_path, status=1).messages
+
+
+def test_a_bliss_corpus_gives_segments_of_its_recordings(tlg, tmp_path, tone_network):
+    write_wav(tmp_path / "r.wav", np.append(tones("the boat ", 8000), tones("a pear", 8000)), 8000)
+    (corpus := tmp_path / "c.xml").write_text(
+        '<corpus name="c"><recording name="r" audio="r.wav"><segment start="0.36" end="0.6"/>'
+        "</recording></corpus>"
+    )
+    arguments = ["decode", tlg, corpus, "--model", tone_network("8000")]
+    assert invoke(*arguments).stdout == "c/r/1 a pear\n"
+    assert "r 1 0.44 0.14 pear" in invoke(*arguments, "--format", "ctm", "--frame-shift", 0.02).stdout
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(float[B, T, 29] x) => (float[B, T, 29] y) { y = Identity(x) }",
+        "(float16[B, 29, T] x) => (float16[T, B, 29] y) { y = Transpose<perm = [2, 0, 1]>(x) }",
+        "(float[T, 29] x) => (float[T, 29] y) { y = Identity(x) }",
+    ],
+)
+def test_an_onnx_network_takes_features_in_any_usual_layout(tlg, tmp_path, text):
+    np.savez(tmp_path / "s.npz", u=spelled("a pear"), narrow=np.ones((4, 7)))
+    write_wav(tmp_path / "a.wav", np.zeros(99))
+    model = save_network(tmp_path / "net.onnx", text)
+    result = invoke("decode", tlg, tmp_path / "s.npz", tmp_path / "a.wav", "--model", model, status=1)
+    assert result.stdout == "u a pear\n"
+    assert "narrow" in result.messages and "the model takes features" in result.messages
