@@ -35,7 +35,7 @@ _HINTS = {
     "allow_nondet": "The FST is not deterministic. Determinize it first, or drop --allow_nondet=false.",
     "yclic dependencies": "The rules call each other in a cycle, which no FST can hold. Use closure.",
     "path property": "Log arcs define no best path. Compile with --arc_type=standard.",
-    "must be an acceptor": "--unique needs an acceptor. Run graphkit project and graphkit rmepsilon first.",
+    "not an acceptor": "--unique needs an acceptor. Run graphkit project and graphkit rmepsilon first.",
 }
 
 
@@ -90,6 +90,15 @@ def in_place(first: StoredFst, *others: StoredFst, method: str, **options: Any) 
     return _noting_empty(
         _run(lambda: getattr(to_openfst(first), method)(*map(to_openfst, others), **options))
     )
+
+
+def union(left: StoredFst, right: StoredFst) -> bytes:
+    def joined() -> Any:
+        first = to_openfst(left)
+        first.properties(pywrapfst.INITIAL_ACYCLIC, True)  # Once that is known, it needs no new start state.
+        return first.union(to_openfst(right))
+
+    return _noting_empty(_run(joined))
 
 
 def _explained(result: bytes, left: StoredFst, right: StoredFst, *, phi_is_plain: bool) -> bytes:
@@ -199,9 +208,6 @@ def equivalent(
     def as_acceptors() -> bool:
         pairs = pywrapfst.EncodeMapper(left.arc_type, encode_labels=True)
         first, second = to_openfst(left), to_openfst(right)
-        pywrapfst.VectorFst(left.arc_type).set_input_symbols(first.input_symbols()).set_output_symbols(
-            first.output_symbols()
-        ).concat(second)  # It fails where the symbol tables differ, which encoding would hide.
         both = [
             pywrapfst.determinize(f.rmepsilon().encode(pairs), delta=delta / 1024) for f in (first, second)
         ]
@@ -213,6 +219,9 @@ def equivalent(
             == b"\1"
         )
 
+    for ours, theirs in ((left.isymbols, right.isymbols), (left.osymbols, right.osymbols)):
+        if ours and theirs and ours.numbers != theirs.numbers:
+            raise BuildError(_HINTS["ymbol table"])
     for fst in (left, right):
         _refuse_negative_cycle(fst, epsilons_only=random)
     if random:

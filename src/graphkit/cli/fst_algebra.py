@@ -260,7 +260,7 @@ def union_command(left: str, right: str, out: str) -> None:
     Example:
       graphkit union yes.fst no.fst answer.fst
     """
-    _apply("in_place", [left, right], out, method="union")
+    _apply("union", [left, right], out)
 
 
 @command("concat")

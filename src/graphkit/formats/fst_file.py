@@ -26,7 +26,7 @@ MAGIC = struct.pack("<i", 0x7EB2FDD6)
 _SYMBOLS_MAGIC = struct.pack("<i", 0x7EB2FB74)
 _HAS_ISYMBOLS, _HAS_OSYMBOLS, _IS_ALIGNED = 1, 2, 4
 _ALIGNED_VERSION, _VERSION, _ALIGNMENT = 1, 2, 16
-_EXPANDED = 0x1
+_PROPERTIES = {"const": 0x1, "vector": 0x3}  # expanded, and mutable
 
 
 class _Cursor:
@@ -193,10 +193,12 @@ def _symbols_bytes(symbols: Symbols) -> bytes:
 
 
 def _header(fst: StoredFst, fst_type: str, aligned: bool) -> bytes:
-    """It claims no property, so OpenFst finds out those that it needs."""
+    """It claims nothing about the arcs, so OpenFst finds out those that it needs."""
     flags = _HAS_ISYMBOLS * bool(fst.isymbols) | _HAS_OSYMBOLS * bool(fst.osymbols) | _IS_ALIGNED * aligned
     version = _ALIGNED_VERSION if aligned else _VERSION
-    fields = struct.pack("<iiQqqq", version, flags, _EXPANDED, fst.start, len(fst.finals), len(fst.arcs))
+    fields = struct.pack(
+        "<iiQqqq", version, flags, _PROPERTIES[fst_type], fst.start, len(fst.finals), len(fst.arcs)
+    )
     tables = [_symbols_bytes(table) for table in (fst.isymbols, fst.osymbols) if table]
     return b"".join([MAGIC, _string_bytes(fst_type), _string_bytes(fst.arc_type), fields, *tables])
 

@@ -5,6 +5,7 @@ it finds that an FST is not functional. The child is ended at its first error, a
 """
 
 import contextlib
+import faulthandler
 import os
 import resource
 import signal
@@ -52,6 +53,7 @@ def guarded(operation: Callable[[], bytes], memory: int, hints: dict[str, str], 
 def _run(operation: Callable[[], bytes], memory: int, messages: int, result: int) -> NoReturn:
     try:
         os.dup2(messages, 2)
+        faulthandler.disable()
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         with contextlib.suppress(OSError, ValueError):  # There is no /proc, or the limit is lower already.
             held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

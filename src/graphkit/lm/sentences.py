@@ -60,8 +60,10 @@ def encode(sentences: Iterable[list[str]], name: str) -> Text:
 
 
 def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
+    if UNKNOWN not in model.words:
+        model = model.with_unigrams([UNKNOWN], np.array([_ABSENT_LOGPROB]))
     known = {word: number for number, word in enumerate(model.words)}
-    unknown = known.get(UNKNOWN, -1)
+    unknown = known[UNKNOWN]
     numbers = np.array([known.get(word, unknown) for word in text.words], np.int32)
     numbers[[BEGIN_ID, END_ID]] = known.get(BEGIN, -1), known.get(END, -1)
     ids, back = numbers[text.ids], np.arange(len(model.orders))[::-1]
@@ -71,11 +73,10 @@ def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
         at = predicted[start : start + _BLOCK, None]
         windows = np.where(back <= text.places[at], ids[np.maximum(at - back, 0)], -1)
         logprobs[start : start + _BLOCK] = model.logprobs(windows)
-    logprobs[ids[predicted] < 0] = _ABSENT_LOGPROB
     is_end = text.ids[predicted] == END_ID
     if END not in known:  # As in G, a sentence may then end anywhere at no cost.
         logprobs[is_end] = 0
-    is_unknown = (ids[predicted] == unknown) & ~is_end
+    is_unknown = ids[predicted] == unknown
     with np.errstate(over="ignore"):
         overall, of_known = (float(10 ** -part.mean()) for part in (logprobs, logprobs[~is_unknown]))
     counts = (int(mask.sum()) for mask in (is_end, ~is_end, is_unknown))

@@ -1,0 +1,53 @@
+"""Fuzzing targets: OpenFst's files, grammars and training text."""
+
+import pynini
+import pywrapfst
+
+from graphkit import estimate_lm
+from graphkit.api.bare import load_bare
+from graphkit.formats.fst_file import read_flat, read_fst, read_stored
+from graphkit.formats.fst_text import Tables, format_text_fst, read_pairs, read_table, read_text_fst
+from graphkit.formats.grammar import read_grammar
+
+TEXT = b"0 1 1 2 0.5\n0 2 0 0\n1 1 2 1 -1e-3\n2 1 2 2 Infinity\n1 3\n2\n"
+JSGF = b"""#JSGF V1.0 UTF-8 en; grammar a.g; // note
+public <main> = [please] (/2/ go <g.where>+ {tag} | /1.5/ "New York"* | /0/ <VOID>) <rest>;
+<where> = left | right <NULL>; /* more */ <rest> = stop | and <main>;
+"""
+
+
+def binary_seeds():
+    table, compiler = pynini.SymbolTable("words"), pywrapfst.Compiler()
+    for symbol in ("<eps>", "a", "b"):
+        table.add_symbol(symbol)
+    compiler.write(TEXT.decode())
+    plain = compiler.compile()
+    named = plain.copy().set_input_symbols(table).set_output_symbols(table)
+    fsts = plain, named, pywrapfst.arcmap(named, map_type="to_log")
+    return [pywrapfst.convert(fst, kind).write_to_string() for fst in fsts for kind in ("vector", "const")]
+
+
+def read_binary(path):
+    read_flat(path)
+    read_fst(path).connect().write_to_string()
+    fst = read_stored(path)
+    list(format_text_fst(fst, Tables(fst.isymbols, fst.osymbols)))
+
+
+def read_text(path):
+    list(format_text_fst(read_text_fst(path, Tables(), keep_numbers=True), Tables()))
+    read_text_fst(path, Tables(read_table("0 0\n1 1\n2 2\n"))).flat()
+
+
+TARGETS = {
+    "fst-binary": (read_binary, binary_seeds),
+    "fst-bare": (lambda path: load_bare(path).describe(), binary_seeds),
+    "fst-text": (read_text, lambda: [TEXT]),
+    "fst-pairs": (read_pairs, lambda: [b"0 1\n12 3\n"]),
+    "jsgf": (read_grammar, lambda: [JSGF]),
+    "grammar": (
+        read_grammar,
+        lambda: [b"call $CONTACT\nstop\n", b"0 1 yes 1\n1 0 <eps>\n1\n", *binary_seeds()],
+    ),
+    "lm-text": (estimate_lm, lambda: [b"a b a\n<s> b <unk> </s>\n\nb b c <UNK>\n"]),
+}
