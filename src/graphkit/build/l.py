@@ -15,7 +15,7 @@ def make_l(
 ) -> FlatFst:
     """A chain of letters for each spelling, with its word on the first arc. State 0 is between words.
 
-    With `first_marker`, L gets disambiguation symbols from that label on. #0 loops on state 0 and
+    With `first_marker`, L gets disambiguation symbols from that label on. #0 loops between words and
     outputs `backoff_label`; #1, #2... end the spellings, so that L ∘ G can be determinized.
     """
     label, offsets, units, cost = spellings
@@ -28,13 +28,13 @@ def make_l(
     inner = after_word + np.cumsum(~is_last)
     chains = make_arcs(units, 0, 0, np.where(is_last, after_word, inner))
     chains["olabel"][is_first], chains["weight"][is_first] = label, cost
-    links = [(0, first_marker, backoff_label)] if first_marker else []
-    if speller.separator:
-        links += [(state, speller.separator, 0) for state in {0, after_word}]
-    state, ilabel, olabel = np.array(links, int).reshape(-1, 3).T
+    between = {0, after_word}
+    links = [(state, first_marker, backoff_label, state) for state in between if first_marker]
+    links += [(state, speller.separator, 0, 0) for state in between if speller.separator]
+    state, ilabel, olabel, target = np.array(links, int).reshape(-1, 4).T
     source = np.append(np.where(is_first, 0, np.roll(inner, 1)), state)
     finals = np.where(np.arange(inner.max(initial=after_word) + 1) <= after_word, 0, np.inf)
-    return from_arcs(0, finals, source, join_arcs([chains, make_arcs(ilabel, olabel, 0, 0)]))
+    return from_arcs(0, finals, source, join_arcs([chains, make_arcs(ilabel, olabel, 0, target)]))
 
 
 def _numbers_among_homophones(spellings: Spellings) -> Array:

@@ -43,7 +43,7 @@ carry along: its cost is the token's plus `gap`, and its hash the token's plus `
 PROGRESS = np.dtype(
     [
         *((name, "i8") for name in ("frame", "side", "count", "new_count", "records", "rivals")),
-        *((name, "i8") for name in ("stamp", "ended", "status", "was_blank", "best")),
+        *((name, "i8") for name in ("stamp", "ended", "status", "was_blank", "best", "reached_final")),
     ],
     align=True,
 )

@@ -23,7 +23,7 @@ from graphkit.decode.records import join_records, path_to, reclaim
 from graphkit.errors import GraphError
 
 _FIRST_TOKENS, _FIRST_RECORDS = 1 << 12, 1 << 17
-_FRAMES_A_CALL = 64  # Python looks for Ctrl-C between calls.
+_FRAMES_A_CALL = 256  # Python looks for Ctrl-C between calls.
 _FAULTS = {
     search.BAD_INDEX: "The graph is damaged: an arc or state points outside it, or has a label that its "
     "tables lack. Copy it again, or rebuild it.",
@@ -78,7 +78,7 @@ class LiveTokens:
         first[:], first["state"] = 0, start
         if extensions:
             first["caller"], first["scale"] = -1, 1
-        self._step(search.START)
+        self._run(np.zeros((1, 1), np.float32), search.START)
 
     @property
     def frame(self) -> int:
@@ -107,29 +107,11 @@ class LiveTokens:
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, and whether they end in a final state."""
 
-        self._step(search.CLOSE)
-        tokens = self._tokens()
-        inside = tokens["state"].astype(np.uint32) < len(self._net.states)
-        if self._extensions:
-            inside &= tokens["caller"] < 0
-        final = np.full(len(tokens), np.inf)
-        final[inside] = self._net.states["final"][tokens["state"][inside]]
-        is_final = final < np.inf
-        if reached := not self.stuck and bool(is_final.any()):
-            self._now["count"] = np.count_nonzero(is_final)
-            self._tokens()[:] = tokens.compress(is_final)
-            tokens = self._tokens()
-            tokens["graph"] += final[is_final]
-            tokens["cost"] += self._settings.lm_weight * final[is_final]
-        tokens["state"] = 0
-        if self._extensions:
-            tokens["cost"] += self._extensions[1].advance[tokens["phrase"]]
-            tokens["caller"], tokens["phrase"] = -1, 0
-        self._step(search.MERGE)
+        self._run(np.zeros((2, 1), np.float32), search.END)
         paths = self._paths(self._tokens()[0], with_rivals=self._extensions is not None)
         if not np.isfinite(paths[0].cost):
             raise GraphError(_FAULTS[search.BAD_INDEX])
-        return paths, reached
+        return paths, bool(self._now["reached_final"]) and not self.stuck
 
     def _tokens(self) -> Array:
         return self._buffers.tokens[self._now["side"], : self._now["count"]]
@@ -150,9 +132,6 @@ class LiveTokens:
             )
             for rival in (None, *rivals)
         ]
-
-    def _step(self, mode: int) -> None:
-        self._run(np.zeros((1, int(self._net.column[0]) + 1), np.float32), mode)
 
     def _run(self, scores: Array, mode: int) -> None:
         buffers, retried = self._buffers, False

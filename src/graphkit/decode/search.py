@@ -14,9 +14,10 @@ from graphkit.decode.layout import Extras, Network, Settings, Work
 from graphkit.jit import inner, kernel, prefetch
 
 OK, NO_TOKEN_ROOM, NO_RECORD_ROOM, NO_PATH, BAD_INDEX, NEGATIVE_CYCLE = range(6)
-FRAMES, START, CLOSE, MERGE = range(4)
+FRAMES, START, END = range(3)
 _HASH_BASE = 0x2545F4914F6CDD1D
 _BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
+_PREFETCH_AHEAD = 12  # tokens
 Token = Any
 
 
@@ -38,30 +39,29 @@ def search(
 ) -> int:
     """Gives the number of frames done, with the reason for stopping in `now.status`.
 
-    The modes other than FRAMES take one row and ignore it. START follows epsilons with no beam, and
-    CLOSE also those that only the end of the input allows. MERGE just joins tokens of one state.
+    START and END ignore the scores. START takes one row, and follows epsilons with no beam. END takes
+    two: it follows those that only the end of the input allows, and then gathers all tokens in one.
     """
     now = work.now[0]
     now.status = OK
     for frame in range(len(scores)):
         old, new, row = work.tokens[now.side], work.tokens[1 - now.side], scores[frame]
-        other = _best_but_blank(net, row) if net.blank > 0 and mode == FRAMES else np.inf
-        is_blank = (
-            settings.acoustic_scale * (row[net.column[max(net.blank, 0)]] - other) > settings.sure_blank
-        )
+        other, is_blank = np.inf, False
+        if net.blank > 0 and mode == FRAMES:
+            other = _best_but_blank(net, row)
+            is_blank = settings.acoustic_scale * (row[net.column[net.blank]] - other) > settings.sure_blank
         if is_blank and now.was_blank and old[now.best].label == net.blank:
             _skip_frame(net, settings, work, old, row)
             continue
         _clear_table(work)
-        cutoff = np.inf
+        cutoff, gathers = np.inf, mode == END and frame == len(scores) - 1
         if mode == FRAMES:
             cutoff = _expand_emitting(net, settings, work, extras, old, new, row, other)
         else:
-            for i in range(now.count):
-                _place(work, extras, new, old[i], now.frame)
-        if mode != MERGE and now.status == OK:
+            _carry_over(net, settings, work, extras, old, new, gathers)
+        if now.status == OK and not gathers:
             _follow_epsilons(
-                net, settings, work, extras, new, cutoff, now.frame + (mode == FRAMES), mode == CLOSE
+                net, settings, work, extras, new, cutoff, now.frame + (mode == FRAMES), mode == END
             )
         if now.status == OK and now.new_count == 0:
             now.status = NO_PATH
@@ -86,7 +86,8 @@ def mark_columns(net: Network, settings: Settings, work: Work, extras: Extras | 
                 steps = arcs[a : a + 1]
                 if extras is not None:  # noqa: SIM102 (numba drops only a plain test for None)
                     if extras.side.simulated and caller < 0:
-                        steps = _emitting(work, extras.side.states, extras.side.arcs, arcs[a].ilabel)
+                        _, first, end = _span(work, extras.side.states, extras.side.arcs, arcs[a].ilabel)
+                        steps = extras.side.arcs[first:end]
                 for b in range(len(steps)):
                     if 0 < steps[b].ilabel < len(net.column):
                         wanted[net.column[steps[b].ilabel]] = True
@@ -116,6 +117,44 @@ def _skip_frame(net: Network, settings: Settings, work: Work, tokens: Array, row
             now.best = kept if i == now.best else now.best
             kept += 1
     now.count, now.frame = kept, now.frame + 1
+
+
+@inner
+def _carry_over(
+    net: Network, settings: Settings, work: Work, extras: Extras | None, old: Array, new: Array, gathers: bool
+) -> None:
+    """Copy the tokens. If gathering, those in final states, or else all, meet in one state."""
+    now = work.now[0]
+    now.reached_final = False
+    for i in range(now.count if gathers else 0):
+        now.reached_final |= _final_cost(net, extras, old[i]) < np.inf
+    for i in range(now.count):
+        new[now.new_count] = old[i]
+        token = new[now.new_count]
+        if gathers:
+            final = _final_cost(net, extras, token) if now.reached_final else 0.0
+            if not final < np.inf:
+                continue
+            token.cost, token.graph, token.state = (
+                token.cost + settings.lm_weight * final,
+                token.graph + final,
+                0,
+            )
+            if extras is not None:
+                token.cost, token.caller, token.phrase = (
+                    token.cost + extras.phrases.advance[token.phrase],
+                    -1,
+                    0,
+                )
+        _place(work, extras, new, now.frame)
+
+
+@inner
+def _final_cost(net: Network, extras: Extras | None, token: Token) -> float:
+    inside = np.uint32(token.state) < len(net.states)
+    if extras is not None:
+        inside &= token.caller < 0
+    return net.states[token.state].final if inside else np.inf
 
 
 @inner
@@ -184,7 +223,7 @@ def _expand_emitting(
                 new[now.new_count] = token
                 stays.cost, stays.acoustic = cost, token.acoustic + blank_cost
                 count = now.new_count
-                if _place(work, extras, new, stays, now.frame + 1) == count:
+                if _place(work, extras, new, now.frame + 1) == count:
                     work.pending[count] = False  # Its epsilon arcs lead to tokens that stay too.
             continue
         arcs, caller = _arcs_of(net, work, extras, token, False)
@@ -192,7 +231,8 @@ def _expand_emitting(
             if extras.side.simulated and caller < 0:
                 for a in range(len(arcs)):
                     call = _Move(0, arcs[a].next, 0, arcs[a].olabel, 0.0, arcs[a].weight, 0.0)
-                    steps = _emitting(work, extras.side.states, extras.side.arcs, arcs[a].ilabel)
+                    _, first, end = _span(work, extras.side.states, extras.side.arcs, arcs[a].ilabel)
+                    steps = extras.side.arcs[first:end]
                     if call.caller < 0:
                         now.status = BAD_INDEX
                     cutoff = _emit(net, settings, work, extras, new, row, token, steps, call, beam, cutoff)
@@ -257,10 +297,14 @@ def _follow_epsilons(
     if extras is not None:
         patience += extras.most_rivals
     while again < now.new_count and now.status == OK:
+        for i in range(min(_PREFETCH_AHEAD, now.new_count) if sweeps == 0 else 0):
+            _prefetch_arcs(net, tokens[i].state)
         i, again, sweeps = again, 1 << 62, sweeps + 1
         if sweeps > patience * (now.new_count + 1):
             now.status = NEGATIVE_CYCLE
         while i < now.new_count and now.status == OK:
+            if i + _PREFETCH_AHEAD < now.new_count and work.pending[i + _PREFETCH_AHEAD]:
+                _prefetch_arcs(net, tokens[i + _PREFETCH_AHEAD].state)
             token, i = tokens[i], i + 1
             if not work.pending[i - 1] or token.cost >= cutoff:
                 continue
@@ -330,9 +374,13 @@ def _span(work: Work, states: Array, arcs: Array, number: int) -> tuple[int, int
 
 
 @inner
-def _emitting(work: Work, states: Array, arcs: Array, number: int) -> Array:
-    _, middle, end = _span(work, states, arcs, number)
-    return arcs[middle:end]
+def _prefetch_arcs(net: Network, number: int) -> None:
+    """The search mostly waits for the arcs of states that it has just entered. Four fill a cache line."""
+    if np.uint32(number) < len(net.states):
+        state = net.states[np.uint32(number)]
+        first, count = np.int64(state.first), np.int64(state.count)
+        for ahead in range(0, min(count + 3, 48), 4):
+            prefetch(net.arcs, first + ahead)
 
 
 @inner
@@ -345,8 +393,6 @@ def _arcs_of(
         if token.caller >= 0:
             states, arcs, caller = extras.side.states, extras.side.arcs, token.caller
     first, middle, end = _span(work, states, arcs, token.state)
-    if epsilons:
-        prefetch(arcs, middle)
     return arcs[first if epsilons else middle : middle if epsilons else end], caller
 
 
@@ -415,9 +461,9 @@ def _admit(work: Work, tokens: Array, slot: int) -> None:
 
 
 @inner
-def _place(work: Work, extras: Extras | None, tokens: Array, token: Token, frame: int) -> int:
-    """Enter a finished token. Gives its index, or -1 if it changed nothing."""
-    caller, phrase = -1, 0
+def _place(work: Work, extras: Extras | None, tokens: Array, frame: int) -> int:
+    """Enter the token drafted after the last. Gives its index, or -1 if it changed nothing."""
+    token, caller, phrase = tokens[work.now[0].new_count], -1, 0
     if extras is not None:
         caller, phrase = token.caller, token.phrase
     at, slot = _find(work, extras, tokens, token.state, caller, phrase)
@@ -426,11 +472,11 @@ def _place(work: Work, extras: Extras | None, tokens: Array, token: Token, frame
     else:
         if extras is not None:  # noqa: SIM102
             if extras.most_rivals:
-                tokens[work.now[0].new_count] = token
                 return _merge(work, extras, tokens, at, frame)
         if token.cost >= tokens[at].cost:
             return -1
-    tokens[at], work.pending[at] = token, True
+        tokens[at] = token
+    work.pending[at] = True
     return at
 
 
