@@ -181,7 +181,7 @@ def _from_lang(folder: Path, given: dict[str, Any]) -> Graph:
     silence_phone = given["silence_phone"] or lang.silence_phone
     pauses, _ = kaldi_pauses(phones, silence_phone, _silence_prob(given, _KALDI_SILENCE_PROB), None)
     options = {name: given[name] for name in ("simulate_hmms", "max_memory")}
-    hclg.check_memory(system, lang.spellings, pauses, lang.g, **options)
+    hclg.check_memory(system, lang.spellings, lang.g, **options)
     step(2, hclg.STEPS, "Composing and determinizing L and G")
     first_disambig = len(read_phones(folder / "phones.txt").symbols)
     lg = hclg.determinized_lg(lang.l_disambig, lang.g, first_disambig, str(folder), given["max_memory"])

@@ -24,7 +24,7 @@ class Context(NamedTuple):
     width: int
     center: int
     alike: Array  # int32, by phone: the phone that stands for it as a left neighbour
-    independent: Array  # bool, by phone: its left neighbours can be forgotten
+    independent: Array  # bool, by phone: its HMM does not depend on its neighbours
 
     @classmethod
     def plain(cls, width: int, center: int, phones: int) -> "Context":
@@ -94,14 +94,14 @@ def _number(key: int, keys: Array, table: Array, counts: Array, counter: int) ->
 
 @inner
 def _shift(window: int, context: Context, histories: int, pending: int) -> int:
-    """The history after a window. Phones that are left of the next centre keep only what matters."""
+    """The history after a window. Of the phones left of the next centre, it keeps only what matters."""
     base = len(context.alike)
     history = window % histories
     if context.center:
         phone = history // pending % base
         history += (context.alike[phone] - phone) * pending
         if pending > 1 and context.independent[history % pending * base // pending]:
-            history %= pending
+            history %= histories // base
     return history
 
 

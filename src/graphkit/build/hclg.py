@@ -34,6 +34,7 @@ from graphkit.report import examples, log, step
 
 STEPS = 5
 """Of a build. The caller announces the first two: reading the model and lexicon, and making G."""
+_BASE_BYTES, _BYTES_PER_HISTORY = 2.3e8, 2400
 _PYNINI_BYTES_PER_ARC = 1500  # of L and G
 
 
@@ -53,7 +54,7 @@ def make_hclg(
     G's input labels are those of `spellings`, and its output labels index `words`. For word times
     and alignment the two must be the same, and `spellings` should hold words that G lacks too.
     """
-    check_memory(system, spellings, pauses, g, simulate_hmms=simulate_hmms, max_memory=max_memory)
+    check_memory(system, spellings, g, simulate_hmms=simulate_hmms, max_memory=max_memory)
     step(3, STEPS, "Composing L with G")
     lg = compose_lexicon(g, spellings, pauses)
     return from_lg(system, words, spellings, pauses, lg, defaults, simulate_hmms=simulate_hmms)
@@ -112,23 +113,30 @@ def _simulated(system: HmmSystem, hmms: Hmms) -> FlatFst:
 
 
 def estimate_memory(
-    system: HmmSystem, spellings: Spellings | None, pauses: Pauses, g: FlatFst, *, simulate_hmms: bool
+    system: HmmSystem, spellings: Spellings | None, g: FlatFst, *, simulate_hmms: bool
 ) -> float:
-    """Peak bytes of a build."""
-    return 0
+    """Peak bytes of a build. The factors are fitted to English bigrams and trigrams."""
+    ways = np.ones(g.arcs["ilabel"].max(initial=0) + 1)
+    if spellings is not None:
+        ways = np.bincount(spellings.label, minlength=len(ways))
+    spelled = float(np.bincount(g.arcs["ilabel"], minlength=len(ways)) @ ways)
+    per_spelling = 200.0 if system.width > 1 else 120.0
+    if not simulate_hmms:
+        transitions = np.diff(system.first).mean() * np.median(system.lengths[system.lengths > 0])
+        per_spelling = max(per_spelling, 50 * (2 + float(transitions)))
+    return _BASE_BYTES + per_spelling * spelled + _BYTES_PER_HISTORY * len(g.states)
 
 
 def check_memory(
     system: HmmSystem,
     spellings: Spellings | None,
-    pauses: Pauses,
     g: FlatFst,
     *,
     simulate_hmms: bool,
     max_memory: str | float | None,
 ) -> None:
     require_memory(
-        estimate_memory(system, spellings, pauses, g, simulate_hmms=simulate_hmms),
+        estimate_memory(system, spellings, g, simulate_hmms=simulate_hmms),
         max_memory,
         f"HCLG over a G of {len(g.arcs):,} arcs",
         "Shrink the LM with graphkit prune" + ("." if simulate_hmms else ", or try --simulate-hmms."),
