@@ -16,12 +16,12 @@ SPOKEN = {  # _ is a pause
     "trips/first/2": "_gofrom_romtalima_",
     "trips/far/second/1": "_flaiam_fromromtuniork_",
 }
-COLUMNS = 1 + 6 * len(PHONEMES)
+COLUMNS = 1 + 4 * len(PHONEMES)
 
 
 def column(left, phoneme, state):
     """Silence has column 0. A phoneme's first state depends on whether a vowel comes before it."""
-    return 1 + 6 * PHONEMES.index(phoneme) + state + 3 * (state == 0 and left in "aiou")
+    return 1 + 4 * PHONEMES.index(phoneme) + state + 3 * (state == 0 and left in "aiou")
 
 
 def tying_lines():

@@ -139,8 +139,9 @@ def test_arcs_grow_in_step_with_the_flat_automaton():
         arpa = unigrams({f"w{n}": 1 for n in range(words)})
         return len(build_rasr(state_tying="monophone", lexicon=lexicon, arpa=arpa, **options).fst.arcs)
 
-    for words in (20, 2000):  # Each word may follow each other: joining them all would take words² arcs.
-        assert arcs(words) < 6 * arcs(words, tdp="inf,0,inf,0")
+    # Each word may follow each other, so joining them all would make the ratio grow with their number.
+    small, large = (arcs(words) / arcs(words, tdp="inf,0,inf,0") for words in (20, 2000))
+    assert large < 1.2 * small
 
 
 LEXICON = bliss_lexicon(
@@ -183,6 +184,14 @@ def test_a_lemma_pays_for_its_lm_tokens_and_prints_its_first_spelling(graph):
     ]
     assert best.graph_cost == pytest.approx(1 + 1 + (1 + 2) + 0, abs=1e-4)
     assert "1 left out, such as 'lost'" in graph.describe()
+
+
+def test_a_phone_entered_by_a_skip_keeps_its_own_frames(graph):
+    scores = spoken_scores("_ab_ba")[[0, 2, 3, 4, 6, 7, 8, 10, 11, 12, 14, 15]]
+    best = graphkit.Decoder(graph, level="phones").decode(scores)
+    phones = [("si@i@f", 0), ("a@i", 1), ("b@f", 4), ("si@i@f", 6), ("b@i", 7), ("a@f", 10)]
+    assert [(unit.symbol, unit.start) for unit in best.units] == phones
+    assert [(word.word, word.start, word.end) for word in best.words] == [("Ab", 1, 6), ("Ba", 7, 12)]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -1,4 +1,5 @@
 import itertools
+import os
 import struct
 
 import numpy as np
@@ -47,8 +48,9 @@ def test_archives_by_returnn_and_compressed_ones_are_read_through_a_bundle(tmp_p
 def test_an_archive_cut_anywhere_is_refused(tmp_path, has_table):
     write_with_returnn(path := tmp_path / "a.cache")
     whole = path.read_bytes() if has_table else rasr_archive({"c/r/1": rasr_matrix(MATRIX)})
-    for size in range(10, len(whole)):
-        path.write_bytes(whole[:size])
+    path.write_bytes(whole)
+    for size in reversed(range(10, len(whole))):
+        os.truncate(path, size)
         with pytest.raises(InputError, match="cut short"):
             matrices(path)
 

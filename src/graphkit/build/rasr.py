@@ -72,6 +72,10 @@ class Speller:
                 slice(None if sees else 1) for sees in sides_seen(in_context, boundary, within_word)
             )
             table[number] = tying.table[index, boundary, left, right]
+            # C forgets the left neighbour of a phone with one HMM, which a table may list in few contexts.
+            columns = table[number].max(axis=(0, 1))
+            if np.all((table[number] == columns) | (table[number] < 0)):
+                table[number, 0] = table[number].max(axis=0)
         return table_system(names, hmms, contexts, table, tying.columns)
 
 

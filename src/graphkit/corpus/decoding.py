@@ -12,7 +12,8 @@ from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import greedy_text
 from graphkit.decode.model import AcousticModel, MatrixModel
 from graphkit.decode.result import Hypothesis
-from graphkit.errors import GraphkitError, InputError, ModelError
+from graphkit.decode.scorer import blaming
+from graphkit.errors import InputError
 from graphkit.formats import results
 from graphkit.formats.cursor import in_memory
 from graphkit.formats.phrases import PhraseSource, read_phrases
@@ -77,24 +78,16 @@ def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
     """The scores that a `MatrixModel` gives, for a job that uses them other than in one search."""
     if not isinstance(model, MatrixModel):
         return features
-    try:
+    with blaming(model, id):
         return model.scores(features)
-    except Exception as error:
-        raise ModelError(
-            f"{id}: the model {type(model).__name__} failed ({error!r}). Check its input."
-        ) from error
 
 
 def greedy_setup(graph: Graph, model: AcousticModel | None) -> Work[bytes]:
-    if graph.kind != "tlg" or not (model is None or isinstance(model, MatrixModel)):
+    if not graph.details.get("blank") or not (model is None or isinstance(model, MatrixModel)):
         raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
 
     def read(utterance: Utterance, features: Array) -> bytes:
-        scores = scores_of(model, features, utterance.id)
-        try:
-            text = greedy_text(graph, scores)
-        except GraphkitError as error:
-            raise InputError(f"{utterance.id}: {error}") from None
+        text = greedy_text(graph, scores_of(model, features, utterance.id), utterance.id)
         return f"{utterance.id} {text}".rstrip(" ").encode() + b"\n"
 
     return read

@@ -26,8 +26,9 @@ def read_transcripts(source: Transcripts) -> dict[str, list[str]]:
     if is_xml(data):
         return {as_id(s.name): s.words for s in read_corpus(source, data) if s.words is not None}
     file = in_memory(data, name_of(source))
+    is_json = next(read_rows(in_memory(data, file.name)), (0, [""]))[1][0].startswith("{")
     transcripts: dict[str, list[str]] = {}
-    for number, (id, *words) in _json_rows(file) if data.startswith(b'{"') else read_rows(file):
+    for number, (id, *words) in _json_rows(file) if is_json else read_rows(file):
         if id in transcripts:
             raise InputError(f"{file.name}, line {number}: a second line for {id!r}. Give each id one line.")
         transcripts[id] = words
