@@ -53,7 +53,7 @@ def unigram_arpa(logprobs):
 
 def parse_arpa(text):
     grams, order = {}, 0
-    for fields in map(str.split, text[text.index("\\data\\\n") :].splitlines()):
+    for fields in map(str.split, text[text.rindex("\\data\\\n") :].splitlines()):
         if fields and fields[0].endswith("-grams:"):
             order = int(fields[0][1])
         elif order and len(fields) > order:

@@ -107,7 +107,7 @@ def test_t_l_and_g_composed_by_hand_give_what_tlg_gives(backoff):
             graphkit.make_t(tokens=inputs["tokens"]),
             graphkit.make_l(**inputs),
             graphkit.make_g(arpa=inputs["arpa"], backoff=backoff),
-        )  # noqa: E741
+        )
         tlg = t @ (graphkit.phi_compose(l, g) if backoff == "phi" else l @ g)
         scores = random_scores(rng, 8, 5)
         best = Decoder(build_tlg(**inputs, backoff=backoff), lm_weight=1, **UNPRUNED).decode(scores)

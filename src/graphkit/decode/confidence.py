@@ -1,38 +1,40 @@
 """How far each word can be trusted. docs/decoding.md gives the method."""
 
 import dataclasses
+import itertools
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 from graphkit.arrays import Array
-from graphkit.decode.result import Hypothesis, Word
+from graphkit.decode.result import Hypothesis
 
-READINGS = 10  # the least number of best readings that confidence is taken from
-_TEMPERATURE = 1.0
-_MISFIT_WEIGHT = 0.15
+READINGS = 20  # the least number of best readings that margins are taken from
+_WIDEST_MARGIN = 10.0
+_BIAS, _PER_MARGIN, _PER_LOG_MISFIT = 2.0, 0.2, -1.4
 
 
-def with_confidence(
-    readings: list[Hypothesis], wanted: int, floor: Array, offset: int, scale: float
-) -> list[Hypothesis]:
-    """The first `wanted` readings, with confidences.
+def with_confidence(readings: Sequence[Hypothesis], misfits: Sequence[Array]) -> list[Hypothesis]:
+    """As many of the readings as there are `misfits`, with confidences.
 
-    `floor[i]` is the least acoustic cost that any path could have in the frames before `offset + i`.
+    A word's misfit is the scaled acoustic cost from the end of the word before to the start of the
+    next. Its margin is by how much the best reading with it beats the best without it.
     """
-    weights = [math.exp((readings[0].cost - reading.cost) / _TEMPERATURE) for reading in readings]
-    total = sum(weights)
-    places: dict[str, list[tuple[int, int, int]]] = defaultdict(list)
+    places: dict[str, dict[tuple[int, int], set[int]]] = defaultdict(lambda: defaultdict(set))
     for number, reading in enumerate(readings):
         for word in reading.words:
-            places[word.word].append((word.start, word.end, number))
-
-    def judged(word: Word) -> Word:
-        middle = (word.start + word.end) / 2
-        backers = {number for start, end, number in places[word.word] if start <= middle <= end}
-        misfit = scale * (word.acoustic_cost - (floor[word.end - offset] - floor[word.start - offset]))
-        confidence = (
-            sum(weights[number] for number in backers) / total * math.exp(-_MISFIT_WEIGHT * max(misfit, 0))
-        )
-        return dataclasses.replace(word, confidence=min(1.0, confidence))
-
-    return [dataclasses.replace(r, words=[judged(word) for word in r.words]) for r in readings[:wanted]]
+            places[word.word][word.start, word.end].add(number)
+    judged = []
+    for reading, costs in zip(readings, misfits, strict=False):
+        words = []
+        for word, misfit in zip(reading.words, costs.tolist(), strict=True):
+            middle = (word.start + word.end) / 2
+            backers = set().union(*(who for (a, b), who in places[word.word].items() if a <= middle <= b))
+            doubter = next(number for number in itertools.count() if number not in backers)
+            margin = _WIDEST_MARGIN
+            if doubter < len(readings):
+                margin = max(-margin, min(margin, readings[doubter].cost - readings[min(backers)].cost))
+            odds = math.exp(_BIAS + _PER_MARGIN * margin + _PER_LOG_MISFIT * math.log1p(max(misfit, 0)))
+            words.append(dataclasses.replace(word, confidence=odds / (1 + odds)))
+        judged.append(dataclasses.replace(reading, words=words))
+    return judged

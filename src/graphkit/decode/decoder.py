@@ -27,7 +27,7 @@ from graphkit.parts import Part, called_parts, new_word_part, phrase_labels
 from graphkit.report import examples
 from graphkit.wordbook import Wordbook
 
-BOOST_STRENGTH = 4.0
+BOOST_STRENGTH = 6.0
 MAX_NBEST = 10_000
 _SURE_BLANK = 0.5  # of the beam
 _NO_PHRASES = phrase_automaton({}, 0)

@@ -60,7 +60,7 @@ class Stream:
                 self._buffers = plan.spare[is_rich].pop()
             except IndexError:
                 self._buffers = Buffers(is_rich)
-            self._transcript = Transcript(plan.book, plan.level, self._offset)
+            self._transcript = Transcript(plan.book, plan.level, self._offset, keep_all=plan.confidence)
             self._frames, self._best_scores = 0, [np.zeros(1, np.float32)]
             self._live = LiveTokens(
                 plan.net, plan.settings, self._graph.fst.start, self._buffers, self._extensions
@@ -123,14 +123,18 @@ class Stream:
         paths, reached = live.finish()
         self._transcript.settle(live.take_settled())
         plan.spare[self._extensions is not None].append(self._buffers)
-        readings = [
-            self._transcript.with_ending(path.stretches).hypothesis(path.cost, reached) for path in paths
-        ]
+        ended = [self._transcript.with_ending(path.stretches) for path in paths]
+        readings = [one.hypothesis(path.cost, reached) for one, path in zip(ended, paths, strict=True)]
         if plan.confidence:
-            floor = -np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
-            readings = with_confidence(
-                readings, self._nbest, floor, self._offset, plan.settings.acoustic_scale
+            # HMM scores have no natural zero, so they are taken relative to each frame's best.
+            floor = -np.cumsum(np.concatenate(self._best_scores), dtype=np.float64) * (
+                self._graph.kind != "tlg"
             )
+            misfits = [
+                plan.settings.acoustic_scale * one.costs_around(reading.words, floor)
+                for one, reading in zip(ended[: self._nbest], readings, strict=False)
+            ]
+            readings = with_confidence(readings, misfits)
         if self._frames and not reached:
             cause = f"can read frame {self._offset + live.frame}" if live.stuck else "reached a final state"
             log.warning(

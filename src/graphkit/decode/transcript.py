@@ -48,9 +48,10 @@ class _Runs(NamedTuple):
 class Transcript:
     """Collects the settled stretches of an utterance, and finishes them with any path's last ones."""
 
-    def __init__(self, book: Wordbook, level: Level, offset: int) -> None:
+    def __init__(self, book: Wordbook, level: Level, offset: int, *, keep_all: bool) -> None:
         """`offset` is the stream's frame at which the utterance starts."""
         self.book, self.graph, self.level, self.offset = book, book.graph, level, offset
+        self._may_drop = level in ("text", "words") and not keep_all
         details = self.graph.details
         self._spelled = details["unknown"]["label"] if details.get("unknown", {}).get("spelled") else -1
         self._stretches = np.empty(0, layout.RECORD)
@@ -63,7 +64,7 @@ class Transcript:
         """At the level of words, a long stream's stretches are turned into words and dropped."""
         if parts:
             self._add(parts)
-        if self.level in ("text", "words") and len(self._stretches) > _MOST_STRETCHES_KEPT:
+        if self._may_drop and len(self._stretches) > _MOST_STRETCHES_KEPT:
             self._drop_words()
 
     def _add(self, parts: list[Array]) -> None:
@@ -106,6 +107,18 @@ class Transcript:
         states = self._segments(self._runs(states=True), states=self.graph.kind != "tlg")
         labels = np.repeat(_labels_of(stretches), np.diff(self._frames())).tolist()
         return dataclasses.replace(hypothesis, units=units, states=states, labels=labels)
+
+    def costs_around(self, words: list[Word], floor: Array) -> Array:
+        """The acoustic cost between each word's neighbours, less the running total `floor`. Needs `keep_all`."""
+        frames = self._frames()
+        edges = (
+            [self.offset, *(word.end for word in words)][:-1],
+            [w.start for w in words] + [frames[-1] + self.offset],
+        )
+        low, high = np.array(edges[0], int) - self.offset, np.array(edges[1][1:], int) - self.offset
+        totals = self._totals("acoustic") - floor[frames]
+        costs: Array = totals[np.searchsorted(frames, high)] - totals[np.searchsorted(frames, low)]
+        return costs
 
     def _frames(self) -> Array:
         """By stretch boundary."""
@@ -172,7 +185,8 @@ class Transcript:
             self._totals("acoustic"),
             self._totals("graph"),
         )
-        paid = np.diff(graph[ends], prepend=0)
+        paid = graph[ends]
+        paid[1:] -= paid[:-1].copy()
         columns = frames[starts], frames[ends], acoustic[ends] - acoustic[starts], paid
         rows = zip(texts, *(column.tolist() for column in columns), strict=True)
         return [Word(text, start, end, None, sound, cost) for text, start, end, sound, cost in rows], ends

@@ -1,0 +1,93 @@
+"""The inputs of a TLG, each taken on through a build, and the graph folder."""
+
+import functools
+import json
+import random
+import tempfile
+from pathlib import Path
+
+import graphkit
+from graphkit.formats.phrases import read_new_words, read_phrases
+from reference import arpa_text, random_ngrams, unigram_arpa, written
+
+TOKENS = ["<blk>", "|", "a", "b", "1"]
+ARPA = unigram_arpa(["a", "ab", "b1", "$A"])
+
+
+def arpa(path):
+    graphkit.Decoder(graphkit.build_tlg(tokens=TOKENS, arpa=path)).decode(written("a ab", TOKENS))
+
+
+def tokens(path):
+    graphkit.build_tlg(tokens=path, arpa=ARPA)
+
+
+def lexicon(path):
+    graphkit.build_tlg(tokens=TOKENS, lexicon=path, arpa=ARPA)
+
+
+@functools.cache
+def graph():
+    return graphkit.build_tlg(tokens=TOKENS, arpa=ARPA, slots={"A": ["b a"]})
+
+
+def phrases(path):
+    read_phrases(path)
+    graphkit.Decoder(graph(), slots={"A": path}).nbest(written("a bb", TOKENS), 2, boost=path)
+    read_new_words(path)
+
+
+@functools.cache
+def saved_files():
+    with tempfile.TemporaryDirectory() as folder:
+        graph().save(Path(folder, "g"))
+        return {path.name: path.read_bytes() for path in sorted(Path(folder, "g").iterdir())}
+
+
+def folder(path):
+    """The input takes the place of the saved file that is nearest to it in size."""
+    data, copy = path.read_bytes(), path.with_name("graph")
+    copy.mkdir(exist_ok=True)
+    replaced = min(
+        saved_files(),
+        key=lambda name: (saved_files()[name] != data, abs(len(saved_files()[name]) - len(data))),
+    )
+    for name, content in saved_files().items():
+        (copy / name).unlink(missing_ok=True)
+        (copy / name).write_bytes(data if name == replaced else content)
+    graphkit.Decoder(graphkit.load(copy)).decode(written("a ab", TOKENS))
+
+
+def encoded(*texts):
+    return lambda: [text.encode() for text in texts]
+
+
+VOCAB = {"<pad>": 0, "|": 1, "a": 2, "b": 3}
+TARGETS = {
+    "arpa": (arpa, encoded(*(arpa_text(random_ngrams(random.Random(n), ["a", "ab"], n)) for n in (1, 2, 4)))),
+    "tokens": (
+        tokens,
+        encoded(
+            "<blk>\n|\na\nb\n",
+            "<blk> 0\n▁a 1\nb 2\n 3\n#0 4\n#1 5\n",
+            "<blk>\t0\n▁a\t-1.5\nb\t-2\n",
+            "| 900\na 500\nb 40\n",
+            json.dumps(VOCAB),
+            json.dumps({"eng": VOCAB}),
+            json.dumps(["", " ", "a", "b"]),
+            json.dumps(
+                {"added_tokens": [{"id": 2, "content": "[PAD]"}], "model": {"vocab": [["▁a", 0], ["b", 0]]}}
+            ),
+        ),
+    ),
+    "lexicon": (
+        lexicon,
+        encoded(
+            "a a\nab a b |\nb1 b 1\n",
+            "a 0.5 a\nab 1.0 a b\nb1 0.9 0.1 1.0 1.0 b 1\n",
+            ";;; note\na a1\na(2) b0 # other\n",
+        ),
+    ),
+    "phrases": (phrases, encoded("a ab :2\nbb /b b/ a\n", "ba 2.0 b a\nab\n")),
+    "graph-folder": (folder, lambda: list(saved_files().values())),
+}
