@@ -225,6 +225,8 @@ def test_the_recipe_builds_and_draws_every_graph(tmp_path):
         f"OUT={tmp_path}",
         f"GRAPHKIT={sys.executable} -m graphkit",
     ]
-    subprocess.run([*command, f"PYTHON={sys.executable}"], check=True, capture_output=True, timeout=240)
+    subprocess.run(
+        [*command, f"PYTHON={sys.executable}", "-j2"], check=True, capture_output=True, timeout=240
+    )
     assert {f"{name}.svg" for name in ("T-phi", "T", "L", "G", "LG", "TLG", "best")} <= set(os.listdir())
     assert decode(PEAR, "tokens.syms", "TLG.fst")[0] == ["pear"]

@@ -133,7 +133,7 @@ def _sherpa_files(graph: Graph, fst: FlatFst, streaming: bool) -> Files:
     else:  # The online recogniser finds the blank by its name.
         tokens = [f"<unused-{column}>" if token == "<blk>" else token for column, token in enumerate(tokens)]
         tokens[blank - 1] = "<blk>"
-    return {"TLG.fst": [const_bytes(StoredFst.of(fst))], "tokens.txt": [format_symbols(tokens)]}
+    return {"TLG.fst": [vector_bytes(StoredFst.of(fst))], "tokens.txt": [format_symbols(tokens)]}
 
 
 def _k2_files(graph: Graph, fst: FlatFst) -> Files:
