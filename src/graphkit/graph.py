@@ -1,5 +1,6 @@
 """A compiled graph: the FST, and all else that decoding, word times and alignment need."""
 
+import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,6 +30,20 @@ def ctc_labels(columns: int) -> Array:
     labels = np.zeros(columns + 1, LABEL)
     labels["unit"][1:], labels["column"][1:] = np.arange(1, columns + 1), np.arange(columns)
     return labels
+
+
+Omitted = dict[str, tuple[bool, list[str]]]
+"""For each word that a build left out: whether the language had it, and the tokens that it lacked."""
+
+
+def omitted_table(omitted: Omitted) -> dict[str, Array]:
+    """The entry of `Graph.tables` from which `graphkit check` tells why a word is missing."""
+    return {"omitted": np.frombuffer(json.dumps(omitted).encode(), np.uint8)}
+
+
+def omitted_words(graph: "Graph") -> Omitted:
+    omitted: Omitted = json.loads(graph.tables["omitted"].tobytes()) if "omitted" in graph.tables else {}
+    return omitted
 
 
 class Defaults(NamedTuple):

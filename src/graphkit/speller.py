@@ -90,6 +90,10 @@ class Speller:
     def spell_in_any_case(self, word: str) -> list[list[int]]:
         return self.spell(word) or self.spell(word.lower()) or self.spell(word.upper())
 
+    def can_write(self, character: str) -> bool:
+        """Whether some token has it, in either case."""
+        return any(character.casefold() in text.casefold() for text in self.texts.values())
+
     def _cut(self, text: str) -> list[int] | None:
         """The fewest tokens that make up the text; any at all will do where every cut is allowed."""
         if (self._longest == 1 or self.any_cut) and all(map(self._characters.__contains__, text)):

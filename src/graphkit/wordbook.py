@@ -79,8 +79,9 @@ class Wordbook:
     def _pronounced(self, word: str, units: Sequence[str]) -> list[int]:
         if not (letters := self.speller.pronounce(units)):
             raise InputError(
-                f"The pronunciation of {word!r}, {' '.join(units)!r}, has tokens that the model lacks. Write "
-                f"it in the model's tokens ({examples(self.speller.texts.values())}), with spaces between them."
+                f"The pronunciation of {word!r}, {' '.join(units)!r}, has tokens that the model lacks. "
+                f"Write it in the model's tokens ({examples(self.speller.texts.values())}), "
+                "with spaces between them."
             )
         return letters
 

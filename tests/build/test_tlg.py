@@ -103,12 +103,12 @@ def test_the_exact_graph_equals_a_search_over_all_frames_and_sentences():
 def test_t_l_and_g_composed_by_hand_give_what_tlg_gives(backoff):
     for seed in range(10):
         rng, inputs, _ = random_inputs(seed)
-        t, l, g = (
+        t, lexicon, g = (
             graphkit.make_t(tokens=inputs["tokens"]),
             graphkit.make_l(**inputs),
             graphkit.make_g(arpa=inputs["arpa"], backoff=backoff),
         )
-        tlg = t @ (graphkit.phi_compose(l, g) if backoff == "phi" else l @ g)
+        tlg = t @ (graphkit.phi_compose(lexicon, g) if backoff == "phi" else lexicon @ g)
         scores = random_scores(rng, 8, 5)
         best = Decoder(build_tlg(**inputs, backoff=backoff), lm_weight=1, **UNPRUNED).decode(scores)
         [(words, cost)] = best_readings(tlg, scores)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.build.language import Language
+from graphkit.build.tlg_options import TlgOptions
 from graphkit.build.vocabulary import Vocabulary
 from graphkit.lm.ngram import NgramModel
 from graphkit.memory import require_memory
@@ -17,7 +18,8 @@ class Size(NamedTuple):
     memory: float
 
 
-def estimate_size(language: Language, vocabulary: Vocabulary, *, exact: bool, method: str) -> Size:
+def estimate_size(language: Language, vocabulary: Vocabulary, options: TlgOptions) -> Size:
+    exact, method = options.backoff == "phi", options.method
     spellings, source = vocabulary.spellings, language.source
     ways = np.bincount(spellings.label, minlength=len(vocabulary.words))[vocabulary.labels]
     if isinstance(source, NgramModel):
@@ -32,7 +34,7 @@ def estimate_size(language: Language, vocabulary: Vocabulary, *, exact: bool, me
 
 
 def require_tlg_memory(
-    language: Language, vocabulary: Vocabulary, *, exact: bool, method: str, most: str | float | None
+    language: Language, vocabulary: Vocabulary, options: TlgOptions, most: str | float | None
 ) -> None:
-    needed = estimate_size(language, vocabulary, exact=exact, method=method).memory
+    needed = estimate_size(language, vocabulary, options).memory
     require_memory(needed, most, f"{language.name}: the build", "Prune it with graphkit prune.")

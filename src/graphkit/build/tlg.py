@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,13 +10,14 @@ from graphkit.build.g import expand_backoff
 from graphkit.build.l import make_cuts, make_l
 from graphkit.build.language import Language
 from graphkit.build.size import require_tlg_memory
+from graphkit.build.tlg_options import UNKNOWN_COST, TlgOptions
 from graphkit.build.vocabulary import Vocabulary, match_words
 from graphkit.errors import BuildError
 from graphkit.expand import spell_in_tokens
 from graphkit.fst.binary import from_pynini, to_pynini
 from graphkit.fst.ctc import Topology, expand_ctc
 from graphkit.fst.flat import FlatFst, from_arcs, linear, sources
-from graphkit.graph import CTC_DEFAULTS, Graph, ctc_labels
+from graphkit.graph import CTC_DEFAULTS, Graph, ctc_labels, omitted_table
 from graphkit.lexicon import Lexicon
 from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.report import examples, step
@@ -24,16 +25,6 @@ from graphkit.tokens import Tokens
 from graphkit.wordbook import Wordbook
 
 STEPS = 5  # reading, G, LG, TLG and saving
-UNKNOWN_COST = 3.0
-
-
-class TlgOptions(NamedTuple):
-    topology: Topology = "full"
-    backoff: Literal["epsilon", "phi"] = "epsilon"
-    method: Literal["direct", "pynini"] = "direct"
-    open_vocabulary: bool = False
-    allow_unknown: bool = False
-    unknown_cost: float = UNKNOWN_COST
 
 
 def make_tlg(
@@ -44,10 +35,8 @@ def make_tlg(
     max_memory: str | float | None,
 ) -> Graph:
     language, vocabulary = choose_words(tokens, lexicon, language, options)
-    require_tlg_memory(
-        language, vocabulary, exact=options.backoff == "phi", method=options.method, most=max_memory
-    )
-    details = _details(tokens, language, vocabulary, options)
+    require_tlg_memory(language, vocabulary, options, max_memory)
+    details = _details(tokens, language, vocabulary, options) | {"has_lexicon": lexicon is not None}
     speller, phi = vocabulary.speller, len(vocabulary.words)
     backs_off_anywhere = isinstance(language.source, NgramModel) and options.backoff == "epsilon"
 
@@ -81,6 +70,7 @@ def make_tlg(
         spellings=vocabulary.spellings,
         fillers=[label for label in (tokens.blank, tokens.separator) if label],
         details=details,
+        tables=omitted_table(vocabulary.omitted),
         options=options._asdict(),
         notes=tokens.notes + vocabulary.notes,
     )
@@ -146,7 +136,7 @@ def _details(
         for w, label in zip(language.words, vocabulary.labels.tolist(), strict=True)
         if label >= vocabulary.first_call
     ]
-    details = {
+    details: dict[str, Any] = {
         "blank": tokens.blank,
         "separator": tokens.separator,
         "topology": options.topology,

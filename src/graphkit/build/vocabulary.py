@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from graphkit.arrays import Array
 from graphkit.build.language import NOT_WORDS
 from graphkit.errors import BuildError
 from graphkit.fst.spellings import Spellings, make_spellings
+from graphkit.graph import Omitted
 from graphkit.lexicon import Lexicon, Pronunciation, SymbolIndex
 from graphkit.report import examples, log
 from graphkit.speller import UNSPACED_SCRIPT, Speller
@@ -27,6 +28,7 @@ class Vocabulary(NamedTuple):
     speller: Speller
     phonetic: bool  # the lexicon does not write words as they are spelled
     token_words: bool  # the language's words are the tokens themselves
+    omitted: Omitted
     notes: list[str]
 
 
@@ -82,8 +84,20 @@ def match_words(
     rows = [(label, letters, cost) for label, found in enumerate(ways.values(), 1) for letters, cost in found]
     spellings = make_spellings([row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows])
     notes += matcher.notes()
+    omitted: Omitted = {word: (True, []) for word in left_out}
+    for entry in matcher.unspellable:
+        if entry.word not in ways:
+            omitted[entry.word] = entry.word in omitted, matcher.lacking_in(entry.units)
     return Vocabulary(
-        ["<eps>", *ways], labels, first_call, spellings, speller, matcher.phonetic, token_words, notes
+        ["<eps>", *ways],
+        labels,
+        first_call,
+        spellings,
+        speller,
+        matcher.phonetic,
+        token_words,
+        omitted,
+        notes,
     )
 
 
@@ -179,9 +193,13 @@ class _Matcher:
             if word not in self.used and word not in taken and word not in NOT_WORDS
         }
 
+    def lacking_in(self, units: Iterable[str]) -> list[str]:
+        return [
+            unit for unit in dict.fromkeys(units) if self.speller.labels[unit] in (-1, 0, self.tokens.blank)
+        ]
+
     def _lacking_tokens(self) -> str:
-        units = dict.fromkeys(unit for entry in self.unspellable for unit in entry.units)
-        return examples(u for u in units if self.speller.labels[u] in (-1, 0, self.tokens.blank))
+        return examples(self.lacking_in(unit for entry in self.unspellable for unit in entry.units))
 
     def notes(self) -> list[str]:
         notes = []
@@ -193,8 +211,9 @@ class _Matcher:
             )
         if self.lexicon and self.unspellable:
             notes.append(
-                f"Lexicon: {len(self.unspellable):,} entries, the first on line {self.unspellable[0].line}, are "
-                f"left out, as they use the blank or tokens that the model lacks: {self._lacking_tokens()}"
+                f"Lexicon: {len(self.unspellable):,} entries are left out, from line "
+                f"{self.unspellable[0].line} on. They use the blank, or tokens that the model lacks: "
+                + self._lacking_tokens()
             )
         return notes
 

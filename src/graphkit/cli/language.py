@@ -12,10 +12,7 @@ def parse_slots(_: click.Context, __: click.Parameter, values: tuple[str, ...]) 
     return dict(value.split("=", 1) for value in values)
 
 
-language_options = group_of(
-    click.option("--arpa", metavar="FILE", help="The language model: ARPA, or a Sphinx binary."),
-    click.option("--text", metavar="FILE", help="In place of --arpa: sentences to estimate a model from."),
-    click.option("--order", type=click.IntRange(1, 32), default=3, show_default=True, help="Of that model."),
+own_word_options = group_of(
     click.option("--grammar", metavar="FILE", help="In place of --arpa: phrases, JSGF or a word FST."),
     click.option(
         "--add-words", metavar="FILE", help="Further words, perhaps with weights and pronunciations."
@@ -28,4 +25,10 @@ language_options = group_of(
         callback=parse_slots,
         help="Fill the class $NAME with the phrases in a file.",
     ),
+)
+language_options = group_of(
+    click.option("--arpa", metavar="FILE", help="The language model: ARPA, or a Sphinx binary."),
+    click.option("--text", metavar="FILE", help="In place of --arpa: sentences to estimate a model from."),
+    click.option("--order", type=click.IntRange(1, 32), default=3, show_default=True, help="Of that model."),
+    own_word_options,
 )

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
@@ -100,7 +100,9 @@ class Decoder:
         self, scores: Any, n: int, *, boost: PhraseSource | None = None, name: str | None = None
     ) -> list[Hypothesis]:
         """Up to `n` readings with different words, best first."""
-        stream = self.stream(nbest=n, boost=boost, name=name or "the utterance")
+        return self._read(self.stream(nbest=n, boost=boost, name=name or "the utterance"), scores)
+
+    def _read(self, stream: Stream, scores: Any) -> list[Hypothesis]:
         with self._model_lock:  # A frame model is in one utterance at a time.
             stream.feed(scores)
             return stream.finish_nbest()
@@ -117,9 +119,9 @@ class Decoder:
             raise InputError(
                 f"lengths: give {len(batch)} whole numbers of frames, from 0 to {batch.shape[1]}."
             )
-        boost = list(boost) if isinstance(boost, Iterator) else boost
+        plan = self._with_boost(boost)
         return [
-            self.decode(one[: int(size)], boost=boost, name=f"utterance {number}")
+            self._read(Stream(plan, 1, f"utterance {number}"), one[: int(size)])[0]
             for number, (one, size) in enumerate(zip(batch, sizes, strict=True))
         ]
 
@@ -129,10 +131,12 @@ class Decoder:
         """A search to feed in chunks. However they are cut, it gives what `nbest` gives for the whole."""
         if not (isinstance(nbest, int | np.integer) and 1 <= nbest <= MAX_NBEST):
             raise InputError(f"--nbest is {nbest!r}. Give a whole number from 1 to {MAX_NBEST}.")
-        return Stream(self._plan if boost is None else self._with_boost(boost), int(nbest), name)
+        return Stream(self._with_boost(boost), int(nbest), name)
 
-    def _with_boost(self, source: PhraseSource) -> Plan:
+    def _with_boost(self, source: PhraseSource | None) -> Plan:
         """The last list's plan is kept, since one list often serves many utterances."""
+        if source is None:
+            return self._plan
         key = tuple(source) if isinstance(source, list | tuple) else read_phrases(source)
         last_key, plan = self._boosted
         if key == last_key:
@@ -199,8 +203,10 @@ def _fill_slots(book: Wordbook, slots: Mapping[str, PhraseSource]) -> dict[int, 
     fillings = {"$" + name.removeprefix("$"): read_phrases(source) for name, source in slots.items()}
     if lacking := [name for name in fillings if name not in own]:
         raise InputError(
-            f"--slot: this graph cannot fill {examples(lacking)} at decode time; it can fill {examples(own)}. "
-            "A TLG can fill the classes of its language model or grammar; give an HCLG --slot when it is built."
+            f"--slot: this graph cannot fill {examples(lacking)} at decode time, "
+            f"only {examples(own)}. "
+            "A TLG can fill the classes of its language model or grammar; "
+            "give an HCLG its --slot when it is built."
         )
     return called_parts(book, fillings)
 
@@ -227,8 +233,8 @@ def _with_model(
     if isinstance(model, Durations) and duration_scale:
         if graph.hmms is None or not lm_weight:
             raise ModelError(
-                f"The model {model_name(model)} has durations, which need simulated HMMs and an lm-weight above 0. "
-                "Build the graph with --simulate-hmms, or use --duration-scale 0."
+                f"The model {model_name(model)} has durations, which need simulated HMMs and an "
+                "lm-weight above 0. Build the graph with --simulate-hmms, or use --duration-scale 0."
             )
         count = int(graph.hmms.arcs["next"].min()) - 1  # No arc enters an HMM's first state.
         with blaming(model, "its durations"):

@@ -379,7 +379,7 @@ def _prefetch_arcs(net: Network, number: int) -> None:
     if np.uint32(number) < len(net.states):
         state = net.states[np.uint32(number)]
         first, count = np.int64(state.first), np.int64(state.count)
-        for ahead in range(0, min(count + 3, 48), 4):
+        for ahead in range(0, min(int(count) + 3, 48), 4):
             prefetch(net.arcs, first + ahead)
 
 
@@ -436,7 +436,7 @@ def _find(
     now, mask, code = work.now[0], len(work.table) - 1, np.int64(state)
     if extras is not None:
         code += (caller + 1) * 0x9E3779B1 + phrase * 0x85EBCA6B
-    slot = (code * _HASH_BASE >> 32) & mask
+    slot = int(code * _HASH_BASE >> 32) & mask
     while work.table[np.uint32(slot)] >= now.stamp:
         at = work.table[np.uint32(slot)] - now.stamp
         token = tokens[np.uint32(at)]

@@ -60,7 +60,8 @@ def _match(
             starts.append(len(letters))
     reached: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]  # end -> the end before, and this word's start
     for number, word in enumerate(words, 1):
-        ways, ends = [way for way, _ in book.ways_of(word)], {}
+        ways = [way for way, _ in book.ways_of(word)]
+        ends: dict[int, tuple[int, int]] = {}
         for before in reached[-1]:
             for start in _after_fillers(letters, fillers, before):
                 for end in _ends(book, ways, letters, fillers, start, cut_short=number == len(words)):

@@ -109,7 +109,7 @@ class Transcript:
         return dataclasses.replace(hypothesis, units=units, states=states, labels=labels)
 
     def costs_around(self, words: list[Word], floor: Array) -> Array:
-        """The acoustic cost between each word's neighbours, less the running total `floor`. Needs `keep_all`."""
+        """The acoustic cost between each word's neighbours, less the running total `floor`."""
         frames = self._frames()
         edges = (
             [self.offset, *(word.end for word in words)][:-1],
@@ -213,7 +213,8 @@ class Transcript:
 
     def _joined(self, pieces: list[Word]) -> list[Word]:
         """Words from the tokens that a language model of tokens gives."""
-        speller, words, is_open = self.book.speller, [], False
+        speller, is_open = self.book.speller, False
+        words: list[Word] = []
         for piece in pieces:
             token = speller.labels[piece.word]
             text = speller.write([token])

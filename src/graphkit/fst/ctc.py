@@ -65,7 +65,7 @@ def _list_copies(lg: FlatFst, topology: Topology, first_call: int) -> _Copies:
 
 def _sorted_set(values: Array) -> Array:
     values.sort()
-    return values[np.append(True, values[1:] != values[:-1])[: len(values)]]
+    return values.compress(np.append(True, values[1:] != values[:-1])[: len(values)])
 
 
 def _carry_over_epsilons(lg: FlatFst, pairs: Array, first_call: int) -> Array:

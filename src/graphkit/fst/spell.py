@@ -157,7 +157,7 @@ def _set_arc(arcs: Array, at: int, ilabel: int, olabel: int, weight: float, targ
 @inner
 def _add_state(out: _Output, low: int, high: int, epsilons: int, final: float, flag: int) -> int:
     """A state with the epsilon arcs just written after the last state's arcs, then the pending ones."""
-    number, first = out.used[_STATES], out.used[_ARCS]
+    number, first, epsilons = out.used[_STATES], out.used[_ARCS], int(np.int64(epsilons))
     for i in range(low, high):
         out.arcs[first + epsilons + i - low] = out.pending[i]
     state = out.states[number]
@@ -251,7 +251,7 @@ def _add_root(g: FlatFst, source: int, out: _Output, top: int) -> None:
             at -= 1
         _set_arc(out.pending, at, out.separator, 0, 0.0, ~source)
         top += 1
-    out.roots[source] = _add_state(out, 0, top, np.int64(state.iepsilons), state.final, _IS_ROOT)
+    out.roots[source] = _add_state(out, 0, top, state.iepsilons, state.final, _IS_ROOT)
 
 
 @kernel

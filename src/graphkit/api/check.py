@@ -1,0 +1,60 @@
+"""`graphkit check`: reading what it is given, and choosing the checks."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from graphkit.api.language import read_language
+from graphkit.api.tlg import load_lexicon, load_tokens
+from graphkit.arrays import Array
+from graphkit.build.tlg_options import TlgOptions
+from graphkit.check.finding import Finding
+from graphkit.check.inputs import check_tlg_inputs
+from graphkit.check.scores import check_scores
+from graphkit.check.sentence import check_sentence
+from graphkit.corpus.inputs import model_input, read_utterances
+from graphkit.decode.scores import as_matrix
+from graphkit.errors import InputError
+from graphkit.formats.text import split_fields
+from graphkit.graph import Graph
+
+_MOST_UTTERANCES = 20
+_TOKEN_OPTIONS = ("tokens", "blank", "separator", "append_blank", "columns", "language", "tokens_format")
+_LANGUAGE_OPTIONS = ("arpa", "grammar", "add_words", "slots")
+
+
+def check_inputs(options: Mapping[str, Any]) -> Iterator[Finding]:
+    """`options` are those given of `build_tlg`'s."""
+
+    def some(names: Sequence[str]) -> dict[str, Any]:
+        return {name: options[name] for name in names if name in options}
+
+    tokens = load_tokens(**some(_TOKEN_OPTIONS))
+    lexicon = load_lexicon(options.get("lexicon"), tokens, options.get("lexicon_format"))
+    language = read_language(**some(_LANGUAGE_OPTIONS))
+    return check_tlg_inputs(
+        tokens, lexicon, language, TlgOptions(**some(TlgOptions._fields)), options.get("max_memory")
+    )
+
+
+def check_graph(
+    graph: Graph,
+    inputs: Sequence[str],
+    sentence: str | None,
+    utterance: str | None,
+    settings: Mapping[str, Any],
+) -> Iterator[Finding]:
+    """The sentence is taken to be that of `utterance`, or else of the only one."""
+    scores: dict[str, Array] = {}
+    wanted = (u for u in read_utterances(inputs) if utterance in (None, u.id)) if inputs else ()
+    for one in itertools.islice(wanted, _MOST_UTTERANCES):
+        scores[one.id] = as_matrix(model_input(one, one.read(), None), one.id)
+    if utterance is not None and not scores:
+        raise InputError(f"--utterance: the scores have no {utterance!r}. Give one of their ids.")
+    if sentence is not None and len(scores) > 1:
+        raise InputError(f"--text is for one utterance. Say which, as in --utterance {next(iter(scores))}.")
+    findings = list(check_scores(graph, scores, settings)) if scores else []
+    yield from findings
+    if sentence is not None:
+        usable = [matrix for matrix in scores.values() if len(findings) > 1]
+        yield from check_sentence(graph, split_fields(sentence), usable[0] if usable else None, settings)

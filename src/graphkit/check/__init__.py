@@ -1,0 +1,1 @@
+"""Explaining a build, or a result, before or after it goes wrong."""

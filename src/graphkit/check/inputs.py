@@ -1,0 +1,77 @@
+"""What a build would make of its inputs, without building."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.build.language import Language
+from graphkit.build.size import estimate_size
+from graphkit.build.tlg import choose_words
+from graphkit.build.tlg_options import TlgOptions
+from graphkit.check.finding import Finding
+from graphkit.errors import BuildError
+from graphkit.lexicon import Lexicon
+from graphkit.lm.ngram import NgramModel
+from graphkit.memory import format_size, memory_limit
+from graphkit.report import examples
+from graphkit.tokens import Tokens, is_special
+
+_MUCH = 0.2  # of the running words
+
+
+def check_tlg_inputs(
+    tokens: Tokens, lexicon: Lexicon | None, language: Language, options: TlgOptions, max_memory: str | None
+) -> Iterator[Finding]:
+    yield from map(Finding, tokens.notes)
+    try:
+        language, vocabulary = choose_words(tokens, lexicon, language, options)
+    except BuildError as error:
+        yield Finding(str(error), True)
+        return
+    yield from map(Finding, vocabulary.notes)
+    unheard = vocabulary.words[1 + int(vocabulary.labels.max()) :]
+    yield from coverage(language, vocabulary.labels, unheard if lexicon else None)
+    if not any(note.startswith("Letter case") for note in vocabulary.notes):
+        yield Finding("Letter case: it agrees")
+    speller, spellings = vocabulary.speller, vocabulary.spellings
+    used = set(
+        np.unique(
+            spellings.units[: spellings.offsets[np.sum(spellings.label < vocabulary.first_call)]]
+        ).tolist()
+    )
+    unused = [
+        text for token, text in speller.texts.items() if not used.issuperset(speller.letters_of([token]))
+    ]
+    yield Finding(f"Tokens that no word uses: {_counted(unused)}")
+    size = estimate_size(language, vocabulary, options)
+    yield size_finding(size.memory, max_memory, f"a graph of about {format_size(size.graph)}, and ")
+
+
+def coverage(language: Language, labels: Array, unheard: Sequence[str] | None) -> Iterator[Finding]:
+    """Both ways: the language's words that have no label, and the lexicon's that the language lacks."""
+    if isinstance(model := language.source, NgramModel):
+        is_word = np.array([not is_special(word) for word in model.words])
+        shares = is_word * 10.0 ** np.minimum(model.orders[0].logprob, 0).astype(float)
+        lost = np.flatnonzero(is_word & (labels[: len(shares)] == 0))
+        share = shares[lost].sum() / shares.sum() if len(lost) else 0
+        likeliest = examples(model.words[i] for i in lost[np.argsort(-shares[lost])])
+        fix = "Give them pronunciations. " if share > _MUCH else ""
+        yield Finding(
+            f"The words left out are {share:.2%} of running text. {fix}The likeliest: {likeliest}", bool(fix)
+        )
+    if unheard is not None:
+        yield Finding(
+            f"Lexicon words that {language.name} lacks, and so are never given: {_counted(unheard)}"
+        )
+
+
+def size_finding(memory: float, max_memory: str | None, graph: str = "") -> Finding:
+    text, limit = f"Size: {graph}about {format_size(memory)} of memory to build", memory_limit(max_memory)
+    if memory > limit:
+        return Finding(f"{text}, over the limit of {format_size(limit)}. Use graphkit prune.", True)
+    return Finding(text)
+
+
+def _counted(items: Sequence[str]) -> str:
+    return f"{len(items):,} ({examples(items, 8)})" if items else "none"

@@ -1,0 +1,125 @@
+"""Whether some scores and a graph belong together."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.check.finding import Finding
+from graphkit.decode.decoder import Decoder
+from graphkit.decode.greedy import greedy_text
+from graphkit.decode.scores import are_probabilities, check_width, prepare
+from graphkit.errors import InputError
+from graphkit.graph import Graph
+from graphkit.report import log
+
+_SHOWN, _TRIAL_FRAMES = 3, 400
+_POOR_FIT = 3.0  # acoustic cost above the greedy path's, for each frame in which that has a token
+
+
+def check_scores(
+    graph: Graph, utterances: Mapping[str, Array], settings: Mapping[str, Any]
+) -> Iterator[Finding]:
+    usable = {}
+    for name, matrix in utterances.items():
+        try:
+            check_width(graph, matrix, name)
+            if len(matrix):
+                usable[name] = prepare(graph, matrix, name)
+        except InputError as error:
+            yield Finding(str(error), True)
+            return
+    if not usable:
+        yield Finding("The scores have no frames. Check the model's input.", True)
+        return
+    yield Finding(f"Width: {graph.columns} columns, as the graph expects")
+    yield _kind(
+        graph, np.concatenate([utterances[name][:_TRIAL_FRAMES] for name in usable]).astype(np.float32)
+    )
+    level = log.level
+    log.setLevel(logging.ERROR)  # The trials are meant to fail.
+    try:
+        decoder, findings = Decoder(graph, **settings), []
+        if graph.details.get("blank"):
+            findings.append(_blank(graph, np.concatenate(list(usable.values()))))
+        findings.append(
+            _fit(graph, decoder, [scores[:_TRIAL_FRAMES] for scores in list(usable.values())[:_SHOWN]])
+        )
+        for name, scores in list(usable.items())[:_SHOWN]:
+            best = decoder.decode(scores)
+            if graph.details.get("blank"):
+                findings.append(Finding(f"{name} greedy: {greedy_text(graph, scores)}"))
+            findings.append(
+                Finding(f"{name} graph:  {best.text}" + "  (no final state)" * (not best.reached_final))
+            )
+    finally:
+        log.setLevel(level)
+    yield from findings
+
+
+def _kind(graph: Graph, rows: Array) -> Finding:
+    def are_normalised(logs: Array) -> bool:
+        return bool(np.mean(np.abs(np.logaddexp.reduce(logs, axis=1)) < 0.5) > 0.9)
+
+    if are_probabilities(rows, rows.max(axis=1)).mean() > 0.9:
+        if graph.kind != "tlg":
+            return Finding("Values: probabilities. An HCLG takes their logarithms: apply log first.", True)
+        return Finding("Values: probabilities")
+    if are_normalised(rows):
+        return Finding("Values: log-probabilities")
+    if rows.min() >= 0 and are_normalised(-rows):
+        return Finding(
+            "Values: costs, lower for likelier. Scores are higher for likelier: negate them.", True
+        )
+    return Finding(
+        "Values: logits, which are normalised" if graph.kind == "tlg" else "Values: log-likelihoods"
+    )
+
+
+def _blank(graph: Graph, scores: Array) -> Finding:
+    blank, separator = graph.details["blank"], graph.details.get("separator", 0)
+    shares = np.bincount(scores.argmax(axis=1) + 1, minlength=len(graph.units)) / len(scores)
+    likely = int(np.argmax(shares * (np.arange(len(shares)) != separator)))
+    ours = f"{graph.units[blank]!r} (column {blank - 1}) wins {shares[blank]:.0%} of the frames"
+    if shares[blank] >= 0.2 * shares[likely]:
+        return Finding(f"Blank: {ours}")
+    return Finding(
+        f"Blank: {ours}, and {graph.units[likely]!r} (column {likely - 1}) {shares[likely]:.0%}. That is "
+        f"likely the model's blank: rebuild with --blank '{graph.units[likely]}', "
+        "unless the columns are shifted.",
+        True,
+    )
+
+
+def _fit(graph: Graph, decoder: Decoder, utterances: list[Array]) -> Finding:
+    """Decode with the columns as they are, and moved by one: all of them, or all but the blank's."""
+
+    def misfit(order: Array) -> float:
+        return sum(decoder.decode(s[:, order]).acoustic_cost + float(s.max(axis=1).sum()) for s in utterances)
+
+    columns, blank = np.arange(graph.columns), graph.details.get("blank", 0) - 1
+    trials = {}
+    for step, way in ((-1, "after"), (1, "before")):
+        trials[f"each token's column is one {way} the graph's"] = np.roll(columns, step)
+        if blank >= 0:
+            order = np.insert(np.roll(np.delete(columns, blank), step), blank, blank)
+            trials[f"each column but the blank's is one {way} the graph's"] = order
+    own, misfits = misfit(columns), {cause: misfit(order) for cause, order in trials.items()}
+    cause = min(misfits, key=misfits.__getitem__)
+    if misfits[cause] < 0.5 * own - 1:
+        return Finding(
+            f"Shift: the scores fit far better if {cause} (a misfit of {misfits[cause]:.0f} against "
+            f"{own:.0f}). Check whether the token file counts from 0 or 1, and whether it lists the blank "
+            "where the model has it.",
+            True,
+        )
+    spoken = sum(np.count_nonzero(s.argmax(axis=1) != blank) for s in utterances)
+    if blank >= 0 and own > _POOR_FIT * spoken + 1:
+        return Finding(
+            f"Fit: the graph's reading is far from the scores ({own / max(spoken, 1):.1f} a token). "
+            "Check that the tokens are this model's, and the lexicon and language model of this speech.",
+            True,
+        )
+    return Finding("Shift: none; the columns fit best as they are")

@@ -1,0 +1,143 @@
+"""Why a graph cannot give a sentence, or what it costs, and whether the search or the models lose it."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.build.own_words import freeze_slots
+from graphkit.check.finding import Finding
+from graphkit.decode.decoder import Decoder
+from graphkit.fst.flat import FlatFst, sources
+from graphkit.fst.restrict import restrict
+from graphkit.graph import Graph, omitted_words
+from graphkit.report import examples
+from graphkit.wordbook import Wordbook
+
+
+def check_sentence(
+    graph: Graph, words: Sequence[str], scores: Array | None, settings: Mapping[str, Any]
+) -> Iterator[Finding]:
+    """`settings` are the decoder's."""
+    whole = freeze_slots(graph) if graph.kind == "tlg" else graph
+    book, spoken = Wordbook(whole), _labels_in(whole.fst, len(whole.words))
+    unknown = graph.details.get("unknown", {})
+    labels = [book.find(word) for word in words]
+    missing = [word for word, label in zip(words, labels, strict=True) if not spoken[label]]
+    for word in dict.fromkeys(missing):
+        if unknown.get("spelled") and book.speller.spell_in_any_case(word):
+            yield Finding(f"{word!r} is not a word of the graph, and can only be spelled out, as <unk>.")
+            labels = [
+                unknown["label"] if w == word else label for w, label in zip(words, labels, strict=True)
+            ]
+        else:
+            yield Finding(_why_missing(book, word), True)
+    if not all(spoken[labels]):
+        return
+    path = restrict(whole.fst, labels)
+    if isinstance(path, int):
+        said = f"after {' '.join(words[:path])!r}" if path else "at the start"
+        what = repr(words[path]) if path < len(words) else "the end"
+        yield Finding(
+            f"The graph has every word, but does not allow {what} {said}. Add it to the grammar.", True
+        )
+        return
+    finals = path.states["final"].copy()
+    if "dead_end" in graph.details:  # The arc into it has the last word's cost and the end's in one.
+        finals[path.states["count"] == 0] = np.inf
+    costs = _word_costs(path, finals)
+    yield Finding(f"The graph can give this sentence, at a graph cost of {sum(costs):.2f}:")
+    yield from (
+        Finding(f"  {cost:7.2f}  {word}") for word, cost in zip([*words, "(end)"], costs, strict=True)
+    )
+    if scores is not None:
+        details = {
+            key: value for key, value in whole.details.items() if key not in ("dead_end", "blank_loops")
+        }
+        yield _verdict(graph, dataclasses.replace(whole, fst=path, details=details), words, scores, settings)
+
+
+def _labels_in(fst: FlatFst, count: int) -> Array:
+    is_output = np.zeros(count, bool)
+    for at in range(0, len(fst.arcs), 1 << 22):
+        is_output.put(fst.arcs["olabel"][at : at + (1 << 22)], True, mode="clip")
+    is_output[0] = False
+    return is_output
+
+
+def _why_missing(book: Wordbook, word: str) -> str:
+    graph = book.graph
+    omitted = omitted_words(graph)
+    in_model, lacking = next(
+        (omitted[w] for w in (word, word.lower(), word.upper()) if w in omitted), (False, [])
+    )
+    is_spelled = graph.details.get("has_lexicon") is False
+    if is_spelled and not book.speller.spell_in_any_case(word):
+        lacking = [letter for letter in dict.fromkeys(word) if not book.speller.can_write(letter)] or [word]
+    if lacking:
+        return (
+            f"{word!r} needs {examples(lacking)}, which the model has no token for. Give it another spelling."
+        )
+    if in_model:
+        return f"{word!r} is in the language model, but not in the lexicon. Add its pronunciation."
+    where = (
+        "the language model" if is_spelled or book.find(word) else "both the language model and the lexicon"
+    )
+    return f"{word!r} is missing from {where}. Add it with --add-words, or boost it at decode time."
+
+
+def _word_costs(fst: FlatFst, finals: Array) -> list[float]:
+    """Along the cheapest path: what is paid up to and with each word's label, and then to the end."""
+    source, arcs = sources(fst), fst.arcs
+    least, arrived_by = np.full(len(fst.states), np.inf), np.full(len(fst.states), -1)
+    least[fst.start] = 0
+    for _ in range(len(least)):
+        through = least[source] + arcs["weight"]
+        if not len(better := np.flatnonzero(through < least[arcs["next"]] - 1e-6)):
+            break
+        better = better[np.argsort(-through[better])]  # Of several arcs into a state, the last written stays.
+        least[arcs["next"][better]], arrived_by[arcs["next"][better]] = through[better], better
+    state = int(np.argmin(least + finals))
+    totals = [least[state] + finals[state]]
+    for _ in range(len(least)):
+        if (arc := arrived_by[state]) < 0:
+            break
+        totals += [least[state]] * bool(arcs["olabel"][arc])
+        state = source[arc]
+    costs: list[float] = np.diff([0, *reversed(totals)]).tolist()
+    return costs
+
+
+def _verdict(
+    graph: Graph, forced: Graph, words: Sequence[str], scores: Array, settings: Mapping[str, Any]
+) -> Finding:
+    best = Decoder(graph, **settings).decode(scores)
+    if best.text.casefold() == " ".join(words).casefold():
+        return Finding(f"The decoder gives this sentence, at a cost of {best.cost:.2f}.")
+    unpruned: dict[str, Any] = {
+        **settings,
+        "beam": math.inf,
+        "max_active": 2**31,
+        "word_beam": None,
+        "level": "text",
+    }
+    wanted = Decoder(forced, **unpruned).decode(scores, name="the sentence")
+    if not wanted.reached_final:
+        return Finding(f"The {len(scores)} frames are too few for this sentence. Check the utterance.", True)
+    compared = f"this sentence costs {wanted.cost:.2f}, and the decoder's {best.text!r} costs {best.cost:.2f}"
+    if wanted.cost < best.cost - 1e-3 or not best.reached_final:
+        return Finding(f"The search lost it: {compared}. Raise --beam or --max-active.", True)
+    sound, language = wanted.acoustic_cost - best.acoustic_cost, wanted.graph_cost - best.graph_cost
+    fix = (
+        "Boost its words, or lower --lm-weight."
+        if sound < 0
+        else "No beam will help; boosting its words may."
+    )
+    return Finding(
+        f"The models lost it: {compared}. Its acoustic cost differs by {sound:+.2f}, and its graph cost by "
+        f"{language:+.2f}. {fix}",
+        True,
+    )
