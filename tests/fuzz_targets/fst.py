@@ -41,13 +41,13 @@ def read_text(path):
 
 TARGETS = {
     "fst-binary": (read_binary, binary_seeds),
-    "fst-bare": (lambda path: load_bare(path).describe(), binary_seeds),
+    "fst-bare": (lambda path: load_bare(path, words="<eps> 0\na 1\nb 2\n").describe(), binary_seeds),
     "fst-text": (read_text, lambda: [TEXT]),
     "fst-pairs": (read_pairs, lambda: [b"0 1\n12 3\n"]),
     "jsgf": (read_grammar, lambda: [JSGF]),
     "grammar": (
         read_grammar,
-        lambda: [b"call $CONTACT\nstop\n", b"0 1 yes 1\n1 0 <eps>\n1\n", *binary_seeds()],
+        lambda: [b"call $CONTACT\nstop\n", b"0 1 yes 1\n1 0 <eps>\n1\n", *binary_seeds()[2:]],
     ),
     "lm-text": (estimate_lm, lambda: [b"a b a\n<s> b <unk> </s>\n\nb b c <UNK>\n"]),
 }

@@ -176,4 +176,4 @@ def _write(out: Path, files: Files, runtime: str, weights: Defaults, run_with: d
             with open(new / name, "wb") as file:
                 file.writelines(pieces)
     settings = ", ".join(f"{name.replace('_', '-')} {value:g}" for name, value in run_with.items())
-    log.info(f"Wrote {', '.join(files)} to {out}. For graphkit's results, run {runtime} with {settings}.")
+    log.info(f"Wrote {', '.join(files)} to {out}. The search settings that match graphkit's: {settings}.")

@@ -5,6 +5,7 @@ it finds that an FST is not functional. The child is ended at its first error, a
 """
 
 import contextlib
+import ctypes
 import faulthandler
 import os
 import resource
@@ -16,6 +17,8 @@ from typing import NoReturn
 
 from graphkit.errors import BuildError
 from graphkit.memory import format_size
+
+_PR_SET_PDEATHSIG = 1
 
 
 def guarded(operation: Callable[[], bytes], memory: int, hints: dict[str, str], if_too_large: str) -> bytes:
@@ -54,6 +57,8 @@ def _run(operation: Callable[[], bytes], memory: int, messages: int, result: int
     try:
         os.dup2(messages, 2)
         faulthandler.disable()
+        if prctl := getattr(ctypes.CDLL(None), "prctl", None):  # Die with the parent, however that dies.
+            prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         with contextlib.suppress(OSError, ValueError):  # There is no /proc, or the limit is lower already.
             held = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
