@@ -60,6 +60,19 @@ def test_sherpas_search_gives_graphkits_words_and_no_doubled_token(setup, tmp_pa
         assert tokens == [column for column, _ in itertools.groupby(frames) if column]
 
 
+def test_no_token_can_repeat_after_an_epsilon_in_sherpas_graph(tmp_path):
+    """Such a path ties with the one that repeats first, so a search shows it only by chance."""
+
+    def repeats_after_epsilons(fst):
+        reached = {arc.nextstate for state in fst.states() for arc in fst.arcs(state) if not arc.ilabel}
+        return sum(arc.nextstate == state and arc.ilabel > 1 for state in reached for arc in fst.arcs(state))
+
+    graph = build()
+    export(graph, runtime="sherpa-onnx", out=tmp_path / "out")
+    assert repeats_after_epsilons(graph.to_fst()) > 0
+    assert repeats_after_epsilons(pynini.Fst.read(str(tmp_path / "out/TLG.fst"))) == 0
+
+
 @needs_kaldi
 def test_wenet_gets_a_vector_fst_with_the_same_results(tmp_path):
     graph = build(topology="compact")
