@@ -22,7 +22,7 @@ from hclg import measure, size_of
 
 ENGLISH = Path(pocketsphinx.get_model_path("en-us"))
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data/librivox")
-WORD_BEAMS = (14, 12, 10, 8)
+WORD_BEAMS = (12, 10, 8, 6)
 
 
 def read_recordings():

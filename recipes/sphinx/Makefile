@@ -41,6 +41,7 @@ $(OUT)/hclg/graph.json: $(MODEL)/mdef $(LEXICON) $(ARPA) $(call settings,hclg,$(
 $(OUT)/hyp.ctm: $(OUT)/hclg/graph.json $(AUDIO) $(call settings,decode,$(RUN) $(DECODE_OPTIONS))
 	$(GRAPHKIT) decode $(RUN) $(DECODE_OPTIONS) --format ctm > $@
 
+# From the word times, so as to decode only once. A recording with no words has no line.
 $(OUT)/hyp.txt: $(OUT)/hyp.ctm
 	awk '$$1"" != id { printf "%s%s", (NR > 1 ? "\n" : ""), id = $$1"" } { printf " %s", $$5 } END { if (NR) print "" }' $< > $@
 

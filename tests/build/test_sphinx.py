@@ -1,5 +1,7 @@
 import itertools
 import math
+import subprocess
+import sys
 import wave
 from pathlib import Path
 
@@ -24,6 +26,7 @@ from hmm_support import (
     sphinx_trie,
     write_sphinx_model,
 )
+from support import ROOT
 
 ENGLISH = Path(pocketsphinx.get_model_path("en-us"))
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data")
@@ -143,6 +146,21 @@ def test_a_model_with_a_text_mdef_and_no_triphones_recognises_speech():
         Decoder(graph, model=graphkit.load_model(f"sphinx:{model}")).decode(samples).text
         == "go forward ten meters"
     )
+
+
+@needs_recordings
+def test_the_recipe_gives_transcripts_times_and_textgrids(tmp_path):
+    (tmp_path / "text").write_text(text := "001 ten of clubs\n004 five five\n")
+    (tmp_path / "dict").write_text("ten T EH N\nof AH V\nclubs K L AH B Z\nfive F AY V\n")
+    arpa = sphinx_trie(tmp_path, full_arpa(2, ["ten", "of", "clubs", "five"])[0])
+    settings = {"WAVS": f"{RECORDINGS}/cards/001.wav {RECORDINGS}/cards/004.wav", "ARPA": arpa, "OUT": "out"}
+    settings |= {"LEXICON": "dict", "TEXT": "text", "PYTHON": sys.executable}
+    settings["GRAPHKIT"] = f"{sys.executable} -m graphkit"
+    make = ["make", "-f", ROOT / "recipes/sphinx/Makefile", *map("{0[0]}={0[1]}".format, settings.items())]
+    subprocess.run(make, cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "out" / "hyp.txt").read_text() == text
+    assert len((tmp_path / "out" / "hyp.ctm").read_text().splitlines()) == 5
+    assert 'text = "K_B"' in (tmp_path / "out" / "textgrids" / "001.TextGrid").read_text()
 
 
 def test_a_recordings_scores_do_not_depend_on_those_before():

@@ -37,7 +37,7 @@ def read_tree(path):
 
 def read_model(path):
     (model := TransitionModel.read(path)).transition(1)
-    build(model=model)
+    build(model=model, tree=SYSTEMS[not model.topology.is_hmm].tree)
 
 
 def read_gmms(path):

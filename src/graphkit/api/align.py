@@ -4,6 +4,7 @@ import functools
 import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -61,9 +62,7 @@ def align(
     `text` is a file of transcripts, or a mapping from id to words. The rest is as in `decode_corpus`.
     """
     opened, reopen = _opened(graph)
-    job: Job[Hypothesis] = Job(
-        opened, Aligning(acoustic_scale, lm_weight, beam, retry_beam), reopen, model, model_options
-    )
+    job = Job(opened, Aligning(acoustic_scale, lm_weight, beam, retry_beam), reopen, model, model_options)
     utterances = with_transcripts(
         read_utterances(inputs, corpus=corpus, segments=segments, shard=shard), text
     )
@@ -77,7 +76,8 @@ def with_transcripts(utterances: Iterable[Utterance], text: Transcripts) -> Iter
     return (u._replace(extra=transcripts.get(u.id, lacking)) for u in utterances)
 
 
-class Aligning(NamedTuple):
+@dataclass(frozen=True)
+class Aligning:
     """The `setup` of a job."""
 
     acoustic_scale: float | None
@@ -128,7 +128,8 @@ def _transcript_graphs(graph: Graph) -> Callable[[Sequence[str]], Graph]:
     return functools.partial(tlg.transcript_graph, graph, book=Wordbook(graph))
 
 
-class Recording(NamedTuple):
+@dataclass(frozen=True)
+class Recording:
     """The `setup` of a job whose results are the output's records."""
 
     aligning: Aligning

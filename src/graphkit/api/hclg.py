@@ -108,6 +108,8 @@ def _build(given: dict[str, Any], rasr: dict[str, Any]) -> Graph:
     elif given["lang"] is not None:
         unused = "phones lexicon lexicon_format arpa text grammar add_words slots"
         _check_given(given, "--lang", "model tree", unused)
+        if given["pronunciation_scale"] != 1:
+            raise InputError("--lang has its pronunciations' costs in L. Leave out --pronunciation-scale.")
     else:
         _check_given(given, "Without --sphinx, --lang or --state-tying, a build", "model tree phones lexicon")
     step(1, hclg.STEPS, "Reading the model and the words")

@@ -16,7 +16,7 @@ from graphkit.formats.text import Source, name_of
 from graphkit.fst.spellings import Spellings, make_spellings
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.lexicon import Lexicon, Pronunciation, SymbolIndex
-from graphkit.report import examples
+from graphkit.report import examples, log
 
 PhoneSource = Source | Sequence[str]
 """A `phones.txt`, or its symbols in order, with `<eps>` first."""
@@ -104,6 +104,12 @@ def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[
         raise BuildError(
             f"{language.name} ({examples(words)}) and {name} ({examples(known)}) have no word in common. "
             "Check that they are of one language, and write words in one way."
+        )
+    in_slots = (word for phrases in language.slots.values() for phrase in phrases for word in phrase.words)
+    if unspoken := [word for word in dict.fromkeys([*language.added, *in_slots]) if word not in matched]:
+        log.warning(
+            f"{len(unspoken):,} words of --add-words or --slot are left out, as {name} lacks them: "
+            f"{examples(unspoken)}. Write each with its phones, as in: ann /ae n/"
         )
     notes.append(f"Words: {len(matched):,} kept")
     if missing := [word for word in words if word not in matched]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graphkit.arrays import Array
+from graphkit.arrays import Array, grown
 from graphkit.errors import BuildError
 from graphkit.jit import kernel
 
@@ -16,13 +16,9 @@ _MAX_ROWS = 2**31 - 1
 
 def with_room(array: Array, used: int, room: int) -> Array:
     """The array, or a larger copy, with `room` rows after those used. Untouched rows take no memory."""
-    if used + room <= len(array):
-        return array
     if used + room > _MAX_ROWS:
         raise BuildError("The graph would have over 2^31 states or arcs. Shrink the LM with graphkit prune.")
-    larger = np.empty(min(2 * (used + room), _MAX_ROWS), array.dtype)
-    larger[:used] = array[:used]
-    return larger
+    return grown(array, used + room)[:_MAX_ROWS]
 
 
 def table_with_room(table: Array, entries: int) -> Array:

@@ -19,9 +19,9 @@ SILENCE = "SIL"
 SILENCE_PROB = 0.005
 _NOISE_PROB = 1e-8
 _WORD_PROB = 0.65
-_BEAM_PROB = 1e-48
 _SCALE = 1 / 6.5
-SPHINX_DEFAULTS = Defaults(1.0, _SCALE, -math.log(_WORD_PROB) * _SCALE, -math.log(_BEAM_PROB) * _SCALE, 7000)
+_BEAM = 15.0  # PocketSphinx's comes to 17, and it prunes word ends more tightly besides.
+SPHINX_DEFAULTS = Defaults(1.0, _SCALE, -math.log(_WORD_PROB) * _SCALE, _BEAM, 30000)
 
 
 def nearest_hmms(mdef: Mdef) -> Array:
