@@ -92,6 +92,7 @@ class Aligning:
             raise InputError(f"--beam {beam:g} must be above 0, and at most --retry-beam {retry_beam:g}.")
         graph_of = _transcript_graphs(graph)
         scales: dict[str, Any] = {"acoustic_scale": self.acoustic_scale, "lm_weight": self.lm_weight}
+        Decoder(graph, **scales)  # A bad scale ends the run, not each utterance.
         frame_model = None if isinstance(model, MatrixModel) else model
 
         def align_one(utterance: Utterance, features: Array) -> Hypothesis:
