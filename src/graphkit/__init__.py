@@ -17,6 +17,7 @@ _PUBLIC = {
     "api.hclg": "build_hclg make_c make_h add_self_loops remove_disambig",
     "api.lm": "estimate_lm prune_lm perplexity",
     "api.export": "export",
+    "api.bare": "load_bare",
     "api.align": "align",
     "api.corpus": "decode_corpus tune",
     "hmm.topology": "Topology",

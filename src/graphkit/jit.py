@@ -7,6 +7,7 @@ numba checks a cached kernel against its own source file alone, so a kernel call
 and reads only constants of the same file.
 """
 
+import contextlib
 import os
 import stat
 import tempfile
@@ -17,6 +18,8 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, register_jitable
 
 from graphkit.report import log
@@ -27,11 +30,32 @@ _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrap
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher._cache = _QuickCache(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         numba.config.CACHE_DIR = str(_private_temporary_folder())
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        dispatcher._cache = _QuickCache(function)
+    return cast(Function, dispatcher)
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """numba's cache, less two habits that do not suit a command.
+
+    Before loading, numba imports all of its compiler, which is a quarter of the time to the first
+    result; compiled code needs only the runtime. And a cache that cannot be written stops it.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # A cache cut short, or another numba's internals: compile anew.
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
 
 
 def inner(function: Function) -> Function:

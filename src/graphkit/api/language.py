@@ -63,7 +63,5 @@ def _estimate(text: Any, order: int) -> NgramModel:
     from graphkit.lm.estimate import estimate
 
     if isinstance(text, str | os.PathLike) or hasattr(text, "read"):
-        return estimate((words for _, words in read_rows(text)), order, discount_fallback=True)
-    return estimate(
-        filter(None, (split_fields(line.strip("\r\n")) for line in text)), order, discount_fallback=True
-    )
+        return estimate((words for _, words in read_rows(text)), order, name=name_of(text))
+    return estimate(filter(None, (split_fields(line.strip("\r\n")) for line in text)), order)

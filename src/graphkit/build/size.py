@@ -1,4 +1,8 @@
-"""How large a TLG will be, and how much memory its build will take, from the counts alone."""
+"""How large a TLG will be, and how much memory its build will take, from the counts alone.
+
+The factors are fitted to English bigrams and trigrams and to synthetic 4-grams, spelled in letters,
+phones and subwords. `benchmarks/growth.py` sets the estimates beside what the builds take.
+"""
 
 from typing import NamedTuple
 
@@ -7,10 +11,15 @@ import numpy as np
 from graphkit.build.language import Language
 from graphkit.build.tlg_options import TlgOptions
 from graphkit.build.vocabulary import Vocabulary
+from graphkit.fst.spellings import units_of
 from graphkit.lm.ngram import NgramModel
 from graphkit.memory import require_memory
 
-_BASE_BYTES = 2.0e8
+# Bytes of graph: for each arc of G, each letter on those, and each letter of the word that ends a history.
+_PER_ARC, _PER_LETTER, _PER_HISTORY_LETTER = 28, 12, 80
+_BASE_MEMORY, _MEMORY_PER_GRAPH_BYTE = 2.5e8, {"direct": 1.55, "pynini": 9}
+_MEMORY_PER_EXACT_ARC, _EXACT_GROWTH = 26, 9
+_SAMPLE = 500
 
 
 class Size(NamedTuple):
@@ -19,22 +28,51 @@ class Size(NamedTuple):
 
 
 def estimate_size(language: Language, vocabulary: Vocabulary, options: TlgOptions) -> Size:
-    exact, method = options.backoff == "phi", options.method
     spellings, source = vocabulary.spellings, language.source
-    ways = np.bincount(spellings.label, minlength=len(vocabulary.words))[vocabulary.labels]
+    lengths = np.diff(spellings.offsets) + vocabulary.speller.separated
+    letters = np.bincount(spellings.label, lengths, len(vocabulary.words))[vocabulary.labels]  # by word
     if isinstance(source, NgramModel):
-        entries = sum(float(np.bincount(ngrams.word, minlength=len(ways)) @ ways) for ngrams in source.orders)
-        histories = 1 + sum(np.count_nonzero(np.diff(n.history, prepend=-1)) for n in source.orders[1:])
-        if exact:
-            entries = histories * float(ways.sum())
+        uses = sum(np.bincount(ngrams.word, minlength=len(letters)) for ngrams in source.orders)
+        pairs = zip(source.orders, source.orders[1:], strict=False)
+        ends = [lower.word[upper.history[np.diff(upper.history, prepend=-1) > 0]] for lower, upper in pairs]
+        endings = letters[np.concatenate([np.empty(0, np.int32), *ends])]
     else:
-        entries = float(ways[source.arcs["ilabel"]].sum())
-    graph = 140 * entries
-    return Size(graph, _BASE_BYTES + graph * (1.6 if method == "direct" else 9))
+        uses, endings = (
+            np.bincount(source.arcs["ilabel"], minlength=len(letters)),
+            letters[source.arcs["ilabel"]],
+        )
+    graph = (
+        _PER_ARC * (uses @ (letters > 0))
+        + _PER_LETTER * (uses @ letters)
+        + _PER_HISTORY_LETTER * endings.sum()
+    )
+    expanded_arcs = 0
+    if options.backoff == "phi" and isinstance(source, NgramModel):
+        expanded_arcs = np.count_nonzero(endings) * int(np.count_nonzero(letters))
+        graph *= _EXACT_GROWTH if options.method == "direct" else max(1, expanded_arcs / language.size)
+    graph *= _cuts_per_letter(vocabulary) ** 1.5
+    memory = (
+        _BASE_MEMORY + _MEMORY_PER_GRAPH_BYTE[options.method] * graph + _MEMORY_PER_EXACT_ARC * expanded_arcs
+    )
+    return Size(float(graph), float(memory))
+
+
+def _cuts_per_letter(vocabulary: Vocabulary) -> float:
+    """How many tokens can start at a letter of a word, on average."""
+    spellings, speller = vocabulary.spellings, vocabulary.speller
+    if not speller.any_cut or not len(spellings.label):
+        return 1.0
+    rows = range(0, len(spellings.label), len(spellings.label) // _SAMPLE + 1)
+    words = [tuple(units_of(spellings, row))[:32] for row in rows]
+    cuts = sum(word[a:b] in speller.pieces for word in words for b in range(len(word) + 1) for a in range(b))
+    return max(1.0, cuts / sum(map(len, words)))
 
 
 def require_tlg_memory(
-    language: Language, vocabulary: Vocabulary, options: TlgOptions, most: str | float | None
+    language: Language, vocabulary: Vocabulary, options: TlgOptions, max_memory: str | float | None
 ) -> None:
-    needed = estimate_size(language, vocabulary, options).memory
-    require_memory(needed, most, f"{language.name}: the build", "Prune it with graphkit prune.")
+    fix = "Shrink the language model with graphkit prune: its --ngrams, --order or --words."
+    if options.backoff == "phi" or options.method == "pynini":
+        fix += " The default --backoff and --method take far less."
+    job = f"{language.name}: building the graph of its {language.size:,} n-grams or arcs"
+    require_memory(estimate_size(language, vocabulary, options).memory, max_memory, job, fix)

@@ -9,7 +9,7 @@ import numpy as np
 from graphkit.arrays import Array
 from graphkit.check.finding import Finding
 from graphkit.decode.decoder import Decoder
-from graphkit.decode.greedy import greedy_text
+from graphkit.decode.greedy import doubt_blank, greedy_text
 from graphkit.decode.scores import are_probabilities, check_width, prepare
 from graphkit.errors import InputError
 from graphkit.graph import Graph
@@ -79,18 +79,11 @@ def _kind(graph: Graph, rows: Array) -> Finding:
 
 
 def _blank(graph: Graph, scores: Array) -> Finding:
-    blank, separator = graph.details["blank"], graph.details.get("separator", 0)
-    shares = np.bincount(scores.argmax(axis=1) + 1, minlength=len(graph.units)) / len(scores)
-    likely = int(np.argmax(shares * (np.arange(len(shares)) != separator)))
-    ours = f"{graph.units[blank]!r} (column {blank - 1}) wins {shares[blank]:.0%} of the frames"
-    if shares[blank] >= 0.2 * shares[likely]:
-        return Finding(f"Blank: {ours}")
-    return Finding(
-        f"Blank: {ours}, and {graph.units[likely]!r} (column {likely - 1}) {shares[likely]:.0%}. That is "
-        f"likely the model's blank: rebuild with --blank '{graph.units[likely]}', "
-        "unless the columns are shifted.",
-        True,
-    )
+    if doubt := doubt_blank(graph, scores):
+        return Finding(f"Blank: {doubt}", True)
+    blank = graph.details["blank"]
+    share = np.mean(scores.argmax(axis=1) == blank - 1)
+    return Finding(f"Blank: {graph.units[blank]!r} (column {blank - 1}) wins {share:.0%} of the frames")
 
 
 def _fit(graph: Graph, decoder: Decoder, utterances: list[Array]) -> Finding:

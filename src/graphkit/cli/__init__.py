@@ -1,5 +1,6 @@
 """The `graphkit` command. Each area's module is imported only when one of its commands runs."""
 
+import atexit
 import gc
 import importlib
 import io
@@ -74,6 +75,7 @@ def main() -> None:
     # Nothing here multiplies large matrices on threads, and starting BLAS's takes time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(1_000_000)  # Lexicons and imports make many objects, and few cycles.
+    atexit.register(gc.freeze)  # The collection at exit is a good part of a short run.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -1,7 +1,5 @@
 """Flags in the manner of OpenFst, for the commands that stand in for other projects' programs."""
 
-import atexit
-import gc
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -9,9 +7,6 @@ import click
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 _TRUTHS = {"true": True, "1": True, "": True, "false": False, "0": False}
-
-# These commands stand in long pipelines, and the collection at exit is a good part of a short run.
-atexit.register(gc.freeze)
 
 
 class CompatibleCommand(click.Command):

@@ -1,5 +1,6 @@
 """The reading that needs no graph: each frame's likeliest token."""
 
+import shlex
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,10 @@ from graphkit.arrays import Array
 from graphkit.decode.scores import as_matrix, check_width, prepare
 from graphkit.errors import InputError
 from graphkit.graph import Graph
-from graphkit.report import log
 from graphkit.tokens import is_special
 from graphkit.wordbook import Wordbook
 
-_LEAST_FRAMES_TO_JUDGE = 20
+_LEAST_WINS_OF_MARKER, _LEAST_WINS_OF_TEXT = 3, 20
 
 
 def greedy_text(graph: Graph, scores: Any, name: str = "the scores") -> str:
@@ -30,22 +30,20 @@ def greedy_text(graph: Graph, scores: Any, name: str = "the scores") -> str:
     return Wordbook(graph).speller.write(tokens)
 
 
-def warn_of_wrong_blank(graph: Graph, scores: Array, name: str) -> bool:
-    """Whether a token wins most frames that cannot be text, while the blank wins next to none."""
+def doubt_blank(graph: Graph, scores: Array) -> str:
+    """What to say if another token wins most frames while the blank wins next to none; else nothing."""
     blank = graph.details.get("blank")
-    if not blank or len(scores) < _LEAST_FRAMES_TO_JUDGE:
-        return False
+    if not blank:
+        return ""
     wins = np.bincount(scores.argmax(axis=1) + 1, minlength=len(graph.units))
     wins[graph.details.get("separator", 0)] = 0
     winner = int(wins.argmax())
     symbol = graph.units[winner]
-    if 20 * wins[blank] > wins[winner] or 2 * wins[winner] < wins.sum() or not wins[winner]:
-        return False
-    if not is_special(symbol) and wins[winner] < _LEAST_FRAMES_TO_JUDGE * 2:
-        return False
-    log.warning(
-        f"{name}: {symbol!r} wins {wins[winner] / len(scores):.0%} of the frames, and the blank, "
-        f"{graph.units[blank]!r}, {wins[blank] / len(scores):.0%}. If that is the model's blank, "
-        f"rebuild with --blank '{symbol}'. graphkit check can tell more."
+    least = _LEAST_WINS_OF_MARKER if is_special(symbol) else _LEAST_WINS_OF_TEXT
+    if wins[winner] < max(least, 20 * wins[blank], 0.4 * wins.sum()):
+        return ""
+    return (
+        f"{symbol!r} (column {winner - 1}) wins {wins[winner] / len(scores):.0%} of the frames, and the blank, "
+        f"{graph.units[blank]!r}, {wins[blank] / len(scores):.0%}. If that is the model's blank, rebuild with "
+        f"--blank {shlex.quote(symbol)}."
     )
-    return True

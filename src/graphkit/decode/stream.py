@@ -6,7 +6,7 @@ import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.decode.confidence import READINGS, with_confidence
-from graphkit.decode.greedy import warn_of_wrong_blank
+from graphkit.decode.greedy import doubt_blank
 from graphkit.decode.layout import Network, Phrases, Settings, Side
 from graphkit.decode.live import Buffers, LiveTokens
 from graphkit.decode.model import AcousticModel, FrameModel
@@ -81,8 +81,9 @@ class Stream:
         size = _BLOCK_VALUES // self._graph.columns + 32
         for at in range(0, len(matrix), size):
             scores = prepare(self._graph, matrix[at : at + size], self._name, self._offset + self._frames)
-            if not (self._frames or plan.warned) and warn_of_wrong_blank(self._graph, scores, self._name):
+            if not (self._frames or plan.warned) and (doubt := doubt_blank(self._graph, scores)):
                 plan.warned.append(self._name)
+                log.warning(f"{self._name}: {doubt}")
             live.advance(scores)
             self._count(scores.max(axis=1) if plan.confidence else scores)
             self._transcript.settle(live.take_settled())
