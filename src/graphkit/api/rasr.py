@@ -213,7 +213,7 @@ def _make_g(
         )
     labels[used - 1] = used
     word_of = np.array([0, *(label_of[lemma.names[0]] for lemma in lemmata)], np.int32)
-    unspoken = [w for w, label in zip(model.words, labels, strict=True) if not label and w[:1] != "<"]
+    unspoken = [w for w, label in zip(model.words, labels, strict=True) if not label and w[:1] not in "<$"]
     notes = [f"Lemmata: {len(tokens):,} kept, and {sum(lemma.is_pause for lemma in lemmata)} for pauses"]
     for kind, left_out in (
         ("Lemmata with a token that the LM lacks", unknown),
