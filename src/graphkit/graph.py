@@ -21,7 +21,7 @@ LABEL = np.dtype([("column", "<i4"), ("unit", "<i4"), ("state", "<i4"), ("loop",
 """What an input label means: its score column, and its token or phone (an index into `Graph.units`).
 
 For HMMs, also the HMM state, whether it is a self-loop, and whether it leaves the phone. Self-loops
-follow the forward label of their state (Kaldi's "reordering"), and a phone starts in state 0.
+follow the forward label of their state (Kaldi's "reordering").
 """
 
 

@@ -3,8 +3,8 @@
 A kernel never allocates: its caller hands it numpy arrays. That lets numba leave out reference
 counting, which otherwise costs more than the search itself in calls between small functions.
 
-numba checks a cached kernel against its own source file alone, so a kernel calls only kernels
-and reads only constants of the same file.
+A cached kernel is compiled anew when its own file changes, or that of an `inner` function that its
+module imports. Nothing notices a change to a constant in any other file.
 """
 
 import contextlib
@@ -40,11 +40,16 @@ def kernel(function: Function) -> Function:
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, less two habits that do not suit a command.
+    """numba's cache, made to suit a command, and kernels whose parts are in several files.
 
     Before loading, numba imports all of its compiler, which is a quarter of the time to the first
     result; compiled code needs only the runtime. And a cache that cannot be written stops it.
     """
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        statuses = map(os.stat, sorted(_source_files(function)))
+        self._cache_file._source_stamp = [(status.st_mtime_ns, status.st_size) for status in statuses]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
@@ -58,8 +63,15 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(sig, data)
 
 
+def _source_files(function: Any) -> set[str]:
+    own = function.__code__.co_filename
+    imported = (item for item in function.__globals__.values() if getattr(item, "is_inner", False) is True)
+    return {own}.union(*(_source_files(item) for item in imported if item.__code__.co_filename != own))
+
+
 def inner(function: Function) -> Function:
     """A part of a kernel that Python never calls. It is inlined, and cached with its callers."""
+    function.__dict__["is_inner"] = True
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 

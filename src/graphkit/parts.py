@@ -3,7 +3,7 @@
 The graph *calls* a part by an epsilon arc that outputs the part's word, such as $CONTACT or <unk>.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,17 +35,22 @@ def called_parts(book: Wordbook, slots: Mapping[str, Sequence[Phrase]]) -> dict[
     return parts
 
 
-def phrase_labels(book: Wordbook, phrases: Sequence[Phrase]) -> tuple[dict[str, int], list[int]]:
+def phrase_labels(
+    book: Wordbook, phrases: Sequence[Phrase], in_slots: Container[int]
+) -> tuple[dict[str, int], list[int]]:
     """The label of each word of some boosted phrases, and the labels that need `new_word_part`."""
+
+    def needs_part(word: str, label: int) -> bool:
+        """A slot's word is boosted where the slot is."""
+        return word in pronounced or not (book.is_in_graph(label) or (label and label in in_slots))
+
     pronounced = {word for phrase in phrases for word, _ in phrase.pronunciations}
     if "new_word_states" in book.graph.details:
         labels = _admit(book, phrases, "--boost")
-        new = {n for word, n in labels.items() if n and (word in pronounced or not book.is_in_graph(n))}
+        new = {n for word, n in labels.items() if n and needs_part(word, n)}
         return labels, sorted(new)
     labels = {word: book.find(word) for phrase in phrases for word in phrase.words}
-    if lacking := [
-        word for word, label in labels.items() if word in pronounced or not book.is_in_graph(label)
-    ]:
+    if lacking := [word for word, label in labels.items() if needs_part(word, label)]:
         raise InputError(
             f"--boost: the graph lacks {examples(lacking)}, and only the usual TLG of a language model takes "
             "new words or pronunciations at decode time. Rebuild the graph with --add-words."

@@ -61,6 +61,8 @@ class Wordbook:
 
     def is_in_graph(self, label: int) -> bool:
         """Whether the search can give this word unaided."""
+        if (table := self.graph.tables.get("in_graph")) is not None:
+            return 0 < label < len(table) and bool(table[label])
         return 0 < label < int(self.graph.details.get("first_call", len(self.graph.words)))
 
     def admit(self, word: str, pronunciations: Iterable[Sequence[str]] = ()) -> int:

@@ -19,7 +19,7 @@ from graphkit import (
     Tree,
     build_hclg,
 )
-from graphkit.api.hclg import make_phone_l
+from graphkit.api.hmm_transducers import make_phone_l
 from graphkit.formats.kaldi_archive import read_int_vectors
 from graphkit.fst.binary import is_sound
 from hmm_support import (
@@ -255,6 +255,24 @@ class TestWithTheToyModel:
         phrases = ["call anna and dan", "unlock the door", "lock the car", "lock a door and call ann"]
         first, second, third = self.texts(self.build(grammar="\n".join(phrases) + "\n"))
         assert (first, third) == (phrases[0], phrases[3]) and second in phrases[1:3]
+
+    def test_speech_outside_a_grammar_can_come_out_as_unknown(self):
+        assert self.texts(self.build(grammar=["unlock the car"])) == ["unlock the car"] * 3
+        lenient = self.build(grammar=["unlock the car"], allow_unknown=True)
+        assert self.texts(lenient) == ["<unk>", "unlock the car", "<unk>"]
+
+    def test_boosting_a_word_that_only_the_lexicon_has_points_to_add_words(self):
+        with pytest.raises(graphkit.InputError, match=r"lacks 'door'.*--add-words"):
+            graphkit.Decoder(self.build(grammar=["unlock the car"])).stream(boost=["car", "door"])
+
+    def test_check_takes_the_inputs_and_a_sentence(self):
+        (self.folder / "g.txt").write_text("unlock the car\nzebra\n")
+        flags = [part for name, path in self.files.items() for part in (f"--{name}", path)]
+        report = run(
+            "check", *flags, "--grammar", self.folder / "g.txt", "--text", "zebra door", status=1
+        ).stdout
+        assert "'zebra' is in the language model, but not in the lexicon" in report
+        assert "'door' is missing from the language model" in report
 
     def test_a_slot_is_filled_from_its_list(self):
         graph = self.build(text=["call $NAME and $NAME", "unlock the car"], slots={"NAME": ["anna", "dan"]})

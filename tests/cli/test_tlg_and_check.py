@@ -113,7 +113,7 @@ def test_a_closed_pipe_ends_a_command_quietly(here):
     os.close(reader)
     done = subprocess.run([*GRAPHKIT, "decode", "g", "u.npy"], stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert b"rror" not in done.stderr
+    assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
 
 
 def test_check_reports_coverage_both_ways_unused_tokens_and_size(here):

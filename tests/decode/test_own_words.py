@@ -121,6 +121,15 @@ def test_a_slot_is_filled_at_build_time_and_anew_at_decode_time():
         Decoder(graph, slots={"CITY": ["rome"]})
 
 
+def test_a_slots_word_can_be_boosted_in_a_grammar():
+    decoder = Decoder(build_tlg(tokens=LETTERS, grammar=["call $NAME"]), slots={"NAME": ["ann", "anne"]})
+    scores = written("call ann", sure=0.9)
+    assert [decoder.decode(scores, boost=boost).text for boost in (None, ["anne :2"])] == [
+        "call ann",
+        "call anne",
+    ]
+
+
 def test_calling_a_slot_equals_composing_with_it():
     for seed in range(15):
         rng, tokens = random.Random(seed), LETTERS[:4]

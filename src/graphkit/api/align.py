@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from graphkit.api.corpus import GraphOrFolder, _opened
+from graphkit.api.corpus import GraphOrFolder, open_graph
 from graphkit.arrays import Array
 from graphkit.build import hclg, tlg
 from graphkit.corpus import rasr_alignments
@@ -61,7 +61,7 @@ def align(
 
     `text` is a file of transcripts, or a mapping from id to words. The rest is as in `decode_corpus`.
     """
-    opened, reopen = _opened(graph)
+    opened, reopen = open_graph(graph)
     job = Job(opened, Aligning(acoustic_scale, lm_weight, beam, retry_beam), reopen, model, model_options)
     utterances = with_transcripts(
         read_utterances(inputs, corpus=corpus, segments=segments, shard=shard), text

@@ -1,20 +1,23 @@
 """`graphkit check`: reading what it is given, and choosing the checks."""
 
+import inspect
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from graphkit.api.hclg import build_hclg, read_hmm_inputs
 from graphkit.api.language import read_language
-from graphkit.api.tlg import load_lexicon, load_tokens
+from graphkit.api.tlg import build_tlg, load_lexicon, load_tokens
 from graphkit.arrays import Array
+from graphkit.build.hclg import estimate_memory
 from graphkit.build.tlg_options import TlgOptions
 from graphkit.check.finding import Finding
-from graphkit.check.inputs import check_tlg_inputs
+from graphkit.check.inputs import check_tlg_inputs, coverage, size_finding
 from graphkit.check.scores import check_scores
 from graphkit.check.sentence import check_sentence
 from graphkit.corpus.inputs import model_input, read_utterances
 from graphkit.decode.scores import as_matrix
-from graphkit.errors import InputError
+from graphkit.errors import BuildError, InputError
 from graphkit.formats.text import split_fields
 from graphkit.graph import Graph
 
@@ -24,7 +27,9 @@ _LANGUAGE_OPTIONS = ("arpa", "grammar", "add_words", "slots")
 
 
 def check_inputs(options: Mapping[str, Any]) -> Iterator[Finding]:
-    """`options` are those given of `build_tlg`'s."""
+    """`options` are those of `build_tlg` or `build_hclg`; the other's are ignored."""
+    if "tokens" not in options:
+        return _check_hmm_inputs(options)
 
     def some(names: Sequence[str]) -> dict[str, Any]:
         return {name: options[name] for name in names if name in options}
@@ -35,6 +40,27 @@ def check_inputs(options: Mapping[str, Any]) -> Iterator[Finding]:
     return check_tlg_inputs(
         tokens, lexicon, language, TlgOptions(**some(TlgOptions._fields)), options.get("max_memory")
     )
+
+
+def _check_hmm_inputs(options: Mapping[str, Any]) -> Iterator[Finding]:
+    try:
+        system, _, language, vocabulary, _, notes = read_hmm_inputs(options)
+        g = language.make_g(vocabulary.labels)
+    except BuildError as error:
+        yield Finding(str(error), True)
+        return
+    yield from map(Finding, notes)
+    yield from coverage(language, vocabulary.labels, vocabulary.words[1 + int(vocabulary.labels.max()) :])
+    memory = estimate_memory(
+        system, vocabulary.spellings, g, simulate_hmms=options.get("simulate_hmms", False)
+    )
+    yield size_finding(memory, options.get("max_memory"))
+
+
+def build(options: Mapping[str, Any]) -> Graph:
+    builder: Callable[..., Graph] = build_tlg if "tokens" in options else build_hclg
+    taken = inspect.signature(builder).parameters
+    return builder(**{name: value for name, value in options.items() if name in taken})
 
 
 def check_graph(

@@ -28,7 +28,7 @@ class Decoded(NamedTuple):
     error: str | None  # why it was skipped
 
 
-def _opened(graph: GraphOrFolder) -> tuple[Graph, Callable[[], Graph] | None]:
+def open_graph(graph: GraphOrFolder) -> tuple[Graph, Callable[[], Graph] | None]:
     if isinstance(graph, Graph):
         return graph, None
     return load(graph), functools.partial(load, os.path.abspath(graph))
@@ -55,7 +55,7 @@ def decode_corpus(
     `inputs` is a file, a mapping from id to scores, or a sequence of files and (id, scores) pairs.
     `scheduler` is a Dask client or address, and needs the graph as a folder. Other keywords are `Decoder`'s.
     """
-    opened, reopen = _opened(graph)
+    opened, reopen = open_graph(graph)
     job = Job(opened, Decoding(options, nbest, phrase_lines(boost)), reopen, model, model_options)
     utterances = read_utterances(inputs, corpus=corpus, segments=segments, shard=shard)
     outcomes = run(job, with_boosts(utterances, boost_per_utterance), jobs=jobs, scheduler=scheduler)
@@ -87,7 +87,7 @@ def tune(
         raise InputError("save=True writes to the graph's folder. Give the folder in place of the graph.")
     if searched := options.keys() & {"lm_weight", "word_penalty"}:
         raise InputError(f"{min(searched)} is what tune searches for. Leave it out.")
-    opened, reopen = _opened(graph)
+    opened, reopen = open_graph(graph)
     result = tuning.search(
         opened,
         read_utterances(inputs, corpus=corpus, segments=segments, shard=shard),

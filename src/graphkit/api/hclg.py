@@ -4,11 +4,12 @@ import dataclasses
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from graphkit.api.hmm_inputs import (
     Phones,
     PhoneSource,
+    Vocabulary,
     check_numbers,
     flag,
     is_chain,
@@ -17,11 +18,13 @@ from graphkit.api.hmm_inputs import (
     read_vocabulary,
     self_loop_scale_of,
 )
-from graphkit.api.hmm_transducers import add_self_loops, make_c, make_h, make_phone_l, remove_disambig
 from graphkit.api.language import read_language
 from graphkit.build import hclg
 from graphkit.build.hmm_system import HmmSystem, kaldi_system
+from graphkit.build.language import Language
+from graphkit.build.phone_l import Pauses
 from graphkit.build.sphinx import SILENCE_PROB, SPHINX_DEFAULTS, sphinx_pauses, sphinx_system
+from graphkit.build.tlg_options import UNKNOWN_COST
 from graphkit.errors import InputError
 from graphkit.folder import digest
 from graphkit.formats.kaldi_lang import read_lang
@@ -31,13 +34,11 @@ from graphkit.formats.lexicon import LexiconSource
 from graphkit.formats.phrases import PhraseSource
 from graphkit.formats.sphinx_model import read_sphinx_model
 from graphkit.formats.text import Source, is_path, using_encoding
-from graphkit.graph import CHAIN_DEFAULTS, HMM_DEFAULTS, Defaults, Graph
+from graphkit.graph import CHAIN_DEFAULTS, HMM_DEFAULTS, Defaults, Graph, omitted_table
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.hmm.tree import Tree
 from graphkit.memory import memory_limit
 from graphkit.report import log, step
-
-__all__ = ["add_self_loops", "build_hclg", "make_c", "make_h", "make_phone_l", "remove_disambig"]
 
 Folder = str | os.PathLike[str]
 _LANGUAGE = ("arpa", "text", "order", "grammar", "add_words", "slots")
@@ -63,6 +64,8 @@ def build_hclg(
     silence_phone: str | None = None,
     silence_prob: float | None = None,
     unknown_word: str | None = None,
+    allow_unknown: bool = False,
+    unknown_cost: float = UNKNOWN_COST,
     pronunciation_scale: float = 1.0,
     transition_scale: float = 1.0,
     self_loop_scale: float | None = None,
@@ -78,8 +81,6 @@ def build_hclg(
     own further keywords. The language is one of `arpa`, `text` and `grammar`.
     """
     given = {name: value for name, value in locals().items() if name != "rasr"}
-    check_numbers(silence_prob, **{name: given[name] for name in given if name.endswith("_scale")})
-    memory_limit(max_memory)
     with using_encoding(encoding):
         graph = _build(given, rasr)
     inputs = {name: digest(given[name]) for name in _FILES if given[name] is not None}
@@ -99,6 +100,12 @@ def build_hclg(
 
 
 def _build(given: dict[str, Any], rasr: dict[str, Any]) -> Graph:
+    check_numbers(
+        given["silence_prob"], **{name: given[name] for name in given if name.endswith(("_scale", "_cost"))}
+    )
+    memory_limit(given["max_memory"])
+    if given["allow_unknown"] and (given["grammar"] is None or rasr):
+        raise InputError("--allow-unknown is for a --grammar, with a Kaldi or Sphinx model. Leave it out.")
     if rasr.get("state_tying") is not None:
         return _build_rasr(given, rasr)
     if rasr:
@@ -140,7 +147,22 @@ def _silence_prob(given: dict[str, Any], default: float) -> float:
     return default if given["silence_prob"] is None else float(given["silence_prob"])
 
 
-def _from_lexicon(given: dict[str, Any]) -> Graph:
+class HmmInputs(NamedTuple):
+    system: HmmSystem
+    defaults: Defaults
+    language: Language
+    vocabulary: Vocabulary
+    pauses: Pauses
+    notes: list[str]
+
+
+def read_hmm_inputs(options: Mapping[str, Any]) -> HmmInputs:
+    """What a Kaldi or Sphinx build starts from. `options` are some of `build_hclg`'s."""
+    given = {**(build_hclg.__kwdefaults__ or {}), **options}
+    if given["sphinx"] is not None:
+        _check_given(given, "--sphinx", "lexicon", "model tree phones lang silence_phone self_loop_scale")
+    else:
+        _check_given(given, "Without --sphinx, --lang or --state-tying, a build", "model tree phones lexicon")
     if given["sphinx"] is None:
         system, phones, defaults, note = _read_kaldi(given, given["phones"])
     else:
@@ -149,7 +171,9 @@ def _from_lexicon(given: dict[str, Any]) -> Graph:
         phones = Phones(system.phones, range(1, len(system.phones)), str(Path(given["sphinx"], "mdef")))
         note = f"Model: Sphinx, {len(model.mdef.phones)} phones, {system.columns:,} senones"
     language = read_language(**{name: given[name] for name in _LANGUAGE})
-    words, spellings, numbers, labels, notes = read_vocabulary(
+    if given["allow_unknown"]:
+        language = language.with_unknown(phones.whole_words(), given["unknown_cost"])
+    vocabulary = read_vocabulary(
         given["lexicon"],
         phones,
         language,
@@ -159,16 +183,27 @@ def _from_lexicon(given: dict[str, Any]) -> Graph:
     )
     if given["sphinx"] is None:
         probability = _silence_prob(given, _KALDI_SILENCE_PROB)
-        pauses, silence = kaldi_pauses(phones, given["silence_phone"], probability, numbers)
+        pauses, silence = kaldi_pauses(
+            phones, given["silence_phone"], probability, vocabulary.silence_numbers
+        )
     else:
         pauses = sphinx_pauses(model, system, _silence_prob(given, SILENCE_PROB))
         silence = f"Fillers: {' '.join(system.phones[unit] for unit in pauses.spellings.units) or 'none'}"
+    return HmmInputs(system, defaults, language, vocabulary, pauses, [note, *vocabulary.notes, silence])
+
+
+def _from_lexicon(given: dict[str, Any]) -> Graph:
+    system, defaults, language, vocabulary, pauses, notes = read_hmm_inputs(given)
     step(2, hclg.STEPS, "Making G")
-    g = language.make_g(labels)
+    g = language.make_g(vocabulary.labels)
+    left_out = [word for word, label in zip(language.words, vocabulary.labels, strict=True) if not label]
     del language
     options = {name: given[name] for name in ("simulate_hmms", "max_memory")}
-    graph = hclg.make_hclg(system, words, spellings, pauses, g, defaults, **options)
-    return dataclasses.replace(graph, notes=[note, *notes, silence])
+    graph = hclg.make_hclg(system, vocabulary.words, vocabulary.spellings, pauses, g, defaults, **options)
+    tables = {**graph.tables, **omitted_table(dict.fromkeys(left_out, (True, [])))}
+    return dataclasses.replace(
+        graph, notes=notes, tables=tables, details={"unknown_phrases": given["allow_unknown"]}
+    )
 
 
 def _from_lang(folder: Path, given: dict[str, Any]) -> Graph:

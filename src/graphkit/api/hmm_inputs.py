@@ -37,6 +37,16 @@ class Phones(NamedTuple):
         bases = dict.fromkeys([*exact, *(symbol[:-2] for symbol in exact if symbol.endswith(POSITIONS))])
         return {base: [exact.get(base + p, exact.get(base, 0)) for p in POSITIONS] for base in bases}
 
+    def whole_words(self) -> list[str]:
+        """The phones that can be a word on their own, but for silence."""
+        alone, exact = POSITIONS.index("_S"), set(self.symbols)
+        bases = (base for base, numbers in self.by_position().items() if numbers[alone])
+        return [
+            base
+            for base in bases
+            if base not in _SILENCES and not (base in exact and base.endswith(POSITIONS))
+        ]
+
 
 def read_phones(source: PhoneSource, model: TransitionModel | None = None) -> Phones:
     symbols = read_phone_names(source, model)

@@ -81,7 +81,8 @@ def from_lg(
         del clg
         fst, simulated = add_self_loops(fst, system.loops, system.cost), None
     fillers = np.unique(pauses.spellings.units).tolist()
-    tables = system.to_tables() | pauses.to_tables()
+    in_graph = np.bincount(lg.arcs["olabel"], minlength=len(words)) > 0
+    tables = system.to_tables() | pauses.to_tables() | {"in_graph": in_graph}
     return Graph(
         "hclg", fst, words, system.phones, system.labels, system.columns, defaults, spellings, fillers,
         hmms=simulated, tables=tables,

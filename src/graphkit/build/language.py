@@ -96,19 +96,23 @@ class Language:
                 model.orders[0].logprob[number[word]] = logprob
         return dataclasses.replace(self, source=model, own_words=model.words)
 
-    def with_unknown(self) -> "Language":
-        """A model that has <unk>, or a grammar that takes one <unk> in place of a whole phrase."""
+    def with_unknown(self, phones: Sequence[str] = (), cost: float = 0.0) -> "Language":
+        """A model that has <unk>, or a grammar that takes one <unk> in place of a whole phrase.
+
+        With `phones`, <unk> is pronounced as any string of them, at a cost for each.
+        """
         if isinstance(self.source, NgramModel):
             return self.with_words({UNKNOWN: UNKNOWN_LOGPROB})
         words = self.own_words if UNKNOWN in self.own_words else [*self.own_words, UNKNOWN]
         start, label = len(self.source.states), words.index(UNKNOWN)
-        choice = make_arcs(
-            [0, label], [0, label], [0, -UNKNOWN_LOGPROB * np.log(10)], [self.source.start, start + 1]
-        )
+        entry = cost - UNKNOWN_LOGPROB * np.log(10)
+        rows = [(start, 0, 0, 0.0, self.source.start), (start, label, label, entry, start + 1)]
+        source, *columns = np.array(rows + [(start + 1, label, 0, cost, start + 1)] * bool(phones)).T
         grammar = from_arcs(
             start,
             np.append(self.source.states["final"], [np.inf, 0]),
-            np.append(sources(self.source), [start, start]),
-            join_arcs([self.source.arcs, choice]),
+            np.append(sources(self.source), source),
+            join_arcs([self.source.arcs, make_arcs(*columns)]),
         )
-        return dataclasses.replace(self, source=grammar, own_words=words)
+        pronunciations = self.pronunciations + [Pronunciation(UNKNOWN, (phone,)) for phone in phones]
+        return dataclasses.replace(self, source=grammar, own_words=words, pronunciations=pronunciations)

@@ -48,7 +48,7 @@ def estimate_size(language: Language, vocabulary: Vocabulary, options: TlgOption
     )
     expanded_arcs = 0
     if options.backoff == "phi" and isinstance(source, NgramModel):
-        expanded_arcs = np.count_nonzero(endings) * int(np.count_nonzero(letters))
+        expanded_arcs = int(np.count_nonzero(endings)) * int(np.count_nonzero(letters))
         graph *= _EXACT_GROWTH if options.method == "direct" else max(1, expanded_arcs / language.size)
     graph *= _cuts_per_letter(vocabulary) ** 1.5
     memory = (

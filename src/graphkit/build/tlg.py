@@ -145,6 +145,7 @@ def _details(
         "any_cut": vocabulary.speller.any_cut,
         "phonetic": vocabulary.phonetic,
         "token_words": vocabulary.token_words,
+        "unknown_phrases": options.allow_unknown,
         "first_call": vocabulary.first_call,
         "new_word_cost": float(-np.log(10) * language.new_word_logprob),
         "slots": {w: [(p.words, p.weight) for p in language.slots.get(w, ())] for w in calls if w != UNKNOWN},

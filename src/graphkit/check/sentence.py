@@ -86,7 +86,8 @@ def _why_missing(book: Wordbook, word: str) -> str:
     where = (
         "the language model" if is_spelled or book.find(word) else "both the language model and the lexicon"
     )
-    return f"{word!r} is missing from {where}. Add it with --add-words, or boost it at decode time."
+    also = ", or boost it at decode time" * ("new_word_states" in graph.details)
+    return f"{word!r} is missing from {where}. Add it with --add-words{also}."
 
 
 def _word_costs(fst: FlatFst, finals: Array) -> list[float]:

@@ -7,6 +7,7 @@ import io
 import os
 import signal
 import sys
+from typing import NoReturn
 
 import click
 
@@ -37,6 +38,16 @@ _MODULES = {
 }
 
 
+def _discard_output() -> None:
+    """Or Python tries to flush it again at exit, and complains."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
+def _leave_closed_pipe() -> NoReturn:
+    _discard_output()
+    sys.exit(128 + signal.SIGPIPE)
+
+
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_MODULES)
@@ -48,6 +59,12 @@ class _Commands(click.Group):
         module = importlib.import_module(f"graphkit.cli.{_MODULES[name]}")
         command: click.Command = getattr(module, name.replace("-", "_") + "_command")
         return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # click would exit with 1, as for a failure.
+            _leave_closed_pipe()
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for task, area in AREAS.items():
@@ -89,8 +106,8 @@ def main() -> None:
         sys.exit(f"error: {error}")
     except MemoryError:
         sys.exit("error: out of memory. Use a smaller input (see graphkit prune), or a larger machine.")
+    except BrokenPipeError:
+        _leave_closed_pipe()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Or Python tries the flush again, and complains.
-        if isinstance(error, BrokenPipeError):
-            sys.exit(128 + signal.SIGPIPE)
+        _discard_output()
         sys.exit(f"error: {error.filename or 'standard output'}: {error.strerror or error}.")

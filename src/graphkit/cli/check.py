@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from graphkit.cli.hclg import phone_lexicon_options, system_options
 from graphkit.cli.language import own_word_options
 from graphkit.cli.options import encoding_option, given, max_memory_option
 from graphkit.cli.tlg import graph_options, lexicon_options, token_options
@@ -24,6 +25,9 @@ _SETTINGS = ("lm_weight", "acoustic_scale", "word_penalty", "beam", "max_active"
 @click.option("--beam", type=float, metavar="X")
 @click.option("--max-active", type=int, metavar="N")
 @token_options
+@system_options
+@phone_lexicon_options
+@click.option("--simulate-hmms", is_flag=True, help="As for hclg.")
 @lexicon_options
 @click.option("--arpa", metavar="FILE", help="The language model.")
 @own_word_options
@@ -45,17 +49,18 @@ def check_command(
       graphkit check exp/tlg u1.npy --text "a pear"
     """
     settings, options = given({name: options.pop(name) for name in _SETTINGS}), given(options)
-    if (folder is None) == ("tokens" not in options):
-        raise click.UsageError("Give either a graph folder, or the inputs of a build with --tokens.")
-    from graphkit.api.check import check_graph, check_inputs
-    from graphkit.api.tlg import build_tlg
+    if (folder is None) == options.keys().isdisjoint(("tokens", "model", "sphinx")):
+        raise click.UsageError(
+            "Give a graph folder, or else a build's inputs: --tokens, --model or --sphinx."
+        )
+    from graphkit.api.check import build, check_graph, check_inputs
     from graphkit.check.finding import Finding
     from graphkit.folder import load
 
     if folder is None:
         findings, graph = list(check_inputs(options)), None
         if text is not None and not any(finding.is_problem for finding in findings):
-            graph = build_tlg(**options)
+            graph = build(options)
     else:
         graph = load(folder, verify=True)
         findings = [Finding(graph.describe()), Finding("Files: whole")]

@@ -5,11 +5,18 @@ from typing import Any
 
 import click
 
-from graphkit.cli.language import language_options
-from graphkit.cli.options import encoding_option, group_of, max_memory_option
+from graphkit.cli.language import language_options, unknown_options
+from graphkit.cli.options import encoding_option, given, group_of, max_memory_option
 from graphkit.cli.rasr import rasr_options
+from graphkit.cli.tlg import lexicon_options
 from graphkit.report import log
 
+system_options = group_of(
+    click.option("--model", metavar="FILE", help="Kaldi: final.mdl, GMM or nnet3."),
+    click.option("--tree", metavar="FILE", help="Kaldi: the model's tree."),
+    click.option("--phones", metavar="FILE", help="Kaldi: the model's phones.txt."),
+    click.option("--sphinx", metavar="DIR", help="A CMU Sphinx acoustic model, in place of Kaldi's files."),
+)
 # What `hclg` shares with `make-l --phones`.
 phone_lexicon_options = group_of(
     click.option(
@@ -31,14 +38,11 @@ self_loop_scale_option = click.option(
 
 
 @click.command("hclg")
-@click.option("--model", metavar="FILE", help="Kaldi: final.mdl, GMM or nnet3.")
-@click.option("--tree", metavar="FILE", help="Kaldi: the model's tree.")
-@click.option("--phones", metavar="FILE", help="Kaldi: the model's phones.txt.")
+@system_options
 @click.option("--lang", metavar="DIR", help="Kaldi: a lang folder, in place of phones, lexicon and LM.")
-@click.option("--sphinx", metavar="DIR", help="A CMU Sphinx acoustic model, in place of Kaldi's files.")
-@click.option("--lexicon", metavar="FILE", help="Words and their phones.")
-@click.option("--lexicon-format", metavar="NAME", help="plain, probabilities, cmudict or bliss.")
+@lexicon_options
 @language_options
+@unknown_options
 @phone_lexicon_options
 @transition_scale_option
 @self_loop_scale_option
@@ -61,6 +65,6 @@ def hclg_command(out: str, **options: Any) -> None:
     from graphkit.folder import check_replaceable
 
     check_replaceable(out)
-    graph = build_hclg(**{name: value for name, value in options.items() if value is not None})
+    graph = build_hclg(**given(options))
     graph.save(out)
-    log.info(f"{graph.describe()}\nWrote {out} in {time.perf_counter() - began:.1f} s")
+    log.info(f"{graph.describe()}\nBuilt in {time.perf_counter() - began:.1f} s")

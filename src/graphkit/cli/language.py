@@ -32,3 +32,9 @@ language_options = group_of(
     click.option("--order", type=click.IntRange(1, 32), default=3, show_default=True, help="Of that model."),
     own_word_options,
 )
+unknown_options = group_of(
+    click.option("--allow-unknown", is_flag=True, help="Give <unk> for speech outside the --grammar."),
+    click.option(
+        "--unknown-cost", type=float, metavar="X", help="For each token or phone of <unk>. [default: 3]"
+    ),
+)

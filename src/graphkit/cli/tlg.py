@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from graphkit.cli.language import language_options
+from graphkit.cli.language import language_options, unknown_options
 from graphkit.cli.options import encoding_option, given, group_of, max_memory_option
 
 token_options = group_of(
@@ -24,7 +24,7 @@ token_options = group_of(
     ),
 )
 lexicon_options = group_of(
-    click.option("--lexicon", metavar="FILE", help="Pronunciations. Without it, words are spelled out."),
+    click.option("--lexicon", metavar="FILE", help="Words and their tokens or phones."),
     click.option(
         "--lexicon-format",
         type=click.Choice(["plain", "probabilities", "cmudict", "bliss"]),
@@ -56,8 +56,7 @@ graph_options = group_of(
         help="pynini composes, determinizes and minimizes: the same answers, slowly.",
     ),
     click.option("--open-vocabulary", is_flag=True, help="Spell out words that the lexicon or model lacks."),
-    click.option("--allow-unknown", is_flag=True, help="Give <unk> for speech outside the --grammar."),
-    click.option("--unknown-cost", type=float, metavar="X", help="For each token of those two. [default: 3]"),
+    unknown_options,
 )
 
 

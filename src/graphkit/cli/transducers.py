@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from graphkit.cli.hclg import phone_lexicon_options
 from graphkit.cli.language import language_options
 from graphkit.cli.options import encoding_option, given, group_of
 from graphkit.cli.tlg import backoff_option, lexicon_options, require_tokens, token_options, topology_option
@@ -40,10 +41,7 @@ def make_t_command(out: str, **options: Any) -> None:
 @_words_option
 @click.option("--disambiguate", is_flag=True, default=None, help="Add #0, #1..., for determinization.")
 @click.option("--phones", metavar="FILE", help="In place of --tokens: an HMM system's phone table.")
-@click.option("--silence-phone", metavar="PHONE", help="With --phones. [default: sil]")
-@click.option("--silence-prob", type=float, metavar="P", help="With --phones. [default: 0.5]")
-@click.option("--pronunciation-scale", type=float, metavar="X", help="With --phones. [default: 1]")
-@click.option("--unknown-word", metavar="WORD", help="With --phones: a word pronounced as spoken noise.")
+@phone_lexicon_options
 @_output_options
 def make_l_command(out: str, **options: Any) -> None:
     """Make L, from tokens or phones to words.

@@ -19,7 +19,7 @@ from graphkit.decode.scorer import blaming, model_name
 from graphkit.decode.scores import as_array
 from graphkit.decode.side import side_of_hmms, side_of_parts
 from graphkit.decode.stream import Plan, Stream
-from graphkit.decode.transcript import Level, trace_table
+from graphkit.decode.transcript import Level, trace_tables
 from graphkit.errors import GraphError, InputError, ModelError
 from graphkit.formats.phrases import PhraseSource, read_phrases
 from graphkit.graph import Graph
@@ -76,6 +76,9 @@ class Decoder:
         self._model_lock = threading.Lock() if isinstance(model, FrameModel) else contextlib.nullcontext()
         book = Wordbook(graph)
         self._parts = _fill_slots(book, slots or {})
+        self._in_slots = {
+            w for part in self._parts.values() for w in np.unique(part.fst.arcs["olabel"]).tolist()
+        }
         needs_times = (
             confidence or graph.details.get("token_words") or graph.details.get("unknown", {}).get("spelled")
         )
@@ -143,7 +146,7 @@ class Decoder:
             return plan
         phrases, plan = key if isinstance(key, list) else read_phrases(key), self._plan
         book = plan.book.copy()
-        labels, new = phrase_labels(book, phrases)
+        labels, new = phrase_labels(book, phrases, self._in_slots)
         bonuses: dict[tuple[int, ...], float] = {}
         for phrase in phrases:
             if all(words := tuple(map(labels.__getitem__, phrase.words))):
@@ -194,7 +197,7 @@ def _network(graph: Graph, level: Level, num_words: int, *, framewise: bool) -> 
         raise GraphError("The graph is damaged: its table of labels does not fit it. Rebuild it.")
     states, arcs = read_only(graph.fst.states), read_only(graph.fst.arcs)
     return Network(
-        states, arcs, column, trace_table(graph, level), num_words, blank or -1, details.get("dead_end", -1)
+        states, arcs, column, *trace_tables(graph, level), num_words, blank or -1, details.get("dead_end", -1)
     )
 
 

@@ -43,7 +43,7 @@ def doubt_blank(graph: Graph, scores: Array) -> str:
     if wins[winner] < max(least, 20 * wins[blank], 0.4 * wins.sum()):
         return ""
     return (
-        f"{symbol!r} (column {winner - 1}) wins {wins[winner] / len(scores):.0%} of the frames, and the blank, "
-        f"{graph.units[blank]!r}, {wins[blank] / len(scores):.0%}. If that is the model's blank, rebuild with "
-        f"--blank {shlex.quote(symbol)}."
+        f"{symbol!r} (column {winner - 1}) wins {wins[winner] / len(scores):.0%} of the frames, and the "
+        f"blank, {graph.units[blank]!r}, {wins[blank] / len(scores):.0%}. If that is the model's blank, "
+        f"rebuild with --blank {shlex.quote(symbol)}."
     )

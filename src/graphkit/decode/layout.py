@@ -9,7 +9,7 @@ RICH_TOKENs are told apart by their state, their caller and their place in the b
 which may have *rivals*: the next best paths into that state that have other words.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,11 +42,17 @@ carry along: its cost is the token's plus `gap`, and its hash the token's plus `
 
 PROGRESS = np.dtype(
     [
-        *((name, "i8") for name in ("frame", "side", "count", "new_count", "records", "rivals")),
-        *((name, "i8") for name in ("stamp", "ended", "status", "was_blank", "best", "reached_final")),
+        *((name, "i8") for name in ("frame", "side", "count", "best", "was_blank")),  # of the last frame
+        *((name, "i8") for name in ("new_frame", "new_count", "stamp")),  # of the frame being made
+        *((name, "f8") for name in ("cutoff", "beam")),  # the same
+        ("ended", "i8"),  # the record that ends the stretch of the token being expanded, or -1
+        *((name, "i8") for name in ("records", "rivals", "status", "reached_final")),
     ],
     align=True,
 )
+
+OK, NO_TOKEN_ROOM, NO_RECORD_ROOM, NO_PATH, BAD_INDEX, NEGATIVE_CYCLE = range(6)  # statuses
+FRAMES, START, END = range(3)  # modes
 
 # What an arc's input label does to the token's stretch.
 UNSEEN, SEEN, ENDS_ON_CHANGE, ENDS = -1, 0, 1, 2
@@ -57,6 +63,7 @@ class Network(NamedTuple):
     arcs: Array
     column: Array  # by input label
     trace: Array  # by input label: UNSEEN...
+    ends_unit: Array  # by input label: the next label that is seen ends the stretch
     num_words: int
     blank: int  # a label that, once read, can be read again at no graph cost; or -1
     dead_end: int  # a final state with no arcs, not worth entering before the end; or -1
@@ -80,6 +87,34 @@ class Work(NamedTuple):
     pending: Array  # by token: whether its epsilon arcs are still to be followed
     costs: Array  # scratch
     records: Array
+
+
+Token = Any  # one TOKEN or RICH_TOKEN, in a kernel
+
+
+class Frame(NamedTuple):
+    """What the parts of the search share while it makes one frame's tokens from the last's."""
+
+    net: Network
+    settings: Settings
+    work: Work
+    now: Any  # `work.now[0]`
+    old: Array
+    new: Array
+    row: Array  # the scores
+
+
+class Move(NamedTuple):
+    """One step of a token."""
+
+    state: int
+    caller: int
+    label: int
+    word: int
+    acoustic: float
+    graph: float
+    cost: float  # of the whole path, before any penalty or bonus for the word
+    ends: bool  # the token's stretch, before this step
 
 
 class Side(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.arrays import Array, grown
-from graphkit.decode import search
+from graphkit.decode import layout, search
 from graphkit.decode.layout import (
     PROGRESS,
     RECORD,
@@ -25,9 +25,9 @@ from graphkit.errors import GraphError
 _FIRST_TOKENS, _FIRST_RECORDS = 1 << 12, 1 << 17
 _FRAMES_A_CALL = 256  # Python looks for Ctrl-C between calls.
 _FAULTS = {
-    search.BAD_INDEX: "The graph is damaged: an arc or state points outside it, or has a label that its "
+    layout.BAD_INDEX: "The graph is damaged: an arc or state points outside it, or has a label that its "
     "tables lack. Copy it again, or rebuild it.",
-    search.NEGATIVE_CYCLE: "The graph has a cycle of epsilon arcs whose cost is negative, so no path is "
+    layout.NEGATIVE_CYCLE: "The graph has a cycle of epsilon arcs whose cost is negative, so no path is "
     "the best. Remove the cycle, or raise --word-penalty.",
 }
 
@@ -78,7 +78,7 @@ class LiveTokens:
         first[:], first["state"] = 0, start
         if extensions:
             first["caller"], first["scale"] = -1, 1
-        self._run(np.zeros((1, 1), np.float32), search.START)
+        self._run(np.zeros((1, 1), np.float32), layout.START)
 
     @property
     def frame(self) -> int:
@@ -87,7 +87,7 @@ class LiveTokens:
     def advance(self, scores: Array) -> None:
         """`scores` is a writable C-ordered float32 matrix with no NaN, as wide as the graph's columns."""
         for at in range(0, len(scores), _FRAMES_A_CALL):
-            self._run(scores[at : at + _FRAMES_A_CALL], search.FRAMES)
+            self._run(scores[at : at + _FRAMES_A_CALL], layout.FRAMES)
 
     def wanted_columns(self, columns: int) -> Array:
         wanted = np.zeros(columns, bool)
@@ -107,10 +107,10 @@ class LiveTokens:
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, and whether they end in a final state."""
 
-        self._run(np.zeros((2, 1), np.float32), search.END)
+        self._run(np.zeros((2, 1), np.float32), layout.END)
         paths = self._paths(self._tokens()[0], with_rivals=self._extensions is not None)
         if not np.isfinite(paths[0].cost):
-            raise GraphError(_FAULTS[search.BAD_INDEX])
+            raise GraphError(_FAULTS[layout.BAD_INDEX])
         return paths, bool(self._now["reached_final"]) and not self.stuck
 
     def _tokens(self) -> Array:
@@ -135,16 +135,16 @@ class LiveTokens:
 
     def _run(self, scores: Array, mode: int) -> None:
         buffers, retried = self._buffers, False
-        while len(scores) and not (self.stuck and mode == search.FRAMES):
+        while len(scores) and not (self.stuck and mode == layout.FRAMES):
             done = search.search(self._net, self._settings, buffers.work(), self._extras(), scores, mode)
             scores, status = scores[done:], self._now["status"]
             if status in _FAULTS:
                 raise GraphError(_FAULTS[status])
-            if status == search.NO_PATH:
+            if status == layout.NO_PATH:
                 self.stuck = True
-            elif status == search.NO_TOKEN_ROOM:
+            elif status == layout.NO_TOKEN_ROOM:
                 buffers.hold_tokens(2 * buffers.tokens.shape[1])
-            elif status == search.NO_RECORD_ROOM:
+            elif status == layout.NO_RECORD_ROOM:
                 self._reclaim()
                 crowded = 4 * max(self._now["records"], self._now["rivals"]) > len(buffers.records)
                 if crowded or (retried and not done):

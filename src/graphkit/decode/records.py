@@ -1,10 +1,23 @@
-"""Reading paths out of the search's records, and reclaiming those that no token reaches."""
+"""The search's records: writing them, reading paths from them, and reclaiming dead ones."""
 
 import numpy as np
 
 from graphkit.arrays import Array, offsets_of, ranges
-from graphkit.decode.layout import RECORD
-from graphkit.jit import kernel
+from graphkit.decode.layout import NO_RECORD_ROOM, RECORD, Frame
+from graphkit.jit import inner, kernel
+
+
+@inner
+def add_record(f: Frame, back: int, label: int, word: int, frame: int, acoustic: float, graph: float) -> int:
+    now = f.now
+    if now.records == len(f.work.records):
+        now.status = NO_RECORD_ROOM
+        return 0
+    record = f.work.records[np.uint32(now.records)]
+    record.back, record.label, record.word, record.frame = back, label, word, frame
+    record.acoustic, record.graph = acoustic, graph
+    now.records += 1
+    return int(now.records - 1)
 
 
 def path_to(records: Array, last: int, rival: Array | None = None) -> Array:

@@ -45,7 +45,7 @@ def check_width(graph: Graph, matrix: Array, name: str) -> None:
     if frames == graph.columns:
         fix = "They look transposed: give them as [frames, columns]."
     elif graph.kind == "tlg" and width == graph.columns + 1:
-        fix = "If the blank is an unlisted last column, as in NeMo, build the graph with --append-blank."
+        fix = "For an unlisted last blank, as in NeMo, build with --append-blank; else with --columns."
     elif graph.kind == "tlg" and graph.columns < width <= graph.columns + 128:
         fix = f"If the model has unused columns after its tokens, build the graph with --columns {width}."
     raise InputError(f"{name}: the scores have {width} columns, and the graph is for {graph.columns}. {fix}")

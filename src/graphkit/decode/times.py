@@ -7,6 +7,7 @@ The units do: they are matched against the words' spellings.
 import bisect
 from collections.abc import Collection, Iterator
 
+from graphkit.lm.ngram import UNKNOWN
 from graphkit.wordbook import Wordbook
 
 Span = tuple[int, int]  # indices of units, start inclusive and end exclusive
@@ -26,6 +27,8 @@ def word_spans(
     if not words or not units:
         return [(0, 0)] * len(words)
     details = book.graph.details
+    if details.get("unknown_phrases") and whole and [book[word] for word in words] == [UNKNOWN]:
+        return [_trimmed(units, fillers, 0, len(units))]
     if details.get("separator") and details.get("separated", True):
         groups = _runs(units, fillers)
         if len(groups) == len(words) and whole:

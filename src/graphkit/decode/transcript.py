@@ -19,23 +19,19 @@ _MOST_STRETCHES_KEPT = 1 << 14
 _UNSURE_WORDS = 8  # at the end of the settled stretches, whose units may not all have come
 
 
-def trace_table(graph: Graph, level: Level) -> Array:
-    """By input label, when a stretch ends: no more often than the level needs."""
-    labels = graph.labels
-    if level == "text":
-        trace = np.full(len(labels), layout.SEEN)
-    elif graph.kind == "tlg":
-        trace = np.full(
-            len(labels), layout.ENDS if graph.details.get("topology") == "minimal" else layout.ENDS_ON_CHANGE
-        )
-        trace[graph.details.get("blank", 0)] = layout.ENDS_ON_CHANGE
+def trace_tables(graph: Graph, level: Level) -> tuple[Array, Array]:
+    """`Network.trace` and `ends_unit`, which end a stretch no more often than the level needs."""
+    labels, details = graph.labels, graph.details
+    trace, ends_unit = np.full(len(labels), layout.SEEN, np.int8), np.zeros(len(labels), bool)
+    if level != "text" and graph.kind == "tlg":
+        trace[:] = layout.ENDS if details.get("topology") == "minimal" else layout.ENDS_ON_CHANGE
+        trace[details.get("blank", 0)] = layout.ENDS_ON_CHANGE
     elif level == "states":
-        trace = np.where(labels["loop"], layout.ENDS_ON_CHANGE, layout.ENDS)
-    else:
-        trace = np.where(
-            labels["loop"], layout.UNSEEN, np.where(labels["state"] == 0, layout.ENDS, layout.SEEN)
-        )
-    return trace.astype(np.int8)
+        trace[:] = np.where(labels["loop"], layout.ENDS_ON_CHANGE, layout.ENDS)
+    elif level != "text":
+        trace[labels["loop"]], ends_unit[:] = layout.UNSEEN, labels["final"]
+        ends_unit[0] = True  # The costs before the first frame are a stretch of their own at every level.
+    return trace, ends_unit
 
 
 class _Runs(NamedTuple):

@@ -22,7 +22,7 @@ class Style(NamedTuple):
     show_weight_one: bool
 
 
-def _escaped(text: str) -> str:
+def escaped(text: str) -> str:
     """Graphviz reads backslash escapes and HTML entities in a label, and copies control codes into SVG."""
     visible = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     return visible.replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;")
@@ -47,17 +47,17 @@ def format_dot(fst: StoredFst, states: Array, shown: Array, tables: Tables, styl
 
     def weighted(label: str, weight: float) -> str:
         suffix = f"/{format_weight(weight, style.weight_layout)}" if weight or style.show_weight_one else ""
-        return _escaped(label) + suffix
+        return escaped(label) + suffix
 
     lines = ["digraph FST {", f"rankdir = {'BT' if style.vertical else 'LR'};"]
     lines.append(f'size = "{style.size[0]:g},{style.size[1]:g}";')
     if style.title:
-        lines.append(f'label = "{_escaped(style.title)}";')
+        lines.append(f'label = "{escaped(style.title)}";')
     lines += ["center = 1;", f"orientation = {'Portrait' if style.portrait else 'Landscape'};"]
     lines += [f'ranksep = "{style.ranksep:g}";', f'nodesep = "{style.nodesep:g}";']
     for state in sorted(states.tolist(), key=lambda state: state != fst.start):
         own, final = slice(offsets[state], offsets[state + 1]), float(fst.finals[state])
-        label = weighted(state_name(state), final) if final < np.inf else _escaped(state_name(state))
+        label = weighted(state_name(state), final) if final < np.inf else escaped(state_name(state))
         shape = "doublecircle" if final < np.inf else "circle"
         line = "dashed" if not shown[own].all() else "bold" if state == fst.start else "solid"
         lines.append(f'{state} [label = "{label}", shape = {shape}, style = {line}, fontsize = {font}]')

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from graphkit.formats.fst_dot import _escaped
+from graphkit.formats.fst_dot import escaped
 from graphkit.formats.kaldi_io import Reader, Writer, open_kaldi
 from graphkit.formats.text import Source
 from graphkit.hmm.topology import MAX_PHONE
@@ -100,7 +100,7 @@ def tree_dot(tree: Tree, phones: Sequence[str]) -> Iterator[str]:
 
     def quoted(key: int, values: list[int]) -> str:
         names = [phones[value] if key >= 0 and value < len(phones) else str(value) for value in values]
-        return f'"{_escaped(", ".join(names))}"'
+        return f'"{escaped(", ".join(names))}"'
 
     yield "digraph tree {"
     for node, (kind, key, values, children) in enumerate(_walk(tree)):

@@ -1,0 +1,84 @@
+"""The parts of the search that read the graph and what stands beside it. Every index is checked."""
+
+import numpy as np
+
+from graphkit.arrays import Array
+from graphkit.decode.layout import BAD_INDEX, Extras, Frame, Network, Token
+from graphkit.jit import inner, prefetch
+
+_MOST_PREFETCHED_ARCS = 48
+
+
+@inner
+def span(f: Frame, states: Array, arcs: Array, number: int) -> tuple[int, int, int]:
+    """Where a state's arcs start, where those that read a frame do, and where they end."""
+    if np.uint32(number) < len(states):
+        state = states[np.uint32(number)]
+        first, epsilons, count = np.int64(state.first), np.int64(state.iepsilons), np.int64(state.count)
+        if epsilons <= count and first + count <= len(arcs):
+            return int(first), int(first + epsilons), int(first + count)
+    f.now.status = BAD_INDEX
+    return 0, 0, 0
+
+
+@inner
+def arcs_of(f: Frame, extras: Extras | None, token: Token, epsilons: bool) -> tuple[Array, int]:
+    """A token's epsilon arcs or its others, and its caller."""
+    states, arcs, caller = f.net.states, f.net.arcs, -1
+    if extras is not None:  # noqa: SIM102
+        if token.caller >= 0:
+            states, arcs, caller = extras.side.states, extras.side.arcs, token.caller
+    first, middle, end = span(f, states, arcs, token.state)
+    return arcs[first if epsilons else middle : middle if epsilons else end], caller
+
+
+@inner
+def prefetch_arcs(net: Network, number: int) -> None:
+    """The search mostly waits for the arcs of states that it has just entered. Four fill a cache line."""
+    if np.uint32(number) < len(net.states):
+        state = net.states[np.uint32(number)]
+        first, count = int(np.int64(state.first)), int(np.int64(state.count))
+        for ahead in range(0, min(count + 3, _MOST_PREFETCHED_ARCS), 4):
+            prefetch(net.arcs, first + ahead)
+
+
+@inner
+def final_cost(net: Network, extras: Extras | None, token: Token) -> float:
+    inside = np.uint32(token.state) < len(net.states)
+    if extras is not None:
+        inside &= token.caller < 0
+    return net.states[token.state].final if inside else np.inf
+
+
+@inner
+def redirect(
+    extras: Extras, token: Token, is_arc: bool, closing: bool, state: int, word: int, weight: float
+) -> tuple[int, int, int, float]:
+    """An epsilon arc as the call that it may be; or, after the last arc, a return or the portal."""
+    side = extras.side
+    if is_arc:
+        if token.caller < 0 and 0 <= word - side.first_call < len(side.entries) and state >= 0:
+            return side.entries[word - side.first_call], state, 0, weight
+    elif token.caller < 0:
+        return side.portal_entry, side.portal_low, 0, side.portal_cost
+    elif 0 <= token.state < len(side.states) and (closing or side.is_exit[token.state]):
+        return token.caller, -1, 0, side.states[token.state].final
+    return state, token.caller, word, weight
+
+
+@inner
+def boost(extras: Extras, node: int, word: int) -> tuple[int, float]:
+    """The next node of the boosted phrases, and the bonus on the way."""
+    phrases = extras.phrases
+    refund = phrases.advance[node]
+    while word < len(phrases.has_word) and phrases.has_word[word]:
+        key, low, high = node << 32 | word, 0, len(phrases.keys)
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if phrases.keys[middle] <= key else (low, middle)
+        if phrases.keys[low] == key:
+            return phrases.targets[low], phrases.gains[low] - refund
+        if node == 0:
+            break
+        node = phrases.fallback[node]
+    return 0, -refund
