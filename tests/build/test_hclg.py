@@ -34,7 +34,7 @@ from hmm_support import (
     shared_model,
     write_toy_model,
 )
-from support import ROOT
+from support import ROOT, run
 
 WINDOWS = [(1, 0), (2, 1), (2, 0), (3, 1), (3, 0), (3, 2), (5, 2)]
 WORDS = ["w", "x", "y", "z"]

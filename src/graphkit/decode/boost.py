@@ -42,7 +42,15 @@ def phrase_automaton(bonuses: Mapping[tuple[int, ...], float], num_words: int) -
 
     keys = np.array([parent << 32 | word for parent, word in children], np.int64)
     nodes = np.argsort(keys) + 1
-    targets, has_word = np.array(rest, np.int64)[nodes], np.zeros(num_words if children else 0, bool)
+    targets, has_word = np.array(rest, np.int64)[nodes], np.zeros(num_words + 1, bool)
     has_word[keys & 0xFFFFFFFF] = True
     gains = np.array(earned)[nodes] + np.array(advance)[targets]
-    return Phrases(has_word, np.sort(keys), targets, gains, np.array(fallback, np.int64), np.array(advance))
+    return Phrases(
+        has_word,
+        float(gains.max(initial=0)),
+        np.sort(keys),
+        targets,
+        gains,
+        np.array(fallback, np.int64),
+        np.array(advance),
+    )

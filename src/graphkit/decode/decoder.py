@@ -151,15 +151,11 @@ class Decoder:
         for phrase in phrases:
             if all(words := tuple(map(labels.__getitem__, phrase.words))):
                 bonuses[words] = max(bonuses.get(words, 0.0), self._strength * phrase.weight * len(words))
-        automaton = phrase_automaton(bonuses, len(book))
         plan = plan._replace(
             net=plan.net._replace(num_words=len(book)),
-            settings=plan.settings._replace(
-                grace=plan.settings.grace + float(automaton.gains.max(initial=0))
-            ),
             book=book,
             side=side_of_parts(book.graph, self._parts, new_word_part(book, new)) if new else plan.side,
-            phrases=automaton,
+            phrases=phrase_automaton(bonuses, len(book)),
         )
         self._boosted = key, plan
         return plan

@@ -77,7 +77,7 @@ class Settings(NamedTuple):
     word_beam: float
     max_active: int
     sure_blank: float  # a frame whose blank leads by this cost is not searched, if the last was such too
-    grace: float  # the most by which a word's label can lower a cost
+    grace: float  # by how much the word penalty can lower a cost
 
 
 class Work(NamedTuple):
@@ -135,7 +135,8 @@ class Side(NamedTuple):
 class Phrases(NamedTuple):
     """An Aho-Corasick automaton of words. Node 0 is outside every phrase."""
 
-    has_word: Array  # by word
+    has_word: Array  # by word; the last is false, and stands for all later words
+    most_gain: float
     keys: Array  # node << 32 | word, sorted
     targets: Array  # by key
     gains: Array  # by key: the bonus of the phrases completed, and the target's advance

@@ -6,7 +6,7 @@ from graphkit.arrays import Array
 from graphkit.decode.layout import BAD_INDEX, Extras, Frame, Network, Token
 from graphkit.jit import inner, prefetch
 
-_MOST_PREFETCHED_ARCS = 48
+_MOST_PREFETCHED_ARCS = 16
 
 
 @inner
@@ -64,6 +64,13 @@ def redirect(
     elif 0 <= token.state < len(side.states) and (closing or side.is_exit[token.state]):
         return token.caller, -1, 0, side.states[token.state].final
     return state, token.caller, word, weight
+
+
+@inner
+def most_bonus(extras: Extras, word: int) -> float:
+    has_word = extras.phrases.has_word
+    bonus: float = extras.phrases.most_gain * has_word[min(np.uint32(word), np.uint32(len(has_word) - 1))]
+    return bonus
 
 
 @inner

@@ -104,8 +104,9 @@ def pass_token(f: Frame, extras: Extras | None, source: Token, move: Move, frame
     if extras is not None:
         token.caller, token.phrase = move.caller, phrase
         token.rivals, token.num_rivals = source.rivals, source.num_rivals
-        base = _HASH_BASE if move.word else 1
-        token.history, token.scale = (source.history + move.word) * base, source.scale * base
+        if has_rivals:
+            base = _HASH_BASE if move.word else 1
+            token.history, token.scale = (source.history + move.word) * base, source.scale * base
         if merges:
             return merge_draft(f, extras, at)
     f.work.pending[np.uint32(at)] = True

@@ -25,7 +25,7 @@ def path_to(records: Array, last: int, rival: Array | None = None) -> Array:
     spans, at = [], last
     if rival is not None:
         spans, at = [(last, int(rival["fork"]))], int(rival["own"])
-    while records[at]["frame"] < 0:
+    while spans and records[at]["frame"] < 0:
         spans.append((int(records[at]["label"]), int(records[at]["word"])))
         at = int(records[at]["back"])
     indices = []

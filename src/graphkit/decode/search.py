@@ -23,7 +23,7 @@ from graphkit.decode.layout import (
     Token,
     Work,
 )
-from graphkit.decode.network import arcs_of, final_cost, prefetch_arcs, redirect, span
+from graphkit.decode.network import arcs_of, final_cost, most_bonus, prefetch_arcs, redirect, span
 from graphkit.decode.passing import clear_table, pass_token, place_draft
 from graphkit.decode.pruning import best_but_blank, best_token, prune, skip_frame
 from graphkit.jit import inner, kernel
@@ -132,7 +132,10 @@ def _emit(
             break
         acoustic = -f.row[net.column[label]]
         cost = before + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight
-        if cost < now.cutoff + settings.grace:
+        grace = settings.grace
+        if extras is not None:
+            grace += most_bonus(extras, arc.olabel + word)
+        if cost < now.cutoff + grace:
             trace, repeats = net.trace[label], (arc.ilabel == token.label) & (arc.next == token.state)
             ends = trace + 2 * has_ended * (trace >= 0) > repeats
             seen = arc.ilabel if trace >= 0 else token.label
@@ -179,8 +182,10 @@ def _follow_from(f: Frame, extras: Extras | None, token: Token, closing: bool) -
                 continue
         if extras is not None:
             state, back, word, weight = redirect(extras, token, a < len(arcs), closing, state, word, weight)
-        cost = token.cost + f.settings.lm_weight * weight
-        if cost < f.now.cutoff + f.settings.grace:
+        cost, grace = token.cost + f.settings.lm_weight * weight, f.settings.grace
+        if extras is not None:
+            grace += most_bonus(extras, word)
+        if cost < f.now.cutoff + grace:
             move = Move(state, back, token.label, word, 0.0, weight, cost, False)
             at = pass_token(f, extras, token, move, f.now.new_frame)
             lowest = min(lowest, at) if at >= 0 else lowest

@@ -5,7 +5,8 @@ The units do: they are matched against the words' spellings.
 """
 
 import bisect
-from collections.abc import Collection, Iterator
+import itertools
+from collections.abc import Callable, Collection, Iterator
 
 from graphkit.lm.ngram import UNKNOWN
 from graphkit.wordbook import Wordbook
@@ -15,18 +16,13 @@ _LONGEST_UNKNOWN_WORD = 40
 
 
 def word_spans(
-    book: Wordbook,
-    words: list[int],
-    units: list[int],
-    marks: list[int],
-    fillers: Collection[int],
-    *,
-    whole: bool,
+    book: Wordbook, words: list[int], units: list[int], marks: Callable[[], list[int]], *, whole: bool
 ) -> list[Span]:
-    """`marks` are the units on which the words' labels lie. Unless `whole`, more units follow the words."""
-    if not words or not units:
-        return [(0, 0)] * len(words)
-    details = book.graph.details
+    """Unless `whole`, more units follow the words.
+
+    `marks` gives the units on which the words' labels lie, which serve where nothing better does.
+    """
+    details, fillers = book.graph.details, frozenset(book.graph.fillers)
     if details.get("unknown_phrases") and whole and [book[word] for word in words] == [UNKNOWN]:
         return [_trimmed(units, fillers, 0, len(units))]
     if details.get("separator") and details.get("separated", True):
@@ -35,12 +31,12 @@ def word_spans(
             return groups
     if book.graph.spellings is not None and (spans := _match(book, words, units, fillers, whole)):
         return spans
-    return [_trimmed(units, fillers, a, b) for a, b in zip(marks, [*marks[1:], len(units)], strict=True)]
+    return [_trimmed(units, fillers, a, b) for a, b in itertools.pairwise([*marks(), len(units)])]
 
 
 def _runs(units: list[int], fillers: Collection[int]) -> list[Span]:
     edges = [-1, *(i for i, unit in enumerate(units) if unit in fillers), len(units)]
-    return [(a + 1, b) for a, b in zip(edges, edges[1:], strict=False) if b > a + 1]  # noqa: RUF007
+    return [(a + 1, b) for a, b in itertools.pairwise(edges) if b > a + 1]
 
 
 def _trimmed(units: list[int], fillers: Collection[int], start: int, end: int) -> Span:

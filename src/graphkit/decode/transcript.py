@@ -2,7 +2,7 @@
 
 import copy
 import dataclasses
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from graphkit.arrays import Array
 from graphkit.decode import layout
 from graphkit.decode.records import join_records
 from graphkit.decode.result import Hypothesis, Segment, Word
+from graphkit.decode.runs import runs_of
 from graphkit.decode.times import word_spans
 from graphkit.graph import Graph
 from graphkit.wordbook import Wordbook
@@ -32,13 +33,6 @@ def trace_tables(graph: Graph, level: Level) -> tuple[Array, Array]:
         trace[labels["loop"]], ends_unit[:] = layout.UNSEEN, labels["final"]
         ends_unit[0] = True  # The costs before the first frame are a stretch of their own at every level.
     return trace, ends_unit
-
-
-class _Runs(NamedTuple):
-    """Units or states. Run i has the stretches from `bounds[i]` up to `bounds[i + 1]`."""
-
-    bounds: Array
-    label: Array
 
 
 class Transcript:
@@ -64,7 +58,7 @@ class Transcript:
             self._drop_words()
 
     def _add(self, parts: list[Array]) -> None:
-        self._labels = self._labels + [w for part in parts for w in part["word"][part["word"] > 0].tolist()]
+        self._labels = self._labels + [word for part in parts for word in part["word"].tolist() if word]
         self._stretches = join_records([self._stretches, *parts])
 
     def with_ending(self, stretches: Array) -> "Transcript":
@@ -97,10 +91,10 @@ class Transcript:
         hypothesis = Hypothesis(text, cost, float(graph_cost), float(acoustic), reached_final, words)
         if self.level in ("text", "words"):
             return hypothesis
-        units = self._segments(self._runs(states=False), states=False)
+        units = self._segments(by_state=False)
         if self.level != "states":
             return dataclasses.replace(hypothesis, units=units)
-        states = self._segments(self._runs(states=True), states=self.graph.kind != "tlg")
+        states = self._segments(by_state=True)
         labels = np.repeat(_labels_of(stretches), np.diff(self._frames())).tolist()
         return dataclasses.replace(hypothesis, units=units, states=states, labels=labels)
 
@@ -112,7 +106,7 @@ class Transcript:
             [w.start for w in words] + [frames[-1] + self.offset],
         )
         low, high = np.array(edges[0], int) - self.offset, np.array(edges[1][1:], int) - self.offset
-        totals = self._totals("acoustic") - floor[frames]
+        totals = np.append(0, np.cumsum(self._stretches["acoustic"])) - floor[frames]
         costs: Array = totals[np.searchsorted(frames, high)] - totals[np.searchsorted(frames, low)]
         return costs
 
@@ -120,72 +114,50 @@ class Transcript:
         """By stretch boundary."""
         return np.concatenate([[self._start], self._stretches["frame"]])
 
-    def _totals(self, kind: str) -> Array:
-        return np.concatenate([[0], np.cumsum(self._stretches[kind])])
-
-    def _runs(self, *, states: bool) -> _Runs:
-        """A stretch with no frames only adds its costs, to the run before it."""
-        stretches, table = self._stretches, self.graph.labels
-        filled = np.flatnonzero(np.diff(self._frames()))
-        if not len(filled):
-            return _Runs(np.zeros(1, int), filled)
-        label = _labels_of(stretches)[filled]
-        ends_before = np.cumsum(stretches["label"] >= 0)[np.maximum(filled - 1, 0)] * (filled > 0)
-        is_new = np.diff(ends_before) > 0
-        if self.graph.kind == "tlg":
-            repeats_are_new = self.graph.details.get("topology", "full") != "full"
-            is_new &= repeats_are_new & (label[1:] != self.graph.details.get("blank"))
-            is_new |= label[1:] != label[:-1]
-        elif states:
-            is_new &= ~table["loop"][label[1:]]
-        else:
-            is_loop = table["loop"][label]
-            last_move = label[np.maximum.accumulate(np.where(is_loop, 0, np.arange(len(label))))]
-            is_new &= ~is_loop[1:] & table["final"][last_move[:-1]]
-        firsts = np.flatnonzero(is_new) + 1
-        return _Runs(np.concatenate([[0], filled[firsts], [len(stretches)]]), label[np.append(0, firsts)])
-
-    def _segments(self, runs: _Runs, *, states: bool) -> list[Segment]:
-        rows = self.graph.labels.take(runs.label)
-        frames = (self._frames()[runs.bounds] + self.offset).tolist()
-        acoustic, graph = (
-            np.diff(self._totals(kind)[runs.bounds]).tolist() for kind in ("acoustic", "graph")
-        )
-        symbols = [self.graph.units[unit] for unit in rows["unit"].tolist()]
-        numbers = rows["state"].tolist() if states else [None] * len(rows)
-        return list(map(Segment, symbols, frames, frames[1:], acoustic, graph, numbers))
-
-    def _timed(self, labels: list[int], *, whole: bool) -> tuple[list[Word], Array]:
-        """These words, and the stretch boundary at which each ends."""
-        if not labels:
-            return [], np.zeros(0, int)
-        runs = self._runs(states=False)
-        unit = self.graph.labels["unit"][runs.label]
-        kept = np.flatnonzero(unit != self.graph.details.get("blank", -1))
-        units, firsts, lasts = unit[kept].tolist(), runs.bounds[kept], runs.bounds[kept + 1]
-        marked = np.flatnonzero(self._stretches["word"])[-len(self._labels) :]
-        marks = [0] * (len(self._labels) - len(marked)) + np.searchsorted(lasts, marked, "right").tolist()
-        marks = [min(mark, len(units) - 1) for mark in marks[: len(labels)]]
-        spans = word_spans(self.book, labels, units, marks, frozenset(self.graph.fillers), whole=whole)
-        texts = [
-            self.book.speller.write(units[a:b]) or self.book[label]
-            if label == self._spelled
-            else self.book[label]
-            for label, (a, b) in zip(labels, spans, strict=True)
+    def _segments(self, *, by_state: bool) -> list[Segment]:
+        runs = runs_of(self.graph, self._stretches, self._start, by_state=by_state, keep_blanks=True)
+        has_states, offset = by_state and self.graph.kind != "tlg", self.offset
+        return [
+            Segment(
+                self.graph.units[unit],
+                start + offset,
+                end + offset,
+                b - a,
+                d - c,
+                state if has_states else None,
+            )
+            for unit, state, start, end, _, _, a, b, c, d in runs.tolist()
         ]
-        low, high = np.array(spans).T
-        starts = np.append(firsts, 0)[low]
-        ends = np.where(high > low, np.append(0, lasts)[high], starts)
-        frames, acoustic, graph = (
-            self._frames() + self.offset,
-            self._totals("acoustic"),
-            self._totals("graph"),
-        )
-        paid = graph[ends]
-        paid[1:] -= paid[:-1].copy()
-        columns = frames[starts], frames[ends], acoustic[ends] - acoustic[starts], paid
-        rows = zip(texts, *(column.tolist() for column in columns), strict=True)
-        return [Word(text, start, end, None, sound, cost) for text, start, end, sound, cost in rows], ends
+
+    def _timed(self, labels: list[int], *, whole: bool) -> tuple[list[Word], list[int]]:
+        """These words, and how many stretches there are up to the end of each."""
+        if not labels:
+            return [], []
+        runs = runs_of(self.graph, self._stretches, self._start, by_state=False, keep_blanks=False)
+        if not len(runs):
+            return [Word(self.book[label], *[self.offset + self._start] * 2) for label in labels], [0] * len(
+                labels
+            )
+        units = runs["unit"].tolist()
+
+        def marks() -> list[int]:
+            dropped = len(self._labels) - np.count_nonzero(self._stretches["word"])
+            found = np.searchsorted(runs["words"], np.arange(1, len(labels) + 1) - dropped)
+            return [min(mark, len(runs) - 1) for mark in found.tolist()]
+
+        words, ends, paid = [], [], 0.0
+        for label, (low, high) in zip(
+            labels, word_spans(self.book, labels, units, marks, whole=whole), strict=True
+        ):
+            _, _, start, _, _, _, before, _, _, _ = runs[low].item()
+            _, _, _, end, stretches, _, _, after, _, graph = runs[max(low, high - 1)].item()
+            text = (label == self._spelled and self.book.speller.write(units[low:high])) or self.book[label]
+            words.append(
+                Word(text, start + self.offset, end + self.offset, None, after - before, graph - paid)
+            )
+            ends.append(stretches)
+            paid = graph
+        return words, ends
 
     def _all_words(self, *, whole: bool) -> list[Word]:
         words = self._words + self._timed(self._labels, whole=whole)[0]
@@ -197,7 +169,7 @@ class Transcript:
         elif len(self._labels) > 2 * _UNSURE_WORDS:
             words, ends = self._timed(self._labels[:-_UNSURE_WORDS], whole=False)
             self._words = self._words + words[:-_UNSURE_WORDS]
-            self._labels, count = self._labels[-2 * _UNSURE_WORDS :], int(ends[-_UNSURE_WORDS - 1])
+            self._labels, count = self._labels[-2 * _UNSURE_WORDS :], ends[-_UNSURE_WORDS - 1]
         else:
             return
         dropped, self._start = self._stretches[:count], int(self._frames()[count])
