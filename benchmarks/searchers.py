@@ -27,7 +27,7 @@ def graphkit(job, scores):
         decoder = graphkit.Decoder(
             graphkit.load(job["graph"]), **settings
         )  # Mapped anew, as in a new process.
-        decoder.decode(next(iter(scores.values()))[:1])  # Loads the kernels.
+        decoder.decode(next(iter(scores.values())))  # Loads the kernels.
         return lambda matrix: ((best := decoder.decode(matrix)).text, best.cost)
 
     return make

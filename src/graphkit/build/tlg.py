@@ -15,7 +15,7 @@ from graphkit.build.vocabulary import Vocabulary, match_words
 from graphkit.errors import BuildError
 from graphkit.expand import spell_in_tokens
 from graphkit.fst.binary import from_pynini, to_pynini
-from graphkit.fst.ctc import Topology, expand_ctc
+from graphkit.fst.ctc import NO_LOOPS, Loops, Topology, expand_ctc
 from graphkit.fst.flat import FlatFst, from_arcs, linear, sources
 from graphkit.graph import CTC_DEFAULTS, Graph, ctc_labels, omitted_table
 from graphkit.lexicon import Lexicon
@@ -52,7 +52,11 @@ def make_tlg(
         lg, roots = spell_in_tokens(_with_calls(g, vocabulary.first_call), vocabulary.spellings, speller)
         del g
         step(4, STEPS, "Making TLG")
-        tlg, first = expand_ctc(lg, tokens.blank, options.topology, first_call=vocabulary.first_call)
+        first_units = vocabulary.spellings.units[vocabulary.spellings.offsets[:-1]]
+        loops = NO_LOOPS if speller.separator in first_units else Loops(roots, speller.separator)
+        tlg, first = expand_ctc(
+            lg, tokens.blank, options.topology, first_call=vocabulary.first_call, loops=loops
+        )
         if backs_off_anywhere:  # G's state 0 is the empty history.
             details["new_word_states"] = first[roots[0] : roots[0] + 2].tolist()
         if speller.separated:

@@ -24,19 +24,34 @@ class Expanded(NamedTuple):
     first: Array  # LG's state s became the states from `first[s]` up to `first[s + 1]`
 
 
+class Loops(NamedTuple):
+    """States whose only arc with a token is a free loop, as are those of all that they reach by epsilons.
+
+    Whether that token was just read makes no difference there, so it needs no copy of its own.
+    """
+
+    states: Array
+    token: int
+
+
+NO_LOOPS = Loops(np.empty(0, np.int32), 0)
+
+
 class _Copies(NamedTuple):
     first: Array  # as in Expanded
     token: Array  # by new state: 0 for blank, then in rising order
 
 
-def expand_ctc(lg: FlatFst, blank: int, topology: Topology, *, first_call: int = NO_CALLS) -> Expanded:
+def expand_ctc(
+    lg: FlatFst, blank: int, topology: Topology, *, first_call: int = NO_CALLS, loops: Loops = NO_LOOPS
+) -> Expanded:
     """An epsilon arc that outputs `first_call` or more stands for tokens read elsewhere."""
     lg = FlatFst(lg.start, read_only(lg.states), read_only(lg.arcs))
-    copies = _list_copies(lg, topology, first_call)
+    copies = _list_copies(lg, topology, first_call, loops)
     copied = np.diff(copies.first).astype(np.int64) * lg.states["count"]
     if topology == "full" and len(wide := np.flatnonzero(copied > _MOST_COPIED_ARCS)):
         lg = _split_into_blocks(lg, wide[np.diff(copies.first)[wide] > 8])
-        copies = _list_copies(lg, topology, first_call)
+        copies = _list_copies(lg, topology, first_call, loops)
         copied = np.diff(copies.first).astype(np.int64) * lg.states["count"]
     most = (int(copied.sum()) if topology == "full" else len(lg.arcs)) + 2 * len(copies.token)
     del copied
@@ -47,12 +62,15 @@ def expand_ctc(lg: FlatFst, blank: int, topology: Topology, *, first_call: int =
     return Expanded(FlatFst(int(copies.first[lg.start]), states, arcs[:count]), copies.first)
 
 
-def _list_copies(lg: FlatFst, topology: Topology, first_call: int) -> _Copies:
+def _list_copies(lg: FlatFst, topology: Topology, first_call: int, loops: Loops) -> _Copies:
     """Pairs of a state and a token are sorted as `state << 32 | token`."""
     pairs = np.empty(0, np.int64)
     if topology != "minimal":
-        pairs = np.empty(len(lg.arcs), np.int64)
-        pairs = _sorted_set(pairs[: _list_arrivals(lg.arcs, np.zeros(len(lg.states), np.int32), pairs)])
+        pairs, latest = np.empty(len(lg.arcs), np.int64), np.zeros(len(lg.states), np.int32)
+        pairs = _sorted_set(pairs[: _list_arrivals(lg.arcs, latest, pairs)])
+        has_loop = np.zeros(len(lg.states), bool)
+        has_loop[loops.states] = True
+        pairs = pairs[~has_loop[pairs >> 32] | (pairs.astype(np.int32) != loops.token)]
     if topology == "full":
         pairs = _carry_over_epsilons(lg, pairs, first_call)
     state = pairs >> 32

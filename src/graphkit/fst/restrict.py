@@ -6,8 +6,7 @@ import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.errors import GraphError
-from graphkit.fst.flat import FlatFst, from_arcs, join_arcs
-from graphkit.fst.flat import arcs_of as indices_of
+from graphkit.fst.flat import FlatFst, arcs_of as indices_of, from_arcs, join_arcs
 
 
 def restrict(fst: FlatFst, outputs: Sequence[int]) -> FlatFst | int:
