@@ -34,12 +34,6 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         MatrixModel as MatrixModel,
         ModelOptions as ModelOptions,
     )
-    from graphkit.decode.result import (
-        Hypothesis as Hypothesis,
-        Partial as Partial,
-        Segment as Segment,
-        Word as Word,
-    )
     from graphkit.decode.stream import Stream as Stream
     from graphkit.errors import (
         BuildError as BuildError,
@@ -55,6 +49,12 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from graphkit.hmm.transition_model import TransitionModel as TransitionModel
     from graphkit.hmm.tree import Tree as Tree
     from graphkit.models.registry import load_model as load_model
+    from graphkit.result import (
+        Hypothesis as Hypothesis,
+        Partial as Partial,
+        Segment as Segment,
+        Word as Word,
+    )
 
 _PUBLIC = {
     "errors": "GraphkitError InputError BuildError GraphError ModelError",
@@ -75,7 +75,7 @@ _PUBLIC = {
     "hmm.tree": "Tree",
     "hmm.transition_model": "TransitionModel",
     "decode.decoder": "Decoder",
-    "decode.result": "Hypothesis Word Segment Partial",
+    "result": "Hypothesis Word Segment Partial",
     "decode.stream": "Stream",
     "decode.model": "MatrixModel FrameModel HmmModel Durations ModelOptions",
     "models.registry": "load_model",

@@ -10,12 +10,12 @@ import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.errors import InputError
-from graphkit.expand import spell_in_tokens
 from graphkit.fst.ctc import expand_ctc
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
-from graphkit.phrases import PHRASE_END, Phrase, phrase_tree
 from graphkit.report import examples, log
 from graphkit.wordbook import Wordbook
+from graphkit.words.expand import spell_in_tokens
+from graphkit.words.phrases import PHRASE_END, Phrase, phrase_tree
 
 
 class Part(NamedTuple):

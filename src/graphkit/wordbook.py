@@ -8,9 +8,9 @@ from functools import cached_property
 from graphkit.errors import InputError
 from graphkit.fst.spellings import Spellings, make_spellings, rows_of, units_of
 from graphkit.graph import Graph
-from graphkit.lexicon import SymbolIndex
 from graphkit.report import examples
-from graphkit.speller import Speller
+from graphkit.words.lexicon import SymbolIndex
+from graphkit.words.speller import Speller
 
 
 class Wordbook:

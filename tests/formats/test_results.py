@@ -1,8 +1,8 @@
 import json
 import shlex
 
-from graphkit.decode.result import Hypothesis, Segment, Word
 from graphkit.formats.results import format_ctm, format_json, format_mlf, format_text
+from graphkit.result import Hypothesis, Segment, Word
 
 ODD = ['"quoted"', "'tis", "back\\slash", "<b>&", "1.5", ".", "///", "a\u2028b"]
 WORDS = [Word("a", 3, 5, 0.98, 1.25, 7.0), Word("pear", 7, 12, 0.5, 2.0, 11.0)]

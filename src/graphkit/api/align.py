@@ -18,7 +18,6 @@ from graphkit.corpus.inputs import Inputs, Utterance, read_utterances
 from graphkit.corpus.run import Job, Work, held_messages, run
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import AcousticModel, MatrixModel
-from graphkit.decode.result import Hypothesis
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats import results
 from graphkit.formats.atomic import atomic_file
@@ -28,6 +27,7 @@ from graphkit.formats.textgrid import format_textgrid
 from graphkit.formats.transcripts import Transcripts, as_id, read_transcripts
 from graphkit.graph import Graph
 from graphkit.report import examples, log
+from graphkit.result import Hypothesis
 from graphkit.wordbook import Wordbook
 
 _BEAMS = 4  # The graph of one transcript is so small that a wide beam costs little.

@@ -15,7 +15,7 @@ from graphkit.formats.tokens import read_tokens
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.inspect import negative_cycle
 from graphkit.graph import CHAIN_DEFAULTS, CTC_DEFAULTS, HMM_DEFAULTS, Graph, ctc_labels
-from graphkit.tokens import choose_tokens
+from graphkit.words.tokens import choose_tokens
 
 if TYPE_CHECKING:
     import pynini

@@ -10,13 +10,13 @@ from graphkit.corpus.decoding import Decoding, phrase_lines, with_boosts
 from graphkit.corpus.inputs import Inputs, read_utterances
 from graphkit.corpus.run import Job, run
 from graphkit.decode.model import AcousticModel
-from graphkit.decode.result import Hypothesis
 from graphkit.errors import InputError
 from graphkit.folder import load, save_defaults
 from graphkit.formats.phrases import PhraseSource
 from graphkit.formats.text import Source
 from graphkit.formats.transcripts import Transcripts, read_transcripts
 from graphkit.graph import Graph
+from graphkit.result import Hypothesis
 
 GraphOrFolder = Graph | str | os.PathLike[str]
 

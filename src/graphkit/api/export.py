@@ -22,7 +22,7 @@ from graphkit.fst.stored import StoredFst
 from graphkit.graph import Defaults, Graph
 from graphkit.memory import memory_limit
 from graphkit.report import log
-from graphkit.tokens import SPACE
+from graphkit.words.tokens import SPACE
 
 RUNTIMES = ("sherpa-onnx", "wenet", "kaldi", "k2")
 _RECORD = "export.json"

@@ -15,8 +15,8 @@ from graphkit.formats.lexicon import LexiconSource, read_lexicon
 from graphkit.formats.text import Source, name_of
 from graphkit.fst.spellings import Spellings, make_spellings
 from graphkit.hmm.transition_model import TransitionModel
-from graphkit.lexicon import Lexicon, Pronunciation, SymbolIndex
 from graphkit.report import examples, log
+from graphkit.words.lexicon import Lexicon, Pronunciation, SymbolIndex
 
 PhoneSource = Source | Sequence[str]
 """A `phones.txt`, or its symbols in order, with `<eps>` first."""

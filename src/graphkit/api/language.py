@@ -11,9 +11,9 @@ from graphkit.errors import InputError
 from graphkit.formats.lm import read_lm
 from graphkit.formats.phrases import PhraseSource, read_new_words, read_phrases
 from graphkit.formats.text import Source, name_of, read_rows, split_fields
-from graphkit.lexicon import Pronunciation
 from graphkit.lm.ngram import NgramModel
 from graphkit.report import examples, log
+from graphkit.words.lexicon import Pronunciation
 
 
 def read_language(

@@ -27,8 +27,8 @@ from graphkit.fst.flat import FlatFst
 from graphkit.fst.spellings import Spellings
 from graphkit.graph import HMM_DEFAULTS, Graph
 from graphkit.hmm.allophones import NO_CONTEXT, Penalties
-from graphkit.lexicon import SymbolIndex
 from graphkit.report import examples, step
+from graphkit.words.lexicon import SymbolIndex
 
 Costs = str | Sequence[float]
 MAX_REPETITIONS = 4

@@ -15,9 +15,9 @@ from graphkit.formats.text import Source, using_encoding
 from graphkit.formats.tokens import TokenSource, read_tokens
 from graphkit.fst.ctc import Topology
 from graphkit.graph import Graph
-from graphkit.lexicon import Lexicon
 from graphkit.report import step
-from graphkit.tokens import Tokens, choose_tokens
+from graphkit.words.lexicon import Lexicon
+from graphkit.words.tokens import Tokens, choose_tokens
 
 
 def build_tlg(

@@ -28,9 +28,9 @@ from graphkit.fst.guard import guarded
 from graphkit.fst.spellings import Spellings, make_spellings, rows_of, units_of
 from graphkit.graph import LABEL, Defaults, Graph
 from graphkit.hmm.transition_model import TransitionModel
-from graphkit.lexicon import SymbolIndex
 from graphkit.memory import memory_limit, require_memory
 from graphkit.report import examples, log, step
+from graphkit.words.lexicon import SymbolIndex
 
 STEPS = 5
 """Of a build. The caller announces the first two: reading the model and lexicon, and making G."""

@@ -7,7 +7,7 @@ import numpy as np
 from graphkit.arrays import Array, offsets_of
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
 from graphkit.fst.spellings import Spellings, units_of
-from graphkit.speller import Speller
+from graphkit.words.speller import Speller
 
 
 def make_l(

@@ -13,10 +13,10 @@ from graphkit.errors import BuildError
 from graphkit.fst.binary import from_pynini, to_pynini
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.splice import splice
-from graphkit.lexicon import Pronunciation
 from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, UNKNOWN, NgramModel
-from graphkit.phrases import PHRASE_END, Phrase, phrase_tree
 from graphkit.report import examples
+from graphkit.words.lexicon import Pronunciation
+from graphkit.words.phrases import PHRASE_END, Phrase, phrase_tree
 
 NOT_WORDS = frozenset([BEGIN, END, "<eps>", "#0", "<phi>"])
 UNKNOWN_LOGPROB = -2.0  # for a model that gives <unk> none: about one word in a hundred is new

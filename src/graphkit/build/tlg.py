@@ -13,16 +13,16 @@ from graphkit.build.size import require_tlg_memory
 from graphkit.build.tlg_options import UNKNOWN_COST, TlgOptions
 from graphkit.build.vocabulary import Vocabulary, match_words
 from graphkit.errors import BuildError
-from graphkit.expand import spell_in_tokens
 from graphkit.fst.binary import from_pynini, to_pynini
 from graphkit.fst.ctc import NO_LOOPS, Loops, Topology, expand_ctc
 from graphkit.fst.flat import FlatFst, from_arcs, linear, sources
 from graphkit.graph import CTC_DEFAULTS, Graph, ctc_labels, omitted_table
-from graphkit.lexicon import Lexicon
 from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.report import examples, step
-from graphkit.tokens import Tokens
 from graphkit.wordbook import Wordbook
+from graphkit.words.expand import spell_in_tokens
+from graphkit.words.lexicon import Lexicon
+from graphkit.words.tokens import Tokens
 
 STEPS = 5  # reading, G, LG, TLG and saving
 

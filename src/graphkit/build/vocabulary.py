@@ -12,10 +12,10 @@ from graphkit.build.language import NOT_WORDS
 from graphkit.errors import BuildError
 from graphkit.fst.spellings import Spellings, make_spellings
 from graphkit.graph import Omitted
-from graphkit.lexicon import Lexicon, Pronunciation, SymbolIndex
 from graphkit.report import examples, log
-from graphkit.speller import UNSPACED_SCRIPT, Speller
-from graphkit.tokens import WORD_START, Tokens, is_special
+from graphkit.words.lexicon import Lexicon, Pronunciation, SymbolIndex
+from graphkit.words.speller import UNSPACED_SCRIPT, Speller
+from graphkit.words.tokens import WORD_START, Tokens, is_special
 
 _Ways = list[tuple[list[int], float]]  # of one word: letters and cost
 

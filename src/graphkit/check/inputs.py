@@ -11,11 +11,11 @@ from graphkit.build.tlg import choose_words
 from graphkit.build.tlg_options import TlgOptions
 from graphkit.check.finding import Finding
 from graphkit.errors import BuildError
-from graphkit.lexicon import Lexicon
 from graphkit.lm.ngram import NgramModel
 from graphkit.memory import format_size, memory_limit
 from graphkit.report import examples
-from graphkit.tokens import Tokens, is_special
+from graphkit.words.lexicon import Lexicon
+from graphkit.words.tokens import Tokens, is_special
 
 _MUCH = 0.2  # of the running words
 

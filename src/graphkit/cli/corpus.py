@@ -24,6 +24,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from graphkit.cli.options import group_of, pairs
 from graphkit.errors import InputError
 from graphkit.report import examples, log
 
@@ -38,26 +39,14 @@ _PROGRESS_SECONDS = 30  # between lines, where standard error is not a terminal
 _FREE_TO_CHANGE = ("jobs", "scheduler", "out", "graph_path")  # when a run resumes
 
 
-def pairs(_: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    """The callback of a repeated KEY=VALUE option."""
-    for value in values:
-        if "=" not in value[1:]:
-            raise click.BadParameter(f"{value!r} is not {parameter.metavar}.")
-    return dict(value.split("=", 1) for value in values)
-
-
 def _frame_shift(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
     if value is not None and not 0 < value <= 1:
         raise click.BadParameter(f"{value:g} is not above 0 and at most 1. It is in seconds, such as 0.02.")
     return value
 
 
-def with_options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
-    return lambda command: functools.reduce(lambda inner, add: add(inner), reversed(decorators), command)
-
-
 segments_option = click.option("--segments", metavar="F", help="Only the utterances whose ids this lists.")
-output_options = with_options(
+output_options = group_of(
     click.option(
         "--frame-shift", type=float, metavar="S", callback=_frame_shift, help="Seconds a frame, for times."
     ),
@@ -70,7 +59,7 @@ def corpus_options(command: Command) -> Command:
     def gathered(**given: Any) -> Any:
         return command(corpus=Corpus(**{f.name: given.pop(f.name) for f in fields(Corpus)}), **given)
 
-    return with_options(
+    return group_of(
         click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
         click.option("--model", metavar="TYPE:SOURCE", help="Score the inputs with this acoustic model."),
         click.option(

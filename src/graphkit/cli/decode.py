@@ -7,13 +7,13 @@ from typing import Any
 import click
 
 from graphkit.cli.bare import bare_options, open_graph
-from graphkit.cli.corpus import Corpus, corpus_options, output_options, pairs, with_options
-from graphkit.cli.options import encoding_option
+from graphkit.cli.corpus import Corpus, corpus_options, output_options
+from graphkit.cli.options import encoding_option, group_of, pairs
 from graphkit.errors import InputError
 from graphkit.report import log
 
 # What `decode` and `tune` pass on to Decoder. Without one, the graph's default holds.
-search_options = with_options(
+search_options = group_of(
     click.option("--acoustic-scale", type=float, metavar="X", help="Scale of the acoustic costs."),
     click.option("--beam", type=float, metavar="X", help="Keep paths within this cost of the best."),
     click.option("--max-active", type=int, metavar="N", help="Keep at most this many states."),

@@ -2,15 +2,7 @@
 
 import click
 
-from graphkit.cli.options import group_of
-
-
-def parse_slots(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    for value in values:
-        if not all(value.partition("=")):
-            raise click.BadParameter(f"{value!r} is not NAME=FILE, such as CONTACT=contacts.txt.")
-    return dict(value.split("=", 1) for value in values)
-
+from graphkit.cli.options import group_of, pairs
 
 own_word_options = group_of(
     click.option("--grammar", metavar="FILE", help="In place of --arpa: phrases, JSGF or a word FST."),
@@ -22,7 +14,7 @@ own_word_options = group_of(
         "slots",
         metavar="NAME=FILE",
         multiple=True,
-        callback=parse_slots,
+        callback=pairs,
         help="Fill the class $NAME with the phrases in a file.",
     ),
 )

@@ -37,3 +37,11 @@ max_memory_option = click.option(
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that have a value, so that the library's defaults stand for the rest."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def pairs(_: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    """The callback of a repeated KEY=VALUE option."""
+    for value in values:
+        if "=" not in value[1:]:
+            raise click.BadParameter(f"{value!r} is not {parameter.metavar}.")
+    return dict(value.split("=", 1) for value in values)

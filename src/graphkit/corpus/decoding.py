@@ -11,7 +11,6 @@ from graphkit.corpus.run import Work
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import greedy_text
 from graphkit.decode.model import AcousticModel, MatrixModel
-from graphkit.decode.result import Hypothesis
 from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
 from graphkit.formats import results
@@ -21,6 +20,7 @@ from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_
 from graphkit.formats.transcripts import as_id
 from graphkit.graph import Graph
 from graphkit.report import examples, log
+from graphkit.result import Hypothesis
 
 
 @dataclass(frozen=True)

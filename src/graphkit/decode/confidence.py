@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from graphkit.arrays import Array
-from graphkit.decode.result import Hypothesis
+from graphkit.result import Hypothesis
 
 READINGS = 20  # the least number of best readings that margins are taken from
 _WIDEST_MARGIN = 10.0

@@ -14,7 +14,6 @@ from graphkit.decode.boost import phrase_automaton
 from graphkit.decode.hmms import linear_hmms, with_durations
 from graphkit.decode.layout import Network, Settings
 from graphkit.decode.model import AcousticModel, Durations, FrameModel, HmmModel, MatrixModel
-from graphkit.decode.result import Hypothesis
 from graphkit.decode.scorer import blaming, model_name
 from graphkit.decode.scores import as_array
 from graphkit.decode.side import side_of_hmms, side_of_parts
@@ -25,6 +24,7 @@ from graphkit.formats.phrases import PhraseSource, read_phrases
 from graphkit.graph import Graph
 from graphkit.parts import Part, called_parts, new_word_part, phrase_labels
 from graphkit.report import examples
+from graphkit.result import Hypothesis
 from graphkit.wordbook import Wordbook
 
 BOOST_STRENGTH = 6.0

@@ -9,8 +9,8 @@ from graphkit.arrays import Array
 from graphkit.decode.scores import as_matrix, check_width, prepare
 from graphkit.errors import InputError
 from graphkit.graph import Graph
-from graphkit.tokens import is_special
 from graphkit.wordbook import Wordbook
+from graphkit.words.tokens import is_special
 
 _LEAST_WINS_OF_MARKER, _LEAST_WINS_OF_TEXT = 3, 20
 

@@ -42,6 +42,8 @@ class MatrixModel(Protocol):
 
 @runtime_checkable
 class FrameModel(Protocol):
+    """A model that is asked frame by frame, for the active states alone."""
+
     feature_size: int
     lookahead: int  # frames after the current one that `next_frame` gets
 

@@ -10,12 +10,12 @@ from graphkit.decode.greedy import doubt_blank
 from graphkit.decode.layout import Network, Phrases, Settings, Side
 from graphkit.decode.live import Buffers, LiveTokens
 from graphkit.decode.model import AcousticModel, FrameModel
-from graphkit.decode.result import Hypothesis, Partial
 from graphkit.decode.scorer import FrameScorer, score_whole
 from graphkit.decode.scores import as_matrix, check_width, prepare
 from graphkit.decode.transcript import Level, Transcript
 from graphkit.errors import InputError
 from graphkit.report import log
+from graphkit.result import Hypothesis, Partial
 from graphkit.wordbook import Wordbook
 
 _BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.

@@ -9,10 +9,10 @@ import numpy as np
 from graphkit.arrays import Array
 from graphkit.decode import layout
 from graphkit.decode.records import join_records
-from graphkit.decode.result import Hypothesis, Segment, Word
 from graphkit.decode.runs import runs_of
 from graphkit.decode.times import word_spans
 from graphkit.graph import Graph
+from graphkit.result import Hypothesis, Segment, Word
 from graphkit.wordbook import Wordbook
 
 Level = Literal["text", "words", "tokens", "phones", "states"]

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from graphkit.errors import InputError
 from graphkit.formats.text import Source, name_of, read_bytes
 from graphkit.formats.xml import Element, parse_xml
-from graphkit.lexicon import Lexicon, Pronunciation
 from graphkit.report import examples, log
+from graphkit.words.lexicon import Lexicon, Pronunciation
 
 
 class Lemma(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 
 from graphkit.errors import InputError
 from graphkit.formats.text import Source, name_of, open_bytes, split_fields, text_blocks
-from graphkit.lexicon import Lexicon, Pronunciation
+from graphkit.words.lexicon import Lexicon, Pronunciation
 
 LexiconSource = Source | Lexicon | Mapping[str, Any] | Iterable[tuple[str, str | Sequence[str]]]
 FORMATS = ("plain", "probabilities", "cmudict", "bliss")

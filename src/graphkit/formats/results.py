@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from graphkit.decode.result import Hypothesis, Segment, Word
+    from graphkit.result import Hypothesis, Segment, Word
 
 DEFAULT_FRAME_SHIFT = 0.01
 MLF_HEADER = "#!MLF!#\n"

@@ -12,7 +12,7 @@ from graphkit.errors import InputError, import_extra
 from graphkit.formats.symbols import parse_number, symbol_list
 from graphkit.formats.text import Source, decode_text, is_path, name_of, read_bytes, read_text, split_fields
 from graphkit.report import examples
-from graphkit.tokens import WORD_START, TokenList, is_special
+from graphkit.words.tokens import WORD_START, TokenList, is_special
 
 TokenSource = Source | Sequence[str] | Mapping[str, int]
 FORMATS = ("list", "table", "counts", "vocab", "json", "sentencepiece")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from graphkit.errors import InputError
-from graphkit.lexicon import SymbolIndex
 from graphkit.report import examples
+from graphkit.words.lexicon import SymbolIndex
 
 SPACE, WORD_START = "<space>", "▁"
 _BLANKS = ("<blk>", "<blank>", "[blank]", "<ctc_blank>", "<ctc>", "<eps>", "<epsilon>")

@@ -10,8 +10,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from graphkit.lexicon import SymbolIndex
-from graphkit.tokens import WORD_START, is_special
+from graphkit.words.lexicon import SymbolIndex
+from graphkit.words.tokens import WORD_START, is_special
 
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters.
 UNSPACED_SCRIPT = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]")

@@ -6,7 +6,7 @@ from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.pieces import cut_into_pieces
 from graphkit.fst.spell import Spelled, spell
 from graphkit.fst.spellings import Spellings
-from graphkit.speller import Speller
+from graphkit.words.speller import Speller
 
 
 def spell_in_tokens(g: FlatFst, spellings: Spellings, speller: Speller) -> Spelled:

@@ -1,0 +1,1 @@
+"""Lexicons, tokens and phrases as data, and how tokens spell words."""
