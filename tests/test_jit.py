@@ -7,7 +7,8 @@ import sys
 import pytest
 
 PART = "from graphkit.jit import inner\n\n@inner\ndef step(x):\n    return x + {}\n"
-WHOLE = "from graphkit.jit import kernel\nfrom part import step\n\n@kernel\ndef twice(x):\n    return step(step(x))\n"
+WHOLE = "from graphkit.jit import kernel\nfrom part import step\n"
+WHOLE += "@kernel\ndef twice(x):\n    return step(step(x))\n"
 
 
 @pytest.fixture

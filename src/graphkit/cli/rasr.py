@@ -5,7 +5,8 @@ from typing import Any
 
 import click
 
-from graphkit.cli.corpus import Command, with_options
+from graphkit.cli.corpus import Command
+from graphkit.cli.options import group_of
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "state_tying": {"metavar": "F", "help": "RASR: a CART, a look-up table, or the word monophone."},
@@ -33,4 +34,4 @@ def rasr_options(command: Command) -> Command:
     options = (
         click.option("--" + name.replace("_", "-"), default=None, **rest) for name, rest in _OPTIONS.items()
     )
-    return with_options(*options)(given_only)
+    return group_of(*options)(given_only)
