@@ -77,16 +77,19 @@ def best_path(chains, frame_costs, speech, silence, entry):
     return enter(0, 0)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(35))
 def test_costs_and_words_equal_those_of_a_brute_force_search(seed):
     rng = random.Random(seed)
-    states, repetitions = [(2, 1), (3, 1), (1, 2), (2, 2)][seed % 4]
+    states, repetitions = [(2, 1), (3, 1), (1, 2), (2, 2), (1, 1), (1, 1), (1, 1)][seed % 7]
     within_word, frames = seed % 3 == 0, 5
     speech, silence = ([rng.uniform(0, 2) for _ in range(4)] for _ in range(2))
     entry = [rng.uniform(0, 1), rng.choice([0.2, 1.0, math.inf])]
     speech[2] = math.inf if seed % 5 == 4 else speech[2] / 2
     lm, transition, acoustic, pronunciation = (rng.uniform(0.5, 2) for _ in range(4))
-    lexicon = {"x": {("a",): 0.3, ("a", "b"): 0.7}, "y": {("b", "a"): 1.0}}
+    lexicon = {
+        "x": {("a",): 0.3, ("a", "b"): 0.7},
+        "y": {("b", "a", "b") if seed % 7 > 4 else ("b", "a"): 1.0},
+    }
     word_costs = {"x": 0.7, "y": 0.2}
     columns = {state: rng.randrange(12) for state in allophone_states("ab", states)}
     columns["b", "b", "b", "", 0] = 11
@@ -118,7 +121,7 @@ def test_costs_and_words_equal_those_of_a_brute_force_search(seed):
     expected = {}
     for count in range(1, frames + 1):
         for words, spoken, paid in (zip(*c, strict=True) for c in itertools.product(choices, repeat=count)):
-            if sum(map(len, spoken)) <= frames:
+            if sum((len(phonemes) + 1) // 2 for phonemes in spoken) <= frames:
                 chains = flat_words(spoken, states, repetitions, within_word)
                 cost, text = (
                     sum(paid) + best_path(chains, frame_costs, *penalties),
@@ -184,6 +187,13 @@ def test_a_lemma_pays_for_its_lm_tokens_and_prints_its_first_spelling(graph):
     ]
     assert best.graph_cost == pytest.approx(1 + 1 + (1 + 2) + 0, abs=1e-4)
     assert "1 left out, such as 'lost'" in graph.describe()
+
+
+def test_a_skipped_phoneme_leaves_its_word_the_right_frames():
+    lexicon = bliss_lexicon(["si", "a", "b", "n"], SILENCE_LEMMA + lemma("x", {("a", "n", "b"): 1}))
+    graph = build_rasr(state_tying="monophone", lexicon=lexicon, arpa=unigrams({"x": 1}), states_per_phone=1)
+    best = graphkit.Decoder(graph).decode(50 * np.eye(4)[[0, 1, 2, 2, 0, 3, 2]])  # _ a b b _ n b
+    assert [(word.word, word.start, word.end) for word in best.words] == [("x", 1, 4), ("x", 5, 7)]
 
 
 def test_a_phone_entered_by_a_skip_keeps_its_own_frames(graph):

@@ -134,6 +134,7 @@ def build_rasr(
             **graph.details,
             "rasr_phones": [[*phonemes[phone.phoneme][:2], phone.boundary] for phone in speller.phones],
             "within_word": within_word,
+            "skippable": speller.skippable(),
         },
         options=counts | scales | {key: ",".join(f"{c:g}" for c in cs) for key, cs in tdps.items()},
         inputs={name: digest(source) for name, source in files.items()},

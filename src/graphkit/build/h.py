@@ -43,6 +43,7 @@ def hmms_of(system: HmmSystem, windows: Array) -> tuple[Hmms, Array]:
     chosen, hmm = _unique_rows(tied)
     hmm_of = np.zeros(len(windows) + 1, np.int32)
     hmm_of[real + 1] = hmm + 1
+    central = windows[real[chosen], system.center]
     tied, labels, longest = tied[chosen], system.labels[1:], tied.shape[1]
     exits = 1 + int((system.next[1:] - system.lengths[labels["unit"]]).max(initial=0))
 
@@ -56,6 +57,8 @@ def hmms_of(system: HmmSystem, windows: Array) -> tuple[Hmms, Array]:
     chosen, place = _unique_rows(np.column_stack([tied[hmm, state], futures]))
     numbers = np.full((len(tied), longest + exits), -1, np.int32)
     numbers[hmm, state] = exits + place
+    passed = np.flatnonzero(system.skippable[central])
+    numbers[passed, system.lengths[central[passed]]] = 0
 
     label, source = labels_of(system.first, tied[hmm, state][chosen])
     forward = ~system.labels["loop"][label]

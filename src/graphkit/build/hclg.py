@@ -101,7 +101,7 @@ def _compose_c(system: HmmSystem, lg: FlatFst) -> tuple[FlatFst, Hmms]:
 
 def _simulated(system: HmmSystem, hmms: Hmms) -> FlatFst:
     """The HMMs with their self-loops, as `Graph.hmms` has them: HMM h starts in state h."""
-    if hmms.entries.shape[1] > 1:
+    if hmms.entries.shape[1] > 1 or not hmms.entries[1:].all():
         raise BuildError("HMMs that skip into the next phone cannot be simulated. Leave out --simulate-hmms.")
     count, starts = len(hmms.entries), hmms.entries[:, 0]
     arcs = join_arcs([hmms.fst.arcs[arcs_of(hmms.fst, starts)], hmms.fst.arcs])

@@ -22,7 +22,7 @@ from graphkit.hmm.topology import MAX_HMM_STATES, MAX_PHONE, NO_PDF
 from graphkit.hmm.transition_model import TransitionModel, tuples_of
 from graphkit.hmm.tree import MAX_PDF, Nodes, Tree
 
-_ARRAYS = ("contexts", "classes", "tuples", "first", "next", "cost")
+_ARRAYS = ("contexts", "classes", "tuples", "first", "next", "cost", "skippable")
 
 
 class State(NamedTuple):
@@ -49,6 +49,7 @@ class HmmSystem:
     first: Array  # tied state t has the labels from first[t] up to first[t + 1]; first[0] is 1
     next: Array  # by label: the state that it leads to, as in `State`
     cost: Array  # by label
+    skippable: Array  # by phone: entering it just past its last state, if any, leads on to the next phone
 
     @functools.cached_property
     def lengths(self) -> Array:
@@ -87,7 +88,9 @@ class HmmSystem:
         columns.append(columns[0] if np.array_equal(forward, loop) else self._columns(windows[row], loop))
         wanted, known = _pack(phones[row], state, *columns), _pack(*self.tuples.T)
         found = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-        missing = np.append(row[known[found] != wanted], np.flatnonzero(self.lengths[phones] == 0))
+        missing = np.append(
+            row[known[found] != wanted], np.flatnonzero((self.lengths == 0)[phones] & ~self.skippable[phones])
+        )
         if len(missing):
             window = [self.phones[phone] for phone in windows[missing[0]]]
             raise BuildError(
@@ -137,7 +140,12 @@ def loops_of(first: Array, is_loop: Array) -> Array:
 
 
 def table_system(
-    phones: Sequence[str], hmms: Sequence[Sequence[State]], contexts: Array, table: Array, columns: int
+    phones: Sequence[str],
+    hmms: Sequence[Sequence[State]],
+    contexts: Array,
+    table: Array,
+    columns: int,
+    skippable: Sequence[int] = (),
 ) -> HmmSystem:
     """A system of triphones, or of anything less.
 
@@ -165,7 +173,13 @@ def table_system(
     targets, costs = np.array([(-1, 0.0)] + [arc for state in arcs for arc in state]).T
     width, center = (3, 1) if np.any(contexts) else (1, 0)
     first = offsets_of(np.array([len(state) for state in arcs])) + 1
-    arrays = np.array(tuples), first, targets.astype(np.int32), costs.astype(np.float32)
+    arrays = (
+        np.array(tuples),
+        first,
+        targets.astype(np.int32),
+        costs.astype(np.float32),
+        np.isin(np.arange(len(phones)), skippable),
+    )
     return HmmSystem(phones, width, center, columns, table, np.asarray(contexts, np.int32), classes, *arrays)
 
 
@@ -195,7 +209,15 @@ def kaldi_system(
         classes[list(members), : len(states) - 1] = [state[:2] for state in states[:-1]]
     costs = kaldi_costs(model, transition_scale, self_loop_scale)
     arrays = np.arange(len(phones), dtype=np.int32), classes, model.tuples, model.first, model.next_of, costs
-    return HmmSystem(phones, tree.context_width, tree.central_position, model.num_pdfs, tree, *arrays)
+    return HmmSystem(
+        phones,
+        tree.context_width,
+        tree.central_position,
+        model.num_pdfs,
+        tree,
+        *arrays,
+        np.zeros(len(phones), bool),
+    )
 
 
 def _check_tree(model: TransitionModel, tree: Tree) -> None:

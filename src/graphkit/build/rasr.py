@@ -49,7 +49,7 @@ class Speller:
         for label, symbols, cost in pronunciations:
             numbers, last = [self.index[symbol] for symbol in symbols], len(symbols) - 1
             word = [Phone(n, INITIAL * (at == 0) + FINAL * (at == last), 0) for at, n in enumerate(numbers)]
-            for skipped, entry in enumerate(self.entry[: len(self.phonemes[numbers[0]].states)]):
+            for skipped, entry in enumerate(self.entry[: len(self.phonemes[numbers[0]].states) + bool(last)]):
                 if entry < math.inf:
                     phones = [word[0]._replace(skipped=skipped), *word[1:]]
                     rows.append([self.phones.setdefault(phone, len(self.phones) + 1) for phone in phones])
@@ -76,7 +76,16 @@ class Speller:
             columns = table[number].max(axis=(0, 1))
             if np.all((table[number] == columns) | (table[number] < 0)):
                 table[number, 0] = table[number].max(axis=0)
-        return table_system(names, hmms, contexts, table, tying.columns)
+        return table_system(names, hmms, contexts, table, tying.columns, self.skippable())
+
+    def skippable(self) -> list[int]:
+        """The phones that a skip can pass over whole: those of one state, or none, that end no word."""
+        has_skips = any(phoneme.penalties.skip < math.inf for phoneme in self.phonemes)
+        return [
+            number
+            for (index, boundary, skipped), number in self.phones.items()
+            if not boundary & FINAL and len(self.phonemes[index].states) == 1 and (skipped or has_skips)
+        ]
 
 
 def sides_seen(in_context: bool, boundary: int, within_word: bool) -> list[bool]:

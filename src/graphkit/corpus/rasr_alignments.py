@@ -32,6 +32,11 @@ class Allophones:
     def __init__(self, graph: Graph) -> None:
         if "rasr_phones" not in graph.details:
             raise InputError("--format rasr needs a graph built with --state-tying. Choose another format.")
+        if graph.details.get("skippable"):
+            raise InputError(
+                "--format rasr names each phoneme's neighbours, and this graph can skip whole phonemes. "
+                "Choose another format, or build it with inf for the skip penalties."
+            )
         self.graph = graph
         try:
             self.phones = [

@@ -97,7 +97,13 @@ def _ends(
 ) -> Iterator[int]:
     """Where a word that starts here can end. One with no spellings is unknown, and may be any letters."""
     separated = book.graph.details.get("separated")
-    ends = [start + len(way) for way in ways if letters[start : start + len(way)] == way]
+    skippable, ends = book.graph.details.get("skippable", ()), []
+    for way in ways:
+        places = {start}
+        for letter in way:
+            read = {at + 1 for at in places if at < len(letters) and letters[at] == letter}
+            places = read | places if letter in skippable else read
+        ends += sorted(places)
     if cut_short and any(letters[start:] == way[: len(letters) - start] for way in ways):
         ends.append(len(letters))
     if not ways:
