@@ -1,6 +1,7 @@
 # Each target sets up the environment that it needs, in .venv*.
 PYTHON ?= python3
 WORKLOAD ?= work
+KALDI_MODEL ?= ../shared/data/kaldi/tri
 BIN = $(CURDIR)/.venv/bin
 
 .PHONY: demo test lint fuzz bench bench-quick clean
@@ -22,8 +23,11 @@ fuzz: .venv/test.stamp
 
 # docs/performance.md says what WORKLOAD holds. The peers' packages clash, so two get their own environments.
 bench bench-quick: .venv/bench.stamp .venv-kaldi/stamp .venv-pyctcdecode/stamp
-	.venv/bin/python benchmarks/peers.py $(WORKLOAD) $(if $(filter bench-quick,$@),--quick) \
-		--kaldi-python .venv-kaldi/bin/python --pyctcdecode-python .venv-pyctcdecode/bin/python $(BENCH_OPTIONS)
+	.venv/bin/python benchmarks/peers.py $(WORKLOAD) $(QUICK) $(BENCH_OPTIONS) \
+		--kaldi-python .venv-kaldi/bin/python --pyctcdecode-python .venv-pyctcdecode/bin/python
+	.venv/bin/python benchmarks/hclg.py $(WORKLOAD) $(KALDI_MODEL) $(QUICK)
+	.venv/bin/python benchmarks/sphinx.py $(QUICK)
+bench-quick: QUICK = --quick
 
 .venv/graphkit.stamp: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -17,19 +17,10 @@ import numpy as np
 
 import graphkit
 from graphkit.formats.lm import read_lm
-from workload import SETS, add_arguments, build_options, read_set
+from workload import SETS, add_arguments, build_options, errors, read_set, wer
 
 RARE_AFTER = 5000  # A word is rare unless it is among this many of the model's likeliest.
 DISTRACTORS = 100
-
-
-def errors(reference, text):
-    return kaldialign.edit_distance(reference, text.split())["total"]
-
-
-def wer(references, texts):
-    wrong = sum(errors(references[key], text) for key, text in texts.items())
-    return round(100 * wrong / sum(len(references[key]) for key in texts), 2)
 
 
 def least_seconds(work, repeats=5):
@@ -115,10 +106,11 @@ def pronouncer(graph, folder, tokens_are_phones):
 
 
 def boosting_speed(graph, scores, pool):
+    """With 1,000 phrases of one to three words from the pool."""
     rng, decoder = random.Random(0), graphkit.Decoder(graph)
     lists = [[" ".join(rng.sample(pool, rng.randint(1, 3))) for _ in range(1000)] for _ in range(6)]
     decoder.decode(next(iter(scores.values())), boost=lists.pop())
-    set_up = least_seconds(lambda: decoder.stream(boost=lists.pop() if len(lists) > 1 else lists[0][1:]), 4)
+    set_up = least_seconds(lambda: decoder.stream(boost=lists.pop()), 4)
     plain, boosted = (
         least_seconds(lambda b=b: [decoder.decode(m, boost=b) for m in scores.values()], 9)
         for b in (None, lists[0])
@@ -166,6 +158,8 @@ def main():
             report["confidence_auc"]["all"] = confidence_auc(graph, scores, references)
             report["nbest"] = nbest(graph, scores, references)
             report["boost_speed"] = boosting_speed(graph, scores, pool)
+            if name == "ocr-letters":
+                report["boost_speed_new_words"] = boosting_speed(graph, scores, [word[::-1] for word in pool])
             report["slot_seconds"] = slot_seconds(options, pool)
         if name == "ocr-letters":
             report["closed_wer"] = open_vocabulary(graph, half, references, None)

@@ -19,7 +19,7 @@ from graphkit.formats.arpa import write_arpa
 from graphkit.formats.lm import read_lm
 from graphkit.lm.ngram import BEGIN, END, NgramModel, Ngrams
 from process import GRAPHKIT, flags, measure
-from workload import add_arguments, build_options, read_set
+from workload import add_arguments, build_options, read_set, wer
 
 ORDER_SHARES = (0.30, 0.38, 0.32)  # of a synthetic model's n-grams, at orders 2 to 4
 
@@ -84,37 +84,33 @@ def synthetic_scores(speller, references):
 
 
 def search(folder, scores, references):
-    import kaldialign
-
     decoder = graphkit.Decoder(graphkit.load(folder))
     decoder.decode(next(iter(scores.values())))
     began = time.process_time()
-    texts = {key: decoder.decode(matrix).text.split() for key, matrix in scores.items()}
+    texts = {key: decoder.decode(matrix).text for key, matrix in scores.items()}
     seconds = time.process_time() - began
-    errors = sum(kaldialign.edit_distance(references[key], words)["total"] for key, words in texts.items())
-    wer = round(100 * errors / sum(len(references[key]) for key in texts), 2)
-    return {"frames": sum(map(len, scores.values())), "search_seconds": round(seconds, 3), "wer": wer}
+    return {
+        "frames": sum(map(len, scores.values())),
+        "search_seconds": round(seconds, 3),
+        "wer": wer(references, texts),
+    }
 
 
 def build(name, arguments, out, test):
     estimate = re.search(r"about ([\d.]+ \w+) of memory", measure(*GRAPHKIT, "check", *arguments).output)[1]
     run = measure(*GRAPHKIT, "tlg", *arguments, "--out", out)
-    report = {
-        "build": name,
-        "cpu_seconds": round(run.cpu_seconds, 1),
-        "peak_gb": round(run.peak_bytes / 1e9, 2),
-    }
+    report = {"build": name} | run.figures()
     report |= {"estimate": estimate, "graph": graphkit.load(out).describe().splitlines()[-1]}
     print(json.dumps(report | search(out, *test)), flush=True)
 
 
-def frames(folder):
+def frames(folder, path, count):
     """One stream of a set's utterances, over and over, in this process alone."""
-    scores = np.concatenate(list(np.load(sys.argv[3]).values()))
+    scores = np.concatenate(list(np.load(path).values()))
     stream = graphkit.Decoder(graphkit.load(folder)).stream()
     stream.feed(scores[:1])
     began, fed = time.process_time(), 0
-    while fed < int(sys.argv[4]):
+    while fed < int(count):
         stream.feed(scores[fed % len(scores) :][:50])
         fed += len(scores[fed % len(scores) :][:50])
     own = int(re.search(r"RssAnon:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1000
@@ -160,4 +156,4 @@ def main():
 
 
 if __name__ == "__main__":
-    frames(sys.argv[2]) if sys.argv[1:2] == ["--stream"] else main()
+    frames(*sys.argv[2:]) if sys.argv[1:2] == ["--stream"] else main()

@@ -9,27 +9,15 @@ import argparse
 import json
 import os
 import struct
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from process import GRAPHKIT, measure
+
 CMU = "AA AE AH AO AW AY B CH D DH EH ER EY F G HH IH IY JH K L M N NG OW OY P R S SH T TH UH UW V W Y Z ZH"
 MFA = "ɑ æ ə ɒ aw aj b tʃ d ð ɛ ɚ ej f ɡ h ɪ i dʒ k l m n ŋ ow ɔj p ɹ s ʃ t θ ʊ ʉ v w j z ʒ"
 QUICK_WORDS = 1000
-
-
-def measure(*command):
-    """Run a Python program alone. Its CPU seconds and peak memory, and what it printed."""
-    with tempfile.TemporaryFile("w+") as errors:
-        child = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.PIPE, stderr=errors)
-        output = child.stdout.read().decode()
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            errors.seek(0)
-            sys.exit(f"{' '.join(map(str, command))} failed:\n{errors.read()[-2000:]}")
-    cpu = usage.ru_utime + usage.ru_stime
-    return {"cpu_seconds": round(cpu, 2), "peak_gb": round(usage.ru_maxrss * 1024 / 1e9, 2)}, output
 
 
 def size_of(path):
@@ -77,15 +65,21 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder, model = Path(name), args.model
         lexicon, arpa = write_inputs(args.workload, folder, report["words"])
-        build = ["-m", "graphkit", "hclg", "--model", model / "final.mdl", "--tree", model / "tree"]
+        build = [*GRAPHKIT, "hclg", "--model", model / "final.mdl", "--tree", model / "tree"]
         build += ["--phones", model / "phones.txt", "--lexicon", lexicon, "--out", folder / "ours"]
         (folder / "one.txt").write_text("the\n")
         measure(*build, "--text", folder / "one.txt")  # so that the kernels are compiled
         for key, extra in (("graphkit", []), ("graphkit_simulated", ["--simulate-hmms"])):
-            report[key] = measure(*build, "--arpa", arpa, *extra)[0] | size_of(folder / "ours" / "HCLG.fst")
+            report[key] = measure(*build, "--arpa", arpa, *extra).figures() | size_of(
+                folder / "ours" / "HCLG.fst"
+            )
         if not args.no_peer:
-            peer, output = measure(Path(__file__).with_name("hclg_peer.py"), model, lexicon, arpa, folder)
-            report["peer"] = peer | size_of(folder / "HCLG.fst") | json.loads(output.splitlines()[-1])
+            run = measure(
+                sys.executable, Path(__file__).with_name("hclg_peer.py"), model, lexicon, arpa, folder
+            )
+            report["peer"] = (
+                run.figures() | size_of(folder / "HCLG.fst") | json.loads(run.output.splitlines()[-1])
+            )
             ours, peer = report["graphkit"], report["peer"]
             report["times_as_fast"] = round(peer["cpu_seconds"] / ours["cpu_seconds"], 1)
             report["memory_ratio"] = round(ours["peak_gb"] / peer["peak_gb"], 2)

@@ -12,13 +12,12 @@ import tempfile
 import time
 from pathlib import Path
 
-import kaldialign
 import numpy as np
 
 import graphkit
-from workload import SETS, add_arguments, build_options, read_set
+from process import GRAPHKIT, measure
+from workload import SETS, add_arguments, build_options, read_set, wer
 
-COMMAND = [sys.executable, "-m", "graphkit"]
 PRUNINGS = [
     "",
     "--ngrams 1000000",
@@ -27,27 +26,13 @@ PRUNINGS = [
     "--order 1",
     "--words 20000 --ngrams 100000",
 ]
-LAUNCHER = """
-import os, sys
-_, status, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]), 0)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-sys.exit(bool(status))
-"""
-
-
-def measured(*command):
-    """The launcher is small, since a process's peak memory starts at its parent's."""
-    seconds, peak = map(
-        float, subprocess.check_output([sys.executable, "-c", LAUNCHER, *map(str, command)]).split()
-    )
-    return {"cpu_seconds": round(seconds, 3), "peak_gb": round(peak / 1e6, 2)}
 
 
 def start(_, folder):
-    subprocess.run([*COMMAND, "compile", "-", folder / "a"], input=b"0 0 1 1\n0\n", check=True)
+    subprocess.run([*GRAPHKIT, "compile", "-", folder / "a"], input=b"0 0 1 1\n0\n", check=True)
     commands = {
         "import pynini": [sys.executable, "-c", "import pynini"],
-        "compose": [*COMMAND, "compose", folder / "a", folder / "a", folder / "b"],
+        "compose": [*GRAPHKIT, "compose", folder / "a", folder / "a", folder / "b"],
     }
     seconds = {name: [] for name in commands}
     for name in [*commands] * 15:
@@ -64,22 +49,23 @@ def estimate(_, folder):
         for _ in range(50):
             rows = rng.choice(ranks, (10_000, 20), p=1 / ranks / (1 / ranks).sum()).tolist()
             file.writelines("w" + " w".join(map(str, row)) + "\n" for row in rows)
-    yield {"words": 10_000_000} | measured(*COMMAND, "lm", "--order", 3, folder / "text", "--out", os.devnull)
+    yield {"words": 10_000_000} | measure(
+        *GRAPHKIT, "lm", "--order", 3, folder / "text", "--out", os.devnull
+    ).figures()
 
 
 def prune(args, folder):
     for flags in PRUNINGS:
         arpa, row = args.workload.resolve() / "en-us.arpa", {"prune": flags}
         if flags:
-            row |= measured(*COMMAND, "prune", arpa, *flags.split(), "--out", folder / "small.arpa")
+            row |= measure(*GRAPHKIT, "prune", arpa, *flags.split(), "--out", folder / "small.arpa").figures()
         for name in SETS:
             graph = graphkit.build_tlg(**build_options(args, name, folder / "small.arpa" if flags else arpa))
             (scores, references), decoder = read_set(args, name), graphkit.Decoder(graph, level="text")
-            found = {key: decoder.decode(frames).text.split() for key, frames in scores.items()}
-            errors = sum(kaldialign.edit_distance(references[key], found[key])["total"] for key in found)
+            found = {key: decoder.decode(frames).text for key, frames in scores.items()}
             row[name] = {
                 "graph_mb": round((graph.fst.states.nbytes + graph.fst.arcs.nbytes) / 1e6),
-                "wer": round(100 * errors / sum(len(references[key]) for key in found), 1),
+                "wer": wer(references, found),
             }
         yield row
 

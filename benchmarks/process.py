@@ -24,6 +24,9 @@ class Run(NamedTuple):
     wall_seconds: float
     output: str
 
+    def figures(self):
+        return {"cpu_seconds": round(self.cpu_seconds, 2), "peak_gb": round(self.peak_bytes / 1e9, 2)}
+
 
 def measure(*command):
     began = time.perf_counter()

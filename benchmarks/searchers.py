@@ -11,8 +11,9 @@ import logging
 import sys
 import time
 
-import kaldialign
 import numpy as np
+
+from workload import wer
 
 
 def rows(path):
@@ -90,13 +91,10 @@ def main():
         decode, began = make(**settings), time.process_time()
         results = {key: decode(matrix) for key, matrix in scores.items()}
         seconds = time.process_time() - began
-        errors = sum(
-            kaldialign.edit_distance(references[k], text.split())["total"] for k, (text, _) in results.items()
-        )
         reports.append(
             {
                 "search_cpu_seconds": seconds,
-                "wer": round(100 * errors / sum(len(references[key]) for key in results), 2),
+                "wer": wer(references, {key: text for key, (text, _) in results.items()}),
                 "results": {key: {"text": text, "cost": cost} for key, (text, cost) in results.items()},
             }
         )

@@ -13,12 +13,13 @@ import time
 import wave
 from pathlib import Path
 
-import kaldialign
 import numpy as np
 import pocketsphinx
 
 import graphkit
-from hclg import measure, size_of
+from hclg import size_of
+from process import GRAPHKIT, measure
+from workload import errors
 
 ENGLISH = Path(pocketsphinx.get_model_path("en-us"))
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data/librivox")
@@ -36,10 +37,7 @@ def timed(recognise, inputs, references):
     began = time.process_time()
     texts = [recognise(one) for one in inputs]
     seconds = round(time.process_time() - began, 2)
-    errors = sum(
-        kaldialign.edit_distance(r, t.split())["total"] for r, t in zip(references, texts, strict=True)
-    )
-    return {"cpu_seconds": seconds, "errors": errors}
+    return {"cpu_seconds": seconds, "errors": sum(map(errors, references, texts))}
 
 
 def pocketsphinx_recogniser(**options):
@@ -71,11 +69,11 @@ def main():
         "audio_seconds": round(sum(map(len, recordings)) / 16000, 1),
     }
     with tempfile.TemporaryDirectory() as folder:
-        build = ["-m", "graphkit", "hclg", "--sphinx", ENGLISH / "en-us"]
+        build = [*GRAPHKIT, "hclg", "--sphinx", ENGLISH / "en-us"]
         build += ["--lexicon", ENGLISH / "cmudict-en-us.dict", "--arpa", ENGLISH / "en-us.lm.bin"]
         kinds = {"expanded": []} | ({} if quick else {"simulated": ["--simulate-hmms"]})
         for kind, flags in kinds.items():
-            built, _ = measure(*build, *flags, "--out", Path(folder, kind))
+            built = measure(*build, *flags, "--out", Path(folder, kind)).figures()
             report[kind] = {"build": built | size_of(Path(folder, kind, "HCLG.fst"))}
         model, began = graphkit.load_model(f"sphinx:{ENGLISH / 'en-us'}"), time.process_time()
         scores = [model.scores(samples / np.float32(32768)) for samples in recordings]

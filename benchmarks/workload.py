@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import kaldialign
 import numpy as np
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -26,3 +27,13 @@ def read_set(args, name):
     """Each utterance's scores, and its words."""
     rows = map(str.split, (args.sets / name / "text").read_text(encoding="utf-8").splitlines())
     return dict(np.load(args.sets / name / "emissions.npz")), {key: words for key, *words in rows}
+
+
+def errors(reference, text):
+    return kaldialign.edit_distance(reference, text.split())["total"]
+
+
+def wer(references, texts):
+    """In percent, over the utterances of `texts`."""
+    wrong = sum(errors(references[key], text) for key, text in texts.items())
+    return round(100 * wrong / sum(len(references[key]) for key in texts), 2)

@@ -50,6 +50,17 @@ def test_skipping_sure_blanks_changes_nothing_sure(graph):
     assert (skipping.labels, skipping.cost) == (plain.labels, pytest.approx(plain.cost))
 
 
+@pytest.mark.parametrize("size", [1, 7])
+def test_chunks_of_logits_give_exactly_the_result_of_the_whole(graph, size):
+    logits = 3 * written("a spear  pears ape") + np.random.default_rng(0).normal(0, 6, (36, len(LETTERS)))
+    logits = np.repeat(logits, 3, axis=0)
+    decoder = Decoder(graph, level="states", confidence=True)
+    stream = decoder.stream(nbest=3)
+    for at in range(0, len(logits), size):
+        stream.feed(logits[at : at + size])
+    assert stream.finish_nbest() == decoder.nbest(logits, 3)
+
+
 def test_partial_tells_which_words_are_stable(graph):
     stream = Decoder(graph).stream()
     stream.feed(written("a spear pear", sure=1 - 1e-9))
