@@ -21,7 +21,6 @@ sys.exit(bool(status))
 class Run(NamedTuple):
     cpu_seconds: float
     peak_bytes: int
-    wall_seconds: float
     output: str
 
     def figures(self):
@@ -29,14 +28,13 @@ class Run(NamedTuple):
 
 
 def measure(*command):
-    began = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-Sc", _LAUNCHER, *map(str, command)], capture_output=True, text=True
     )
     if done.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr[-2000:]}")
     output, _, usage = done.stdout.rstrip().rpartition("\n")
-    return Run(*json.loads(usage), time.perf_counter() - began, output)
+    return Run(*json.loads(usage), output)
 
 
 def seconds_to_first_line(*command):

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 import graphkit
 from graphkit.cli import graphkit_command
+from graphkit.corpus.inputs import read_utterances
 from graphkit.report import log
 from support import ROOT
 
@@ -36,6 +37,11 @@ def spelled(text, sureness=12.0):
     """Scores that spell a text in the demo's tokens: a frame a letter, each followed by a blank."""
     columns = [c for letter in text for c in (" 'abcdefghijklmnopqrstuvwxyz".index(letter) + 1, 0)]
     return (sureness * np.eye(29)[columns]).astype(np.float32)
+
+
+def read_matrices(source):
+    """By the route that `decode` takes."""
+    return [(utterance.id, utterance.read()) for utterance in read_utterances([source])]
 
 
 def invoke(*arguments, status=0, input=None):

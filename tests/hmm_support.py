@@ -146,16 +146,6 @@ def least_path(inputs, fst):
     return float(paths.weight()), [label for label in paths.olabels() if label]
 
 
-def acceptor(labels):
-    fst = pynini.Fst()
-    fst.add_states(len(labels) + 1)
-    fst.set_start(0)
-    fst.set_final(len(labels))
-    for state, label in enumerate(labels):
-        fst.add_arc(state, pynini.Arc(int(label), int(label), 0, state + 1))
-    return fst
-
-
 def assert_same_costs(one, other, count, tolerance):
     """Random input strings of each graph have the same least cost in the other."""
     one, other = (fst.copy().arcsort("ilabel") for fst in (one, other))

@@ -75,7 +75,7 @@ def acceptor(labels):
     fst = pynini.Fst()
     fst.add_states(len(labels) + 1)
     for state, label in enumerate(labels):
-        fst.add_arc(state, pynini.Arc(label, label, 0, state + 1))
+        fst.add_arc(state, pynini.Arc(int(label), int(label), 0, state + 1))
     return fst.set_start(0).set_final(len(labels))
 
 

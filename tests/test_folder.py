@@ -139,6 +139,10 @@ def test_a_large_fst_is_checked_whole_only_on_request(tmp_path, monkeypatch):
     assert graphkit.load(tmp_path / "g").kind == "tlg"
     with pytest.raises(GraphError, match="damaged"):
         graphkit.load(tmp_path / "g", verify=True)
+    data[80 + 20 + 7] = 0x7F  # Where that state's arcs start.
+    (tmp_path / "g/TLG.fst").write_bytes(data)
+    with pytest.raises(GraphError, match="damaged"):
+        graphkit.load(tmp_path / "g").to_fst()
 
 
 def test_saving_replaces_a_graph_keeps_the_users_files_and_spares_an_open_decoder(saved):
@@ -158,6 +162,17 @@ def test_a_folder_that_is_no_graph_is_never_replaced(tmp_path, name):
     for out in (tmp_path, tmp_path / name):
         assert "left alone" in run("tlg", *DEMO, "--out", out, status=1).stderr
     assert os.listdir(tmp_path) == [name]
+
+
+def test_the_current_folder_is_never_replaced(saved):
+    assert "current folder" in run("tlg", *DEMO, "--out", ".", status=1, cwd=saved).stderr
+
+
+def test_replacing_tuned_defaults_is_said(saved, caplog):
+    folder.save_defaults(saved, graphkit.load(saved).defaults._replace(beam=9))
+    assert graphkit.load(saved).defaults.beam == 9
+    graph_of("plum").save(saved)
+    assert "tuned defaults" in caplog.text
 
 
 def test_a_build_with_no_room_leaves_the_old_graph(saved):

@@ -11,19 +11,22 @@ DEMO := $(abspath $(HERE)/../../data/demo)
 ifndef TOKENS
 TOKENS = $(DEMO)/tokens.txt
 LEXICON ?= $(DEMO)/lexicon.txt
+ARPA ?= $(DEMO)/lm.arpa
 endif
 ifndef SCORES
 SCORES = $(DEMO)/scores.npz
 TEXT ?= $(DEMO)/text
 endif
-ARPA ?= $(DEMO)/lm.arpa
+ifeq ($(ARPA)$(filter --text% --grammar%,$(TLG_OPTIONS)),)
+$(error Set ARPA to your language model, or give --text or --grammar in TLG_OPTIONS)
+endif
 OUT ?= exp/ctc
 GRAPHKIT ?= graphkit
 SHOW ?= 12
 
 include $(HERE)/../settings.mk
 
-BUILD = --tokens $(TOKENS) $(if $(LEXICON),--lexicon $(LEXICON)) --arpa $(ARPA) $(TLG_OPTIONS)
+BUILD = --tokens $(TOKENS) $(if $(LEXICON),--lexicon $(LEXICON)) $(if $(ARPA),--arpa $(ARPA)) $(TLG_OPTIONS)
 GRAPH = $(OUT)/tlg
 
 .PHONY: all
@@ -34,13 +37,15 @@ ifneq ($(TEXT),)
 	@echo; sed 's/^/Greedy: /' $(OUT)/greedy.score; sed 's/^/Graph:  /' $(OUT)/hyp.score
 endif
 
-$(GRAPH)/graph.json: $(TOKENS) $(LEXICON) $(ARPA) $(call settings,tlg,$(BUILD))
+$(GRAPH)/graph.json: $(TOKENS) $(LEXICON) $(ARPA) $(call files,$(TOKENS) $(TLG_OPTIONS)) \
+		$(call settings,tlg,$(BUILD))
 	$(GRAPHKIT) tlg $(BUILD) --out $(GRAPH)
 
-$(OUT)/greedy.txt: $(GRAPH)/graph.json $(SCORES) $(call settings,greedy,$(SCORES))
+$(OUT)/greedy.txt: $(GRAPH)/graph.json $(SCORES) $(call files,$(SCORES)) $(call settings,greedy,$(SCORES))
 	$(GRAPHKIT) decode $(GRAPH) $(SCORES) --greedy > $@
 
-$(OUT)/hyp.txt: $(GRAPH)/graph.json $(SCORES) $(call settings,decode,$(SCORES) $(DECODE_OPTIONS))
+$(OUT)/hyp.txt: $(GRAPH)/graph.json $(SCORES) $(call files,$(SCORES) $(DECODE_OPTIONS)) \
+		$(call settings,decode,$(SCORES) $(DECODE_OPTIONS))
 	$(GRAPHKIT) decode $(GRAPH) $(SCORES) $(DECODE_OPTIONS) > $@
 
 $(OUT)/%.score: $(OUT)/%.txt $(TEXT) $(call settings,score,$(TEXT))

@@ -15,6 +15,9 @@ MODEL = $(OUT)/model
 TEXT ?= $(MODEL)/text
 ARPA ?= $(MODEL)/lm.arpa
 endif
+ifeq ($(ARPA)$(filter --text% --grammar%,$(HCLG_OPTIONS)),)
+$(error Set ARPA to your language model, or give --text or --grammar in HCLG_OPTIONS)
+endif
 PHONES ?= $(MODEL)/phones.txt
 LEXICON ?= $(MODEL)/lexicon.txt
 FEATS ?= $(MODEL)/feats.ark
@@ -31,10 +34,11 @@ all: $(OUT)/hyp.txt $(OUT)/hyp.ctm $(TEXT)
 	@head $(OUT)/hyp.txt
 	$(if $(TEXT),$(GRAPHKIT) score $(TEXT) $(OUT)/hyp.txt)
 
-$(OUT)/hclg/graph.json: $(SOURCES) $(call settings,hclg,$(BUILD))
+$(OUT)/hclg/graph.json: $(SOURCES) $(call files,$(HCLG_OPTIONS)) $(call settings,hclg,$(BUILD))
 	$(GRAPHKIT) hclg $(BUILD) --out $(OUT)/hclg
 
-$(OUT)/hyp.txt: $(OUT)/hclg/graph.json $(or $(SCORES),$(FEATS)) $(call settings,decode,$(RUN))
+$(OUT)/hyp.txt: $(OUT)/hclg/graph.json $(or $(SCORES),$(FEATS)) $(call files,$(SCORES) $(DECODE_OPTIONS)) \
+		$(call settings,decode,$(RUN))
 	$(GRAPHKIT) decode $(RUN) > $@
 
 $(OUT)/hyp.ctm: $(OUT)/hyp.txt

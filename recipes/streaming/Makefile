@@ -21,6 +21,7 @@ all: $(OUT)/tlg/graph.json $(WAV)
 	$(PYTHON) $(HERE)/stream.py $(OUT)/tlg $(WAV)
 
 $(OUT)/tlg/graph.json: $(LM_TEXT) $(call settings,tlg,$(LM_TEXT))
+	@$(PYTHON) -c 'import hama' 2>/dev/null || { echo "This recipe needs: pip install hama" >&2; exit 1; }
 	$(PYTHON) $(HERE)/prepare.py $(LM_TEXT) $(OUT)
 	$(GRAPHKIT) tlg --tokens $(OUT)/tokens.txt --lexicon $(OUT)/lexicon.txt --text $(LM_TEXT) \
 		--blank '<blank>' --separator '<wb>' --out $(OUT)/tlg

@@ -1,9 +1,11 @@
 # Builds T, L, G and TLG one OpenFst command at a time, and draws each. See docs/tutorial.md.
-#   make [LETTERS="a b c"] [WORDS="cab ab"] [CORPUS=text] [FRAMES="c a b <space>"] [OUT=work]
+#   make [LETTERS="n o" WORDS="no on" CORPUS=small.txt FRAMES="n o <space>"] [OUT=work]
+# The four go together: the corpus is sentences of the words, which are spelled in the letters.
+HERE := $(patsubst %/,%,$(dir $(lastword $(MAKEFILE_LIST))))
 
 LETTERS  = a b e l n p r
 WORDS    = apple pear banana
-CORPUS   = corpus.txt
+CORPUS   = $(HERE)/corpus.txt
 FRAMES   = <space> p p e <blk> a r <space>
 ORDER    = 2
 OUT      = work
@@ -32,10 +34,10 @@ $(OUT)/settings: FORCE
 	@echo $(call quoted,$(LETTERS) / $(WORDS) / $(FRAMES) / $(ORDER) $(CORPUS)) > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
-$(OUT)/written: $(OUT)/settings write_text.py
-	$(PYTHON) write_text.py tokens $(OUT) $(call quoted,$(LETTERS))
-	$(PYTHON) write_text.py words $(OUT) $(call quoted,$(WORDS))
-	$(PYTHON) write_text.py input $(OUT) $(call quoted,$(FRAMES))
+$(OUT)/written: $(OUT)/settings $(HERE)/write_text.py
+	$(PYTHON) $(HERE)/write_text.py tokens $(OUT) $(call quoted,$(LETTERS))
+	$(PYTHON) $(HERE)/write_text.py words $(OUT) $(call quoted,$(WORDS))
+	$(PYTHON) $(HERE)/write_text.py input $(OUT) $(call quoted,$(FRAMES))
 	@touch $@
 
 $(OUT)/T-phi.fst $(OUT)/any-token.fst $(OUT)/input.fst: $(OUT)/%.fst: $(OUT)/written

@@ -1,5 +1,6 @@
 """Saving a graph as a folder, and loading it. docs/graph-format.md describes the files."""
 
+import contextlib
 import hashlib
 import io
 import json
@@ -15,13 +16,14 @@ import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.errors import GraphError, InputError
-from graphkit.formats.atomic import atomic_file, atomic_folder
+from graphkit.formats.atomic import atomic_file, atomic_folder, check_folder_place
 from graphkit.formats.symbols import format_symbols
 from graphkit.formats.text import is_path
 from graphkit.fst.binary import view_const, write_const
 from graphkit.fst.flat import FlatFst
 from graphkit.fst.spellings import Spellings
 from graphkit.graph import Defaults, Graph
+from graphkit.report import log
 
 FORMAT, VERSION = "graphkit graph", 1
 _MANIFEST = "graph.json"
@@ -42,7 +44,7 @@ def digest(source: object) -> str:
 
 def check_replaceable(folder: Folder) -> list[Path]:
     """Refuse a path that holds anything but a graph. Gives what the user has put beside the graph."""
-    path = Path(folder)
+    check_folder_place(path := Path(folder))
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return []
     try:
@@ -56,6 +58,10 @@ def check_replaceable(folder: Folder) -> list[Path]:
 
 def save(graph: Graph, folder: Folder) -> None:
     others = check_replaceable(folder)
+    with contextlib.suppress(GraphError):
+        old = _read_manifest(Path(folder))
+        if old.get("tuned") and old.get("defaults") != graph.defaults._asdict():
+            log.warning(f"{folder}: its tuned defaults, {old.get('defaults')}, are replaced. Tune it again.")
     arrays = {"labels": graph.labels, **{f"table.{name}": table for name, table in graph.tables.items()}}
     if graph.spellings:
         arrays |= {f"spellings.{name}": column for name, column in graph.spellings._asdict().items()}
@@ -101,7 +107,7 @@ def _carry_over(others: list[Path], new: Path) -> None:
 
 
 def save_defaults(folder: Folder, defaults: Defaults) -> None:
-    manifest = _read_manifest(Path(folder)) | {"defaults": defaults._asdict()}
+    manifest = _read_manifest(Path(folder)) | {"defaults": defaults._asdict(), "tuned": True}
     with atomic_file(Path(folder, _MANIFEST)) as file:
         file.write(_manifest_text(manifest))
 
@@ -212,7 +218,7 @@ def _fst_sample(fst: FlatFst) -> int:
 
 
 def _manifest_checksum(manifest: dict[str, Any]) -> str:
-    fixed = {key: value for key, value in manifest.items() if key not in ("checksum", "defaults")}
+    fixed = {key: value for key, value in manifest.items() if key not in ("checksum", "defaults", "tuned")}
     return hashlib.sha256(json.dumps(fixed, sort_keys=True).encode()).hexdigest()
 
 

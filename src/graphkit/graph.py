@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 
 from graphkit.arrays import Array
-from graphkit.fst.binary import to_pynini
+from graphkit.errors import GraphError
+from graphkit.fst.binary import is_sound, to_pynini
 from graphkit.fst.flat import FlatFst
 from graphkit.fst.spellings import Spellings
 from graphkit.memory import format_size
@@ -99,11 +100,14 @@ class Graph:
 
     def to_fst(self) -> "pynini.Fst":
         """A copy of the TLG or HCLG."""
+        if not is_sound(self.fst):  # OpenFst trusts every index.
+            raise GraphError("The graph is damaged: an arc or state points outside it. Copy it again.")
         return to_pynini(self.fst)
 
     def describe(self) -> str:
         """A few lines on what the graph holds."""
-        return "\n".join([*self.notes, self._size()])
+        defaults = (f"{name.replace('_', '-')} {value:g}" for name, value in self.defaults._asdict().items())
+        return "\n".join([*self.notes, f"Defaults: {', '.join(defaults)}", self._size()])
 
     def _size(self) -> str:
         _, states, arcs = self.fst

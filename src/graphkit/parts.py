@@ -15,7 +15,7 @@ from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
 from graphkit.report import examples, log
 from graphkit.wordbook import Wordbook
 from graphkit.words.expand import spell_in_tokens
-from graphkit.words.phrases import PHRASE_END, Phrase, phrase_tree
+from graphkit.words.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
 
 
 class Part(NamedTuple):
@@ -28,6 +28,11 @@ def called_parts(book: Wordbook, slots: Mapping[str, Sequence[Phrase]]) -> dict[
     details, parts = book.graph.details, {}
     for name, stored in details.get("slots", {}).items():
         phrases = slots[name] if name in slots else [Phrase(tuple(words), weight) for words, weight in stored]
+        if not phrases:
+            log.warning(
+                f"The slot {name} is empty, so nothing can be said in its place. Fill it with --slot."
+            )
+        refuse_nesting(name, phrases, details["slots"])
         labels = _admit(book, phrases, name)
         parts[book.find(name)] = _word_part(book, phrase_tree(phrases, labels.__getitem__))
     if unknown := details.get("unknown"):
@@ -71,8 +76,8 @@ def _admit(book: Wordbook, phrases: Sequence[Phrase], name: str) -> dict[str, in
         labels[word] = labels.get(word) or book.admit(word)
     if lacking := [word for word, label in labels.items() if not label]:
         log.warning(
-            f"{name}: {len(lacking):,} words have no pronunciation, so their phrases are left out: "
-            f"{examples(lacking)}. Give one after the word, in tokens between slashes."
+            f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
+            f"{examples(lacking)}). Give one after the word, in tokens between slashes."
         )
     return labels
 

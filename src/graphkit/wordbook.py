@@ -61,9 +61,8 @@ class Wordbook:
 
     def is_in_graph(self, label: int) -> bool:
         """Whether the search can give this word unaided."""
-        if (table := self.graph.tables.get("in_graph")) is not None:
-            return 0 < label < len(table) and bool(table[label])
-        return 0 < label < int(self.graph.details.get("first_call", len(self.graph.words)))
+        table = self.graph.tables.get("in_graph")
+        return 0 < label < len(self.graph.words) and (table is None or bool(table[label]))
 
     def admit(self, word: str, pronunciations: Iterable[Sequence[str]] = ()) -> int:
         """The word's label, new if need be; 0 if there is no way to spell it."""

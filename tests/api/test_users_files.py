@@ -287,7 +287,7 @@ def test_a_bad_lexicon_line_is_named(line):
 def test_words_are_spelled_in_the_tokens_case_and_printed_in_the_models(model, tokens):
     graph = build_tlg(tokens=[*LETTERS[:2], *map(tokens, LETTERS[2:])], arpa=unigram_arpa([model("pear")]))
     assert Decoder(graph).decode(written("pear")).text == model("pear")
-    assert "Letter case: 1 words are spelled in the tokens' case" in graph.describe()
+    assert "words are spelled in the tokens' case, and printed in the language model's (1" in graph.describe()
 
 
 @pytest.mark.parametrize(
@@ -306,6 +306,23 @@ def test_having_no_word_is_an_error_with_examples_of_both_sides(inputs, message)
 def test_words_that_cannot_be_spelled_are_counted():
     graph = build_tlg(tokens=LETTERS, arpa=unigram_arpa(["a", "b", "c", "r2d2"]))
     assert "3 kept, 1 left out (25.0%): 'r2d2'" in graph.describe()
+
+
+def test_a_word_that_looks_like_a_marker_is_spelled_or_counted():
+    tokens = [*LETTERS, "<", ">", "[noise]"]
+    graph = build_tlg(tokens=tokens, arpa=unigram_arpa(["<a>", "[noise]", "[laugh]", "#0", "<unk>"]))
+    assert Decoder(graph).decode(spoken(tokens, [*"<a>|", "[noise]"])).text == "<a> [noise]"
+    assert "2 kept, 2 left out (50.0%): '[laugh]', '#0'" in graph.describe()
+
+
+def test_phones_with_no_lexicon_are_doubted(caplog):
+    build_tlg(tokens=[*LETTERS, *"əɪʃŋ"], arpa=FRUIT)
+    assert "look like phones" in caplog.text
+
+
+def test_a_blank_at_the_other_end_is_doubted(caplog):
+    read(np.roll(written("a pear ape a pears ape"), -1, axis=1))
+    assert "graphkit check tells if the columns are shifted" in caplog.text
 
 
 # ARPA
@@ -398,6 +415,12 @@ def test_a_bad_arpa_is_explained(content, message):
 def test_another_encoding_is_taken_by_name():
     tokens, arpa = file("<blk>\n|\né\n".encode("latin-1")), file(unigram_arpa(["é"]).encode("latin-1"))
     assert read(spoken(["<blk>", "|", "é"], "é"), tokens=tokens, arpa=arpa, encoding="latin-1").text == "é"
+
+
+def test_utf8_files_may_stand_beside_those_in_the_named_encoding():
+    tokens = ["<blk>", *"你好"]
+    inputs = {"tokens": file("\n".join(tokens)), "arpa": file(unigram_arpa(["你好"]).encode("gbk"))}
+    assert read(spoken(tokens, "你好"), **inputs, encoding="gbk").text == "你好"
 
 
 def test_a_build_that_cannot_fit_is_refused_with_an_estimate():

@@ -24,7 +24,6 @@ from graphkit.formats.kaldi_archive import read_int_vectors
 from graphkit.fst.binary import is_sound
 from hmm_support import (
     KALDI,
-    acceptor,
     assert_same_costs,
     best_path,
     full_arpa,
@@ -34,6 +33,7 @@ from hmm_support import (
     shared_model,
     write_toy_model,
 )
+from reference import acceptor
 from support import ROOT, run
 
 WINDOWS = [(1, 0), (2, 1), (2, 0), (3, 1), (3, 0), (3, 2), (5, 2)]

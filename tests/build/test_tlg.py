@@ -46,7 +46,7 @@ def assert_same_readings(graph, other, scores):
             assert any(r.text == mine.text and abs(r.cost - mine.cost) < 1e-3 for r in theirs)
 
 
-@pytest.mark.parametrize("topology", ctc.TOPOLOGIES)
+@pytest.mark.parametrize("topology", ["full", "compact", "minimal"])
 @pytest.mark.parametrize("backoff", ["epsilon", "phi"])
 def test_both_routes_give_the_same_words_and_costs(topology, backoff):
     for seed in range(30):

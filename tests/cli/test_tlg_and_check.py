@@ -3,6 +3,7 @@ import json
 import lzma
 import os
 import resource
+import select
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 from click.testing import CliRunner
 from kaldialign import edit_distance
 
-from graphkit import build_tlg
+from graphkit import GraphkitError, build_tlg
 from graphkit.cli import graphkit_command
 from reference import LETTERS, arpa_text, spoken, unigram_arpa, written
 from support import SHARED, run
@@ -130,9 +131,47 @@ def test_check_reports_coverage_both_ways_unused_tokens_and_size(here):
     assert "Size: a graph of about" in report
 
 
+def test_check_takes_a_text_for_the_model_and_names_lost_phrases(here):
+    (here / "text").write_text("a pear\nfig 5\n")
+    assert "3 kept, 1 left out" in check("--tokens", "tokens.txt", "--text", "text")
+    assert "PROBLEM: The phrases with '5'" in check("--tokens", "tokens.txt", "--grammar", "text", status=1)
+
+
+def test_check_spells_a_sentence_for_a_model_of_tokens(here):
+    build_tlg(tokens=LETTERS, arpa=unigram_arpa(LETTERS[1:])).save("g")
+    assert "The decoder gives this sentence" in check("g", "--text", "a fig", scores=written("a fig"))
+
+
+@pytest.mark.parametrize(
+    "command", ["make-g --arpa lm.arpa --out lm.arpa", "lm lm.arpa --out lm.arpa", "arpa2fst lm.arpa lm.arpa"]
+)
+def test_an_input_is_never_the_output(here, command):
+    with pytest.raises(GraphkitError, match="also an input"):
+        CliRunner().invoke(graphkit_command, command, catch_exceptions=False)
+    assert (here / "lm.arpa").read_bytes().startswith(b"\\data")
+
+
+def test_standard_output_by_name_is_written_in_place(here):
+    (here / "log").write_text("before\n")
+    with open("log", "a") as log:
+        subprocess.run([*GRAPHKIT, "lm", "tokens.txt", "--out", "/dev/stdout"], stdout=log, check=True)
+    assert (here / "log").read_text().startswith("before\n\\data")
+
+
+def test_an_utterance_in_a_pipe_is_answered_before_the_next_comes(here):
+    rows = "\n".join(" ".join(map(str, row)) for row in written("a fig"))
+    with subprocess.Popen(
+        [*GRAPHKIT, "decode", "g", "-"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as child:
+        child.stdin.write(f"u1 [\n{rows} ]\n".encode())
+        child.stdin.flush()
+        assert select.select([child.stdout], [], [], 120)[0]
+        assert child.stdout.readline() == b"u1 a fig\n"
+
+
 def test_check_reports_letter_case(here):
     (here / "upper.arpa").write_text(unigram_arpa(["PEAR"]))
-    assert "Letter case: 1 words" in check("--tokens", "tokens.txt", "--arpa", "upper.arpa")
+    assert "Letter case: words are spelled" in check("--tokens", "tokens.txt", "--arpa", "upper.arpa")
 
 
 SAID = written("a pear fig a pear fig")

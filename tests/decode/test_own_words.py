@@ -89,6 +89,49 @@ def test_a_new_word_is_cut_into_subwords():
         assert decoder.decode(spoken(tokens, frames), boost=["kiwi"]).text == "kiwi a"
 
 
+@pytest.mark.parametrize(("tokens", "word"), [(["<blk>", "▁a", "▁bo"], "bo"), (["<blk>", "a", "猫"], "猫")])
+def test_a_token_held_over_frames_is_one_new_word(tokens, word):
+    decoder = Decoder(build_tlg(tokens=tokens, arpa=unigram_arpa(["a"])))
+    for frames, count in (([2, 2, 2], 1), ([2, 0, 2], 2)):
+        scores = spoken(tokens, [tokens[1], *(tokens[frame] for frame in frames)])
+        assert decoder.decode(scores, boost=[word]).text.split() == ["a"] + [word] * count
+
+
+def test_a_new_word_may_be_cut_in_more_than_the_fewest_pieces():
+    tokens = ["<blk>", "▁a", "▁k", "▁ki", "i", "wi"]
+    decoder = Decoder(build_tlg(tokens=tokens, arpa=FRUIT, lexicon={"a": "▁a"}))
+    assert decoder.decode(spoken(tokens, ["▁k", "i", "wi"]), boost=["kiwi"]).acoustic_cost < 0.1
+
+
+def test_a_boosted_word_stays_whole_beside_a_model_of_tokens():
+    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(LETTERS[1:])))
+    assert decoder.decode(written("a zoe sat"), boost=["zoe"]).text == "a zoe sat"
+
+
+def test_a_given_pronunciation_is_added_to_a_words_spelling():
+    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=FRUIT, add_words=["pear p a i r"]))
+    assert [decoder.decode(written(text)).acoustic_cost < 0.1 for text in ("pear", "pair")] == [True, True]
+
+
+def test_a_word_of_a_slots_first_list_can_be_boosted_once_it_is_gone():
+    graph = build_tlg(tokens=LETTERS, arpa=FRUIT, slots={"NAME": ["zoe"]})
+    assert Decoder(graph, slots={"NAME": ["bo"]}).decode(written("a zoe"), boost=["zoe"]).text == "a zoe"
+
+
+def test_an_empty_slot_is_named_at_the_build_and_by_the_decoder(caplog):
+    graph = build_tlg(tokens=LETTERS, arpa=FRUIT)
+    assert "Slot $NAME is empty" in graph.describe()
+    Decoder(graph)
+    assert "$NAME is empty" in caplog.text
+
+
+def test_slots_that_cannot_work_are_refused():
+    with pytest.raises(InputError, match="has the slot"):
+        build_tlg(tokens=LETTERS, arpa=FRUIT, slots={"NAME": ["a $NAME"]})
+    with pytest.raises(BuildError, match="--backoff phi"):
+        build_tlg(tokens=LETTERS, arpa=FRUIT, slots={"NAME": ["bo"]}, backoff="phi", method="pynini")
+
+
 def test_an_hclg_points_to_add_words():
     with pytest.raises(InputError, match=r"lacks 'kiwi'.*--add-words"):
         Decoder(random_graph(random.Random(0))).decode([[0] * 4], boost=["kiwi"])
@@ -164,6 +207,20 @@ def test_an_open_vocabulary_spells_unknown_words_at_the_stated_cost(level):
 def test_an_open_vocabulary_needs_no_separator(tokens, frames, text):
     graph = build_tlg(tokens=tokens, arpa=unigram_arpa({"a": -0.1}), open_vocabulary=True)
     assert Decoder(graph).decode(spoken(tokens, frames)).text == text
+
+
+def test_neighbouring_unknown_words_part_where_a_piece_starts_a_word():
+    tokens = ["<blk>", "▁a", "▁ki", "wi"]
+    graph = build_tlg(tokens=tokens, arpa=FRUIT, lexicon={"a": "▁a"}, open_vocabulary=True)
+    assert Decoder(graph).decode(spoken(tokens, ["▁ki", "wi", "▁ki", "wi"])).text == "kiwi kiwi"
+
+
+def test_nbest_with_an_open_vocabulary_never_repeats_a_text():
+    decoder = Decoder(
+        build_tlg(tokens=LETTERS, arpa=unigram_arpa(["a", "ape", "pear"]), open_vocabulary=True)
+    )
+    texts = [reading.text for reading in decoder.nbest(written("a ape", sure=0.9), 4)]
+    assert len(set(texts)) == len(texts) > 1
 
 
 def test_a_grammar_gives_whole_phrases_or_unknown():

@@ -51,6 +51,17 @@ def test_skipping_sure_blanks_changes_nothing_sure(graph):
 
 
 @pytest.mark.parametrize("size", [1, 7])
+def test_a_sure_blank_after_another_is_not_searched(graph):
+    scores = spoken(
+        LETTERS, "__", sure=0.999
+    )  # Each letter is 10.2 behind: within the beam, and past half of it.
+    stream, counts = Decoder(graph, lm_weight=0).stream(), []
+    for frame in scores:
+        stream.feed(frame[None])
+        counts.append(stream._buffers.now["count"][0])
+    assert counts[0] > counts[1] == 1
+
+
 def test_chunks_of_logits_give_exactly_the_result_of_the_whole(graph, size):
     logits = 3 * written("a spear  pears ape") + np.random.default_rng(0).normal(0, 6, (36, len(LETTERS)))
     logits = np.repeat(logits, 3, axis=0)

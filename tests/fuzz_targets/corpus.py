@@ -8,14 +8,14 @@ from pathlib import Path
 import kaldiio
 import numpy as np
 
-from corpus_support import CART, bliss_lexicon, rasr_archive, rasr_matrix, write_wav
+from corpus_support import CART, bliss_lexicon, rasr_archive, rasr_matrix, read_matrices, write_wav
 from graphkit.corpus.decoding import with_boosts
 from graphkit.corpus.inputs import read_utterances
 from graphkit.corpus.output import Layout, open_output
 from graphkit.formats import rasr_alignment
 from graphkit.formats.bliss_corpus import read_corpus
 from graphkit.formats.bliss_lexicon import evaluator, read_bliss, read_plain
-from graphkit.formats.kaldi_archive import format_int_vector, read_int_vectors, read_matrices
+from graphkit.formats.kaldi_archive import format_int_vector, read_int_vectors
 from graphkit.formats.rasr_archive import ARCHIVE_HEADER, format_entry, format_table, list_entries
 from graphkit.formats.rasr_tying import read_tying
 from graphkit.formats.transcripts import read_transcripts

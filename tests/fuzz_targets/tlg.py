@@ -5,6 +5,7 @@ import json
 import random
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import graphkit
 from graphkit.formats.phrases import read_new_words, read_phrases
@@ -20,6 +21,15 @@ def arpa(path):
 
 def tokens(path):
     graphkit.build_tlg(tokens=path, arpa=ARPA)
+
+
+def model_folder(path):
+    """The input is a Hugging Face model's settings, one file on each line."""
+    (copy := path.with_name("model")).mkdir(exist_ok=True)
+    names = ("vocab", "tokenizer_config", "added_tokens", "config")
+    for name, content in zip(names, [*path.read_bytes().split(b"\n"), b"{}", b"{}", b"{}"], strict=False):
+        (copy / f"{name}.json").write_bytes(content)
+    tokens(copy)
 
 
 def lexicon(path):
@@ -55,7 +65,11 @@ def folder(path):
     for name, content in saved_files().items():
         (copy / name).unlink(missing_ok=True)
         (copy / name).write_bytes(data if name == replaced else content)
-    graphkit.Decoder(graphkit.load(copy)).decode(written("a ab", TOKENS))
+    with mock.patch(
+        "graphkit.folder._WHOLE_CHECK_BYTES", 0
+    ):  # As for a large FST, whose damage the search meets.
+        loaded = graphkit.load(copy)
+    graphkit.Decoder(loaded).decode(written("a ab", TOKENS))
 
 
 def encoded(*texts):
@@ -79,6 +93,10 @@ TARGETS = {
                 {"added_tokens": [{"id": 2, "content": "[PAD]"}], "model": {"vocab": [["▁a", 0], ["b", 0]]}}
             ),
         ),
+    ),
+    "model-folder": (
+        model_folder,
+        encoded("\n".join(map(json.dumps, [VOCAB, {"pad_token": "<pad>"}, {"<s>": 4}, {"vocab_size": 6}]))),
     ),
     "lexicon": (
         lexicon,

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import graphkit
+from corpus_support import read_matrices
 from graphkit import Decoder, InputError, Topology, TransitionModel, build_hclg
-from graphkit.formats.kaldi_archive import read_matrices
 from hmm_support import KALDI, shared_model
 
 

@@ -17,7 +17,7 @@ from graphkit.corpus.decoding import scores_of
 from graphkit.corpus.inputs import Inputs, Utterance, read_utterances
 from graphkit.corpus.run import Job, Work, held_messages, run
 from graphkit.decode.decoder import Decoder
-from graphkit.decode.model import AcousticModel, MatrixModel
+from graphkit.decode.model import AcousticModel, Durations, MatrixModel
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats import results
 from graphkit.formats.atomic import atomic_file
@@ -93,6 +93,9 @@ class Aligning:
         graph_of = _transcript_graphs(graph)
         scales: dict[str, Any] = {"acoustic_scale": self.acoustic_scale, "lm_weight": self.lm_weight}
         Decoder(graph, **scales)  # A bad scale ends the run, not each utterance.
+        if isinstance(model, Durations):
+            log.warning("align does not use the model's duration costs.")
+        scales["duration_scale"] = 0
         frame_model = None if isinstance(model, MatrixModel) else model
 
         def align_one(utterance: Utterance, features: Array) -> Hypothesis:

@@ -73,7 +73,9 @@ def load_bare(
         )
     elif is_hmm:
         units = ["<eps>", *map(str, range(width))]
-        graph = Graph("hclg", flat, word_list, units, ctc_labels(width), width, HMM_DEFAULTS)
+        table_of_labels = ctc_labels(width)
+        table_of_labels["final"] = True  # With no model to tell phones by, each frame is a unit.
+        graph = Graph("hclg", flat, word_list, units, table_of_labels, width, HMM_DEFAULTS)
     else:
         if tokens is None:
             tokens, blank, columns = list(map(str, range(width))), blank or str(_likely_blank(flat) - 1), None

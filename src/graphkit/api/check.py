@@ -16,14 +16,15 @@ from graphkit.check.inputs import check_tlg_inputs, coverage, size_finding
 from graphkit.check.scores import check_scores
 from graphkit.check.sentence import check_sentence
 from graphkit.corpus.inputs import model_input, read_utterances
-from graphkit.decode.scores import as_matrix
+from graphkit.decode.scorer import all_scores
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.text import split_fields
 from graphkit.graph import Graph
+from graphkit.models.registry import load_model
 
 _MOST_UTTERANCES = 20
 _TOKEN_OPTIONS = ("tokens", "blank", "separator", "append_blank", "columns", "language", "tokens_format")
-_LANGUAGE_OPTIONS = ("arpa", "grammar", "add_words", "slots")
+_LANGUAGE_OPTIONS = ("arpa", "text", "grammar", "add_words", "slots")
 
 
 def check_inputs(options: Mapping[str, Any]) -> Iterator[Finding]:
@@ -69,12 +70,14 @@ def check_graph(
     sentence: str | None,
     utterance: str | None,
     settings: Mapping[str, Any],
+    model_name: str | None = None,
 ) -> Iterator[Finding]:
     """The sentence is taken to be that of `utterance`, or else of the only one."""
     scores: dict[str, Array] = {}
+    model = load_model(model_name) if model_name else None
     wanted = (u for u in read_utterances(inputs) if utterance in (None, u.id)) if inputs else ()
     for one in itertools.islice(wanted, _MOST_UTTERANCES):
-        scores[one.id] = as_matrix(model_input(one, one.read(), None), one.id)
+        scores[one.id] = all_scores(model, graph, model_input(one, one.read(), model), one.id)
     if utterance is not None and not scores:
         raise InputError(f"--utterance: the scores have no {utterance!r}. Give one of their ids.")
     if sentence is not None and len(scores) > 1:

@@ -110,15 +110,11 @@ def _build(given: dict[str, Any], rasr: dict[str, Any]) -> Graph:
         return _build_rasr(given, rasr)
     if rasr:
         raise InputError(f"{flag(min(rasr))} is no option of this build. RASR's options need --state-tying.")
-    if given["sphinx"] is not None:
-        _check_given(given, "--sphinx", "lexicon", "model tree phones lang silence_phone self_loop_scale")
-    elif given["lang"] is not None:
-        unused = "phones lexicon lexicon_format arpa text grammar add_words slots"
+    if given["lang"] is not None:
+        unused = "sphinx phones lexicon lexicon_format arpa text grammar add_words slots"
         _check_given(given, "--lang", "model tree", unused)
         if given["pronunciation_scale"] != 1:
             raise InputError("--lang has its pronunciations' costs in L. Leave out --pronunciation-scale.")
-    else:
-        _check_given(given, "Without --sphinx, --lang or --state-tying, a build", "model tree phones lexicon")
     step(1, hclg.STEPS, "Reading the model and the words")
     return _from_lexicon(given) if given["lang"] is None else _from_lang(Path(given["lang"]), given)
 

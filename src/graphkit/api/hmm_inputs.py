@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.arrays import Array
-from graphkit.build.language import NOT_WORDS, Language
+from graphkit.build.language import Language
 from graphkit.build.phone_l import POSITIONS, Pauses, optional_silence, positions_of
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.kaldi_lang import read_phone_names
@@ -16,7 +16,7 @@ from graphkit.formats.text import Source, name_of
 from graphkit.fst.spellings import Spellings, make_spellings
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.report import examples, log
-from graphkit.words.lexicon import Lexicon, Pronunciation, SymbolIndex
+from graphkit.words.lexicon import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
 
 PhoneSource = Source | Sequence[str]
 """A `phones.txt`, or its symbols in order, with `<eps>` first."""

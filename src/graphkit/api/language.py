@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,10 +9,12 @@ from graphkit.build.language import Language
 from graphkit.errors import InputError
 from graphkit.formats.lm import read_lm
 from graphkit.formats.phrases import PhraseSource, read_new_words, read_phrases
-from graphkit.formats.text import Source, name_of, read_rows, split_fields
+from graphkit.formats.text import Source, name_of, rows_of
+from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import NgramModel
 from graphkit.report import examples, log
 from graphkit.words.lexicon import Pronunciation
+from graphkit.words.phrases import refuse_nesting
 
 
 def read_language(
@@ -38,12 +39,13 @@ def read_language(
         if unused := sorted({phrase.words[0] for phrase in added} - set(language.own_words)):
             log.warning(f"--add-words: the grammar has no place for {examples(unused)}. Add them to it.")
     else:
-        model = read_lm(arpa) if arpa is not None else _estimate(text, order)
+        model = read_lm(arpa) if arpa is not None else estimate(rows_of(text), order, name=name_of(text))
         language = Language(name_of(text if arpa is None else arpa), model, model.words)
     if added:
         usual = language.new_word_logprob
         language = language.with_words({p.words[0]: min(0.0, usual + math.log10(p.weight)) for p in added})
-    for slot in fillings:
+    for slot, filling in fillings.items():
+        refuse_nesting(slot, filling, fillings)
         if slot not in language.own_words:
             raise InputError(
                 f"--slot: {language.name} has no word {slot}. Put it there, or fill one of its own: "
@@ -57,11 +59,3 @@ def read_language(
         pronunciations=[Pronunciation(*pair) for pair in given],
         slots=fillings,
     )
-
-
-def _estimate(text: Any, order: int) -> NgramModel:
-    from graphkit.lm.estimate import estimate
-
-    if isinstance(text, str | os.PathLike) or hasattr(text, "read"):
-        return estimate((words for _, words in read_rows(text)), order, name=name_of(text))
-    return estimate(filter(None, (split_fields(line.strip("\r\n")) for line in text)), order)

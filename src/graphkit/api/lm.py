@@ -1,14 +1,14 @@
 """Estimating, pruning and testing n-gram models, from the user's files or the same data in memory."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import IO, cast
 
 from graphkit.errors import InputError
 from graphkit.formats.arpa import write_arpa
 from graphkit.formats.atomic import atomic_file
 from graphkit.formats.lm import read_lm
-from graphkit.formats.text import Source, name_of, read_rows, split_fields
+from graphkit.formats.text import Source, name_of, rows_of
 from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import NgramModel
 from graphkit.lm.prune import prune as prune_model
@@ -18,15 +18,8 @@ from graphkit.report import log
 Lines = Source | Iterable[str | Sequence[str]]
 
 
-def _rows(lines: Lines) -> Iterator[list[str]]:
-    if isinstance(lines, str | os.PathLike) or hasattr(lines, "read"):
-        return (fields for _, fields in read_rows(cast(Source, lines)))
-    texts = (line if isinstance(line, str) else " ".join(line) for line in lines)
-    return (split_fields(text.replace("\n", " ").replace("\r", " ")) for text in texts)
-
-
 def _word_set(lines: Lines | None) -> set[str] | None:
-    return None if lines is None else {word for row in _rows(lines) for word in row}
+    return None if lines is None else {word for row in rows_of(lines) for word in row}
 
 
 def _sizes(model: NgramModel) -> str:
@@ -62,7 +55,7 @@ def estimate_lm(
     """
     vocabulary = _word_set(limit_vocab_file)
     model = estimate(
-        _rows(text),
+        rows_of(text),
         order,
         discount_fallback=discount_fallback,
         prune=prune,
@@ -104,5 +97,5 @@ def prune_lm(
 
 def perplexity(arpa: Source | NgramModel, text: Lines) -> Perplexity:
     """How well the model predicts a text with a sentence on each line, and how many words it lacks."""
-    encoded = encode(_rows(text), name_of(text))
+    encoded = encode(rows_of(text), name_of(text))
     return perplexity_of(read_lm(arpa), encoded)

@@ -10,7 +10,6 @@ import numpy as np
 from graphkit.api.language import read_language
 from graphkit.api.tlg import check_choices, load_lexicon, load_tokens
 from graphkit.build import l as lexicon_fst
-from graphkit.build.language import NOT_WORDS
 from graphkit.build.vocabulary import match_words
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.lexicon import LexiconSource
@@ -23,6 +22,7 @@ from graphkit.fst.flat import FlatFst
 from graphkit.fst.spellings import make_spellings, units_of
 from graphkit.memory import require_memory
 from graphkit.report import examples, log
+from graphkit.words.lexicon import NOT_WORDS
 
 if TYPE_CHECKING:
     import pynini
@@ -103,8 +103,12 @@ def _make_token_l(
         table = _numbered(read_language(arpa=arpa).words)
     else:
         table = _numbered(entry.word for entry in entries.entries)
-    vocabulary = match_words(chosen, entries, list(table), name=name_of(arpa if words is None else words))
+    vocabulary = match_words(
+        chosen, entries, list(table), name=name_of(arpa if words is None else words), is_table=True
+    )
     log.info("\n".join(chosen.notes + vocabulary.notes))
+    for warning in vocabulary.warnings:
+        log.warning(warning)
     own, speller = vocabulary.spellings, vocabulary.speller
     rows = np.flatnonzero(own.label < vocabulary.first_call)
     labels = [table[vocabulary.words[label]] for label in own.label[rows]]

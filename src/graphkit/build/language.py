@@ -13,12 +13,11 @@ from graphkit.errors import BuildError
 from graphkit.fst.binary import from_pynini, to_pynini
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.splice import splice
-from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, UNKNOWN, NgramModel
+from graphkit.lm.ngram import LOG_ZERO, UNKNOWN, NgramModel
 from graphkit.report import examples
 from graphkit.words.lexicon import Pronunciation
 from graphkit.words.phrases import PHRASE_END, Phrase, phrase_tree
 
-NOT_WORDS = frozenset([BEGIN, END, "<eps>", "#0", "<phi>"])
 UNKNOWN_LOGPROB = -2.0  # for a model that gives <unk> none: about one word in a hundred is new
 _LEAST_NEW_WORD_LOGPROB = -6.0
 
@@ -53,6 +52,11 @@ class Language:
         labels, spare = np.array(labels, np.int32), int(max(np.max(labels, initial=0), backoff_label)) + 1
         if not (fill_slots and self.slots):
             return self._own_g(labels, backoff_label)
+        if backoff_label and isinstance(self.source, NgramModel):
+            raise BuildError(
+                "With --backoff phi, only graphkit tlg --method direct can fill slots: "
+                "a phi arc cannot reach the epsilon that enters one. Change one of the options."
+            )
         label_of = dict(zip(self.words, labels.tolist(), strict=True))
         labels[[self.words.index(slot) for slot in self.slots]] = spare + np.arange(len(self.slots))
         g = self._own_g(labels, backoff_label)

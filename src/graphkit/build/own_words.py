@@ -18,5 +18,6 @@ def freeze_slots(graph: Graph) -> Graph:
     kept = {
         key: value for key, value in graph.details.items() if key not in ("slots", "unknown", "first_call")
     }
+    tables = {name: table for name, table in graph.tables.items() if name != "in_graph"}
     words = [book[label] for label in range(len(book))]
-    return dataclasses.replace(graph, fst=fst, words=words, details=kept) if parts else graph
+    return dataclasses.replace(graph, fst=fst, words=words, details=kept, tables=tables) if parts else graph

@@ -18,7 +18,7 @@ from graphkit.fst.ctc import NO_LOOPS, Loops, Topology, expand_ctc
 from graphkit.fst.flat import FlatFst, from_arcs, linear, sources
 from graphkit.graph import CTC_DEFAULTS, Graph, ctc_labels, omitted_table
 from graphkit.lm.ngram import UNKNOWN, NgramModel
-from graphkit.report import examples, step
+from graphkit.report import examples, log, step
 from graphkit.wordbook import Wordbook
 from graphkit.words.expand import spell_in_tokens
 from graphkit.words.lexicon import Lexicon
@@ -35,10 +35,16 @@ def make_tlg(
     max_memory: str | float | None,
 ) -> Graph:
     language, vocabulary = choose_words(tokens, lexicon, language, options)
+    for warning in vocabulary.warnings:
+        log.warning(warning)
     require_tlg_memory(language, vocabulary, options, max_memory)
     details = _details(tokens, language, vocabulary, options) | {"has_lexicon": lexicon is not None}
     speller, phi = vocabulary.speller, len(vocabulary.words)
     backs_off_anywhere = isinstance(language.source, NgramModel) and options.backoff == "epsilon"
+
+    in_graph = np.zeros(len(vocabulary.words), bool)  # Words that only a slot has come and go with its list.
+    in_graph[vocabulary.labels[: len(language.own_words) if options.method == "direct" else None]] = True
+    in_graph[0] = in_graph[vocabulary.first_call :] = False
 
     step(2, STEPS, "Making G")
     exact, direct = options.backoff == "phi", options.method == "direct"
@@ -74,7 +80,7 @@ def make_tlg(
         spellings=vocabulary.spellings,
         fillers=[label for label in (tokens.blank, tokens.separator) if label],
         details=details,
-        tables=omitted_table(vocabulary.omitted),
+        tables=omitted_table(vocabulary.omitted) | {"in_graph": in_graph},
         options=options._asdict(),
         notes=tokens.notes + vocabulary.notes,
     )
@@ -110,6 +116,15 @@ def choose_words(
         raise BuildError(
             f"--add-words: the tokens cannot spell {examples(lacking)}. Give their pronunciations."
         )
+    lost = [word for word, (in_language, _) in vocabulary.omitted.items() if in_language]
+    if lost := [word for word in lost if word in wanted or not isinstance(language.source, NgramModel)]:
+        vocabulary.warnings.append(
+            f"The phrases with {examples(lost)} are left out, as those words have no pronunciation. "
+            "Give one with --add-words. A slot is written $NAME."
+        )
+    for slot in calls:
+        if slot != UNKNOWN and not language.slots.get(slot):
+            vocabulary.notes.append(f"Slot {slot} is empty: fill it with --slot, here or when decoding")
     return language, vocabulary
 
 
@@ -220,4 +235,5 @@ def transcript_graph(graph: Graph, words: Sequence[str], book: Wordbook | None =
         words=["<eps>", *(book[label] for label in own)],
         spellings=spellings,
         details={key: graph.details[key] for key in kept},
+        tables={},
     )

@@ -8,16 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.arrays import Array
-from graphkit.build.language import NOT_WORDS
 from graphkit.errors import BuildError
 from graphkit.fst.spellings import Spellings, make_spellings
 from graphkit.graph import Omitted
-from graphkit.report import examples, log
-from graphkit.words.lexicon import Lexicon, Pronunciation, SymbolIndex
+from graphkit.lm.ngram import UNKNOWN
+from graphkit.report import examples
+from graphkit.words.lexicon import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
 from graphkit.words.speller import UNSPACED_SCRIPT, Speller
 from graphkit.words.tokens import WORD_START, Tokens, is_special
 
 _Ways = list[tuple[list[int], float]]  # of one word: letters and cost
+_PHONES = frozenset([*"əɪʊɛʃʒŋɹʌɔɑ", "AE", "AH", "AO", "EH", "IH", "IY", "UW", "DH"])  # IPA's and ARPAbet's
 
 
 class Vocabulary(NamedTuple):
@@ -30,6 +31,7 @@ class Vocabulary(NamedTuple):
     token_words: bool  # the language's words are the tokens themselves
     omitted: Omitted
     notes: list[str]
+    warnings: list[str]
 
 
 def match_words(
@@ -41,11 +43,12 @@ def match_words(
     pronunciations: Sequence[Pronunciation] = (),
     wanted: Collection[str] = (),
     calls: Sequence[str] = (),
+    is_table: bool = False,
 ) -> Vocabulary:
     """Find the spellings of `words`, which the file `name` has.
 
     The `wanted` words are the user's own, and are spelled out if the lexicon lacks them. `calls`
-    are words that the decoder spells.
+    are words that the decoder spells. A symbol table, unlike a text, is expected to have #0.
     """
     real = [word for word in words if word not in NOT_WORDS and word not in calls]
     token_words = lexicon is None and _are_tokens(real, tokens)
@@ -62,7 +65,8 @@ def match_words(
     )
     matcher = _Matcher(tokens, speller, lexicon, pronunciations, token_words)
     ways = {word: found for word in real if (found := matcher.ways_of(word, word in wanted))}
-    left_out = [word for word in real if word not in ways and not is_special(word)]
+    left_out = [word for word in real if word not in ways and word != UNKNOWN]
+    left_out += [word for word in ("#0", "<phi>") if word in words and not is_table]
     if not ways and not calls:
         raise BuildError(matcher.explain_no_words(name, real))
 
@@ -70,8 +74,18 @@ def match_words(
     notes = [f"Words: {len(ways):,} kept, {len(left_out):,} left out"]
     if left_out:
         notes[0] += f" ({len(left_out) / total:.1%}): {examples(left_out)}"
+    warnings = []
     if 2 * len(left_out) > total:
-        log.warning(f"{name}: most of its words cannot be spelled: {examples(left_out)}. Run graphkit check.")
+        warnings.append(
+            f"{name}: most of its words cannot be spelled: {examples(left_out)}. Check the tokens."
+        )
+    if (
+        lexicon is None
+        and len(phones := _PHONES.intersection(tokens.symbols).difference("".join(real), real)) > 3
+    ):
+        warnings.append(
+            f"{tokens.name}: its tokens look like phones ({examples(sorted(phones))}). Give a --lexicon."
+        )
     if unspaced and tokens.separator:
         notes.append("The words are in a script with no spaces, so the separator between them is optional")
     if token_words:
@@ -98,6 +112,7 @@ def match_words(
         token_words,
         omitted,
         notes,
+        warnings,
     )
 
 
@@ -124,7 +139,8 @@ class _Matcher:
         if self.unspellable:
             raise BuildError(
                 f"The pronunciation of {self.unspellable[0].word!r} has {self._lacking_tokens()}, which "
-                f"{tokens.name} lacks. Write it in the model's tokens, with spaces between them."
+                f"{tokens.name} lacks. Write it in the model's tokens, with spaces between them. "
+                "In --add-words, all that follows a line's one word is its pronunciation."
             )
         entries = lexicon.entries if lexicon else []
         self.listed = self._pronounce(entries)
@@ -155,7 +171,7 @@ class _Matcher:
             token = self.speller.labels[word]
             return [([token], 0.0)] if token > 0 and token != self.tokens.blank else []
         if self.lexicon is None:
-            return given or self._spelled(word)
+            return given + [way for way in self._spelled(word) if way not in given]
         if found := self._looked_up(word) + given:
             return found
         return self._spelled(word) if wanted and not self.phonetic else []
@@ -206,8 +222,8 @@ class _Matcher:
         if self.recased:
             case = "lexicon's" if self.lexicon else "tokens'"
             notes.append(
-                f"Letter case: {len(self.recased):,} words are spelled in the {case} case, "
-                f"and printed in the language model's: {examples(self.recased)}"
+                f"Letter case: words are spelled in the {case} case, and printed in the language model's "
+                f"({len(self.recased):,}: {examples(self.recased)})"
             )
         if self.lexicon and self.unspellable:
             notes.append(

@@ -30,6 +30,7 @@ def check_tlg_inputs(
         yield Finding(str(error), True)
         return
     yield from map(Finding, vocabulary.notes)
+    yield from (Finding(warning, True) for warning in vocabulary.warnings)
     unheard = vocabulary.words[1 + int(vocabulary.labels.max()) :]
     yield from coverage(language, vocabulary.labels, unheard if lexicon else None)
     if not any(note.startswith("Letter case") for note in vocabulary.notes):
@@ -57,9 +58,9 @@ def coverage(language: Language, labels: Array, unheard: Sequence[str] | None) -
         share = shares[lost].sum() / shares.sum() if len(lost) else 0
         likeliest = examples(model.words[i] for i in lost[np.argsort(-shares[lost])])
         fix = "Give them pronunciations. " if share > _MUCH else ""
-        yield Finding(
-            f"The words left out are {share:.2%} of running text. {fix}The likeliest: {likeliest}", bool(fix)
-        )
+        if len(lost):
+            text = f"The words left out are {share:.2%} of running text. {fix}The likeliest: {likeliest}"
+            yield Finding(text, bool(fix))
     if unheard is not None:
         yield Finding(
             f"Lexicon words that {language.name} lacks, and so are never given: {_counted(unheard)}"

@@ -103,7 +103,7 @@ def _fit(graph: Graph, decoder: Decoder, utterances: list[Array]) -> Finding:
     cause = min(misfits, key=misfits.__getitem__)
     if misfits[cause] < 0.5 * own - 1:
         return Finding(
-            f"Shift: the scores fit far better if {cause} (a misfit of {misfits[cause]:.0f} against "
+            f"Shift: the scores fit far better if {cause} (a misfit of {abs(misfits[cause]):.0f} against "
             f"{own:.0f}). Check whether the token file counts from 0 or 1, and whether it lists the blank "
             "where the model has it.",
             True,

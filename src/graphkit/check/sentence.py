@@ -24,7 +24,9 @@ def check_sentence(
     """`settings` are the decoder's."""
     whole = freeze_slots(graph) if graph.kind == "tlg" else graph
     book, spoken = Wordbook(whole), _labels_in(whole.fst, len(whole.words))
-    unknown = graph.details.get("unknown", {})
+    unknown, sentence = graph.details.get("unknown", {}), words
+    if graph.details.get("token_words"):
+        words = _in_tokens(book, words)
     labels = [book.find(word) for word in words]
     missing = [word for word, label in zip(words, labels, strict=True) if not spoken[label]]
     for word in dict.fromkeys(missing):
@@ -57,7 +59,19 @@ def check_sentence(
         details = {
             key: value for key, value in whole.details.items() if key not in ("dead_end", "blank_loops")
         }
-        yield _verdict(graph, dataclasses.replace(whole, fst=path, details=details), words, scores, settings)
+        yield _verdict(
+            graph, dataclasses.replace(whole, fst=path, details=details), sentence, scores, settings
+        )
+
+
+def _in_tokens(book: Wordbook, words: Sequence[str]) -> list[str]:
+    """For a language model of tokens. A word that they cannot spell stays whole."""
+    speller, tokens = book.speller, []
+    for word in words:
+        cuts = speller.spell_in_any_case(word)
+        tokens += [speller.symbols[speller.separator]] * bool(tokens and speller.separator)
+        tokens += [speller.symbols[token] for token in cuts[0]] if cuts else [word]
+    return tokens
 
 
 def _labels_in(fst: FlatFst, count: int) -> Array:
@@ -83,6 +97,8 @@ def _why_missing(book: Wordbook, word: str) -> str:
         )
     if in_model:
         return f"{word!r} is in the language model, but not in the lexicon. Add its pronunciation."
+    if "grammar" in graph.inputs:
+        return f"{word!r} is not in the grammar. Add it there, or to a slot."
     where = (
         "the language model" if is_spelled or book.find(word) else "both the language model and the lexicon"
     )

@@ -5,10 +5,9 @@ import os
 
 import click
 
-from graphkit.cli.corpus import Corpus, corpus_options, output_options
+from graphkit.cli.corpus import Corpus, corpus_options, output_options, warn_of_frame_shift
 from graphkit.cli.options import encoding_option
 from graphkit.errors import InputError
-from graphkit.report import log
 
 _TEXTGRID_LIST = "textgrids.txt"
 
@@ -77,8 +76,8 @@ def align_command(
         if out in (None, "-") or os.path.isfile(out):
             raise InputError("--format textgrid writes a file for each utterance. Give --out a folder.")
         path, out = os.path.abspath(out), os.path.join(out, _TEXTGRID_LIST)
-    if format in ("ctm", "mlf", "textgrid") and frame_shift is None and graph.kind == "tlg":
-        log.warning("Times are for frames of 0.01 s. Most CTC models have longer ones: give --frame-shift.")
+    if format in ("ctm", "mlf", "textgrid"):
+        warn_of_frame_shift(graph, frame_shift)
     setup = Recording(Aligning(**search), format, level, frame_shift, path)
     job = corpus.job(graph, setup, functools.partial(load, os.path.abspath(graph_path)))
     corpus.write(job, utterances, out, frame_shift, layout)

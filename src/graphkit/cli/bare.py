@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphkit.cli.openfst import Command, file_option
+from graphkit.cli.openfst import file_option
+from graphkit.cli.options import group_of
 from graphkit.errors import InputError
 
 if TYPE_CHECKING:
     from graphkit.graph import Graph
 
-_OPTIONS = (
+bare_options = group_of(
     file_option("--words", "Bare FST in place of DIR: its words.txt."),
     file_option("--transition-model", "Bare HCLG: the final.mdl whose transition-ids it reads."),
     file_option("--phones", "Bare HCLG: its phones.txt, to name the phones."),
@@ -25,12 +26,6 @@ _OPTIONS = (
     click.option("--separator", metavar="SYMBOL", help="Bare TLG: the token between words, likewise."),
     click.option("--columns", type=int, metavar="N", help="Bare FST: the scores' width, if it reads fewer."),
 )
-
-
-def bare_options(function: Command) -> Command:
-    for option in reversed(_OPTIONS):
-        function = option(function)
-    return function
 
 
 def open_graph(path: str, **options: Any) -> "Graph":

@@ -40,7 +40,8 @@ def check_command(
     """Find out why a graph would be, or is, empty or wrong.
 
     Give it the inputs of a build, or a graph folder and perhaps scores. It exits with 1 if it finds
-    a problem.
+    a problem. With a folder, --model is TYPE:SOURCE, as for decode. With inputs and no --arpa or
+    --grammar, --text is a file of sentences, as for tlg.
 
     \b
     Example:
@@ -49,6 +50,9 @@ def check_command(
       graphkit check exp/tlg u1.npy --text "a pear"
     """
     settings, options = given({name: options.pop(name) for name in _SETTINGS}), given(options)
+    model = options.pop("model", None) if folder else None
+    if folder is None and text and options.keys().isdisjoint(("arpa", "grammar")):
+        options["text"], text = text, None
     if (folder is None) == options.keys().isdisjoint(("tokens", "model", "sphinx")):
         raise click.UsageError(
             "Give a graph folder, or else a build's inputs: --tokens, --model or --sphinx."
@@ -66,7 +70,7 @@ def check_command(
         findings = [Finding(graph.describe()), Finding("Files: whole")]
     failed = False
     for finding in itertools.chain(
-        findings, check_graph(graph, inputs, text, utterance, settings) if graph else ()
+        findings, check_graph(graph, inputs, text, utterance, settings, model) if graph else ()
     ):
         click.echo("PROBLEM: " * finding.is_problem + finding.text)
         failed |= finding.is_problem

@@ -26,6 +26,7 @@ import click
 
 from graphkit.cli.options import group_of, pairs
 from graphkit.errors import InputError
+from graphkit.formats.atomic import refuse_overwriting
 from graphkit.report import examples, log
 
 if TYPE_CHECKING:
@@ -152,26 +153,24 @@ def _open(stack: ExitStack, out: str | None, layout: "Layout", graph: "Graph") -
         "command": context.info_name,
         "graph": _stamp((graph.identity or context.params.get("graph_path"), graph.defaults)),
     }
+    inputs = [value for name, value in context.params.items() if name not in ("out", "format")]
+    refuse_overwriting(out, *_files_in(inputs))
     for parameter in context.command.params:
         if parameter.name in context.params and parameter.name not in _FREE_TO_CHANGE:
             value = context.params[parameter.name]
-            if parameter.name != "format" and any(_same_file(path, out) for path in _files_in(value)):
-                raise InputError(f"--out: {out} is also an input. Write somewhere else.")
             settings[parameter.opts[0].replace("inputs", "input")] = _stamp(value)
     return stack.enter_context(open_output(out, layout, settings))
 
 
 def _files_in(value: Any) -> Iterator[str]:
     """The files that an option names, also as in `ark:F` or `onnx:F`."""
-    if isinstance(value, str):
+    if isinstance(value, str) and os.path.isdir(value):
+        yield from (e.path for e in os.scandir(value) if e.name.endswith((".npy", ".wav")) and e.is_file())
+    elif isinstance(value, str):
         yield from filter(os.path.isfile, {value, re.sub(r"^[\w,-]+:", "", value)})
     elif isinstance(value, tuple | list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _files_in(item)
-
-
-def _same_file(path: str, other: str) -> bool:
-    return os.path.exists(other) and os.path.samefile(path, other)
 
 
 def _stamp(value: Any) -> str:
@@ -194,6 +193,11 @@ def _skip_written(
     if output.written:
         log.info(f"Resuming {out} after {len(output.written):,} utterances.")
     return utterances
+
+
+def warn_of_frame_shift(graph: "Graph", frame_shift: float | None) -> None:
+    if frame_shift is None and graph.kind == "tlg":
+        log.warning("Times are for frames of 0.01 s. Most CTC models have longer ones: give --frame-shift.")
 
 
 class _Progress:

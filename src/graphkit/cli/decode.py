@@ -7,10 +7,9 @@ from typing import Any
 import click
 
 from graphkit.cli.bare import bare_options, open_graph
-from graphkit.cli.corpus import Corpus, corpus_options, output_options
+from graphkit.cli.corpus import Corpus, corpus_options, output_options, warn_of_frame_shift
 from graphkit.cli.options import encoding_option, group_of, pairs
 from graphkit.errors import InputError
-from graphkit.report import log
 
 # What `decode` and `tune` pass on to Decoder. Without one, the graph's default holds.
 search_options = group_of(
@@ -96,8 +95,8 @@ def decode_command(
     options["slots"] = {name: phrase_lines(file) for name, file in options["slots"].items()} or None
     printing = Printing(Decoding(options, nbest, phrase_lines(boost)), format, level, frame_shift)
     graph = open_graph(graph_path, **bare)
-    if format in ("ctm", "mlf") and frame_shift is None and graph.kind == "tlg":
-        log.warning("Times are for frames of 0.01 s. Most CTC models have longer ones: give --frame-shift.")
+    if format in ("ctm", "mlf"):
+        warn_of_frame_shift(graph, frame_shift)
     paths = {key: os.path.abspath(v) for key, v in bare.items() if isinstance(v, str) and os.path.isfile(v)}
     reopen = functools.partial(open_graph, os.path.abspath(graph_path), **(bare | paths))
     job = corpus.job(graph, greedy_setup if greedy else printing, reopen)

@@ -8,6 +8,7 @@ import click
 from graphkit.cli.fst_files import write_stored
 from graphkit.cli.openfst import CompatibleCommand, command, file_option, flag, in_and_out
 from graphkit.cli.options import encoding_option
+from graphkit.formats.atomic import refuse_overwriting
 
 
 class _LmplzCommand(CompatibleCommand):
@@ -60,6 +61,7 @@ def lm_command(
     """
     from graphkit.api.lm import estimate_lm
 
+    refuse_overwriting(options["out"], source, text, options["limit_vocab_file"])
     if source and text:
         raise click.UsageError("Give the text once: as TEXT or with --text.")
     fallback: bool | list[float] = discount_fallback != "false"
@@ -140,6 +142,7 @@ def ngramread_command(source: str, out: str, is_arpa: bool, **options: Any) -> N
 
     if not is_arpa:
         raise click.UsageError("Give --ARPA. Files of n-gram counts are not supported.")
+    refuse_overwriting(out, source, *options.values())
     write_stored(ngramread(source, **options), out)
 
 
@@ -164,6 +167,7 @@ def arpa2fst_command(
     from graphkit.api.lm_fst import arpa2fst
     from graphkit.formats.fst_text import write_table
 
+    refuse_overwriting(out, source, *options.values())
     g = arpa2fst(source, **options)
     if write_symbol_table and g.isymbols:
         write_table(g.isymbols, write_symbol_table)

@@ -8,6 +8,7 @@ from graphkit.cli.hclg import phone_lexicon_options
 from graphkit.cli.language import language_options
 from graphkit.cli.options import encoding_option, given, group_of
 from graphkit.cli.tlg import backoff_option, lexicon_options, require_tokens, token_options, topology_option
+from graphkit.formats.atomic import refuse_overwriting
 
 _words_option = click.option("--words", metavar="FILE", help="The symbol table that numbers the words.")
 _output_options = group_of(
@@ -31,6 +32,7 @@ def make_t_command(out: str, **options: Any) -> None:
     from graphkit.formats.fst_file import write_fst
 
     require_tokens(options)
+    refuse_overwriting(out, *options.values())
     write_fst(make_t(**given(options)), out)
 
 
@@ -54,6 +56,7 @@ def make_l_command(out: str, **options: Any) -> None:
     from graphkit.api.transducers import make_l
     from graphkit.formats.fst_file import write_fst
 
+    refuse_overwriting(out, *options.values())
     write_fst(make_l(**given(options | {"append_blank": options["append_blank"] or None})), out)
 
 
@@ -72,4 +75,5 @@ def make_g_command(out: str, **options: Any) -> None:
     from graphkit.api.transducers import make_g
     from graphkit.formats.fst_file import write_fst
 
+    refuse_overwriting(out, *options.values())
     write_fst(make_g(**given(options)), out)

@@ -15,7 +15,7 @@ from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
 from graphkit.formats import results
 from graphkit.formats.cursor import in_memory
-from graphkit.formats.phrases import PhraseSource, read_phrases
+from graphkit.formats.phrases import PhraseSource, lines_of, read_phrases
 from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows
 from graphkit.formats.transcripts import as_id
 from graphkit.graph import Graph
@@ -33,6 +33,7 @@ class Decoding:
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[Hypothesis]]:
         decoder = Decoder(graph, model=model, **self.options)
+        decoder.stream(boost=list(self.boost) or None)  # A bad list ends the run, not each utterance.
 
         def decode(utterance: Utterance, scores: Array) -> list[Hypothesis]:
             boost = [*self.boost, *(utterance.extra or ())] or None
@@ -100,9 +101,7 @@ def phrase_lines(source: PhraseSource | None) -> list[str]:
         data, name = read_bytes(given), name_of(given)
         read_phrases(in_memory(data, name))
         return [line for _, line in read_lines(in_memory(data, name))]
-    lines = (
-        [f"{line} :{weight}" for line, weight in given.items()] if isinstance(given, Mapping) else list(given)
-    )
+    lines = lines_of(given)
     read_phrases(lines)
     return lines
 

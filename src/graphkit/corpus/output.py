@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
+from graphkit.formats.atomic import is_stream
 
 SUFFIX = ".progress"
 _SIGNATURE = b'{"graphkit run": '
@@ -123,9 +124,7 @@ def open_output(path: str, layout: Layout, settings: Mapping[str, Any]) -> Itera
     """Its `written` holds the utterances that an unfinished run with these settings has done."""
     existed = os.path.exists(path)
     try:
-        if existed and (
-            not os.path.isfile(path) or os.path.abspath(path).startswith(("/dev/fd", "/dev/std"))
-        ):
+        if is_stream(path):
             with open(path, "ab") as device:
                 yield (output := Output(device, layout))
                 output.finish()

@@ -8,8 +8,6 @@ import numpy as np
 
 from graphkit.arrays import Array
 
-_MAX_TABLE_CELLS = 1 << 22  # A larger alignment is split in two, so memory stays linear.
-
 
 class Errors(NamedTuple):
     total: int = 0  # of the reference
@@ -62,24 +60,6 @@ def count_errors(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) 
     return Errors(len(first), insertions, errors - substitutions - insertions, substitutions)
 
 
-def align_words(
-    reference: Sequence[Hashable], hypothesis: Sequence[Hashable]
-) -> list[tuple[int | None, int | None]]:
-    """Pairs of positions, in order. An insertion has None on the left, and a deletion on the right."""
-    first, second, edit = _numbered(reference, hypothesis)
-
-    def between(top: int, bottom: int, left: int, right: int) -> list[tuple[int | None, int | None]]:
-        columns = second[left:right]
-        if bottom - top < 2 or (bottom - top) * (right - left) <= _MAX_TABLE_CELLS:
-            return _trace(first[top:bottom], columns, edit, top, left)
-        middle = (top + bottom) // 2
-        after = _last_row(first[middle:bottom][::-1], columns[::-1], edit)[::-1]
-        cut = left + int(np.argmin(_last_row(first[top:middle], columns, edit) + after))
-        return between(top, middle, left, cut) + between(middle, bottom, cut, right)
-
-    return between(0, len(first), 0, len(second))
-
-
 def _numbered(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> tuple[Array, Array, int]:
     """Both as integers, and the cost of an edit.
 
@@ -107,24 +87,3 @@ def _last_row(first: Array, second: Array, edit: int) -> Array:
     for item in first:
         row = _next_row(row, second != item, edit, inserted)
     return row
-
-
-def _trace(
-    first: Array, second: Array, edit: int, top: int, left: int
-) -> list[tuple[int | None, int | None]]:
-    rows = [np.arange(len(second) + 1) * edit]
-    for item in first:
-        rows.append(_next_row(rows[-1], second != item, edit, rows[0]))
-    pairs: list[tuple[int | None, int | None]] = []
-    i, j = len(first), len(second)
-    while i or j:
-        if i and j and rows[i][j] == rows[i - 1][j - 1] + (first[i - 1] != second[j - 1]) * (edit + 1):
-            i, j = i - 1, j - 1
-            pairs.append((top + i, left + j))
-        elif i and rows[i][j] == rows[i - 1][j] + edit:
-            i -= 1
-            pairs.append((top + i, None))
-        else:
-            j -= 1
-            pairs.append((None, left + j))
-    return pairs[::-1]

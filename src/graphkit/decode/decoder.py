@@ -18,7 +18,7 @@ from graphkit.decode.scorer import blaming, model_name
 from graphkit.decode.scores import as_array
 from graphkit.decode.side import side_of_hmms, side_of_parts
 from graphkit.decode.stream import Plan, Stream
-from graphkit.decode.transcript import Level, trace_tables
+from graphkit.decode.transcript import Level, trace_tables, words_are_made_of_tokens
 from graphkit.errors import GraphError, InputError, ModelError
 from graphkit.formats.phrases import PhraseSource, read_phrases
 from graphkit.graph import Graph
@@ -79,10 +79,8 @@ class Decoder:
         self._in_slots = {
             w for part in self._parts.values() for w in np.unique(part.fst.arcs["olabel"]).tolist()
         }
-        needs_times = (
-            confidence or graph.details.get("token_words") or graph.details.get("unknown", {}).get("spelled")
-        )
-        level = "words" if level == "text" and needs_times else level
+        if level == "text" and (confidence or words_are_made_of_tokens(graph)):
+            level = "words"
         side = side_of_hmms(graph.hmms) if graph.hmms else side_of_parts(graph, self._parts, None)
         net = _network(graph, level, len(book), framewise=isinstance(model, FrameModel))
         self._plan = Plan(

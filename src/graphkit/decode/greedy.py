@@ -31,19 +31,20 @@ def greedy_text(graph: Graph, scores: Any, name: str = "the scores") -> str:
 
 
 def doubt_blank(graph: Graph, scores: Array) -> str:
-    """What to say if another token wins most frames while the blank wins next to none; else nothing."""
+    """What to say if another token wins far more frames than the blank; else nothing."""
     blank = graph.details.get("blank")
     if not blank:
         return ""
     wins = np.bincount(scores.argmax(axis=1) + 1, minlength=len(graph.units))
-    wins[graph.details.get("separator", 0)] = 0
     winner = int(wins.argmax())
     symbol = graph.units[winner]
-    least = _LEAST_WINS_OF_MARKER if is_special(symbol) else _LEAST_WINS_OF_TEXT
-    if wins[winner] < max(least, 20 * wins[blank], 0.4 * wins.sum()):
+    is_marker = is_special(symbol) and winner != graph.details.get("separator")
+    if wins[winner] < max(
+        _LEAST_WINS_OF_MARKER if is_marker else _LEAST_WINS_OF_TEXT, 2 * wins[blank], len(scores) / 3
+    ):
         return ""
     return (
         f"{symbol!r} (column {winner - 1}) wins {wins[winner] / len(scores):.0%} of the frames, and the "
         f"blank, {graph.units[blank]!r}, {wins[blank] / len(scores):.0%}. If that is the model's blank, "
-        f"rebuild with --blank {shlex.quote(symbol)}."
+        f"rebuild with --blank {shlex.quote(symbol)}; graphkit check tells if the columns are shifted."
     )

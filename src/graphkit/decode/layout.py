@@ -124,12 +124,13 @@ class Side(NamedTuple):
     arcs: Array
     is_exit: Array  # by state; in the other final states only the input may end
     entries: Array  # by output label - first_call: the state that an epsilon arc with it calls
-    first_call: int
-    simulated: bool  # every arc with an input label h calls state h
-    portal_low: int  # the graph's states from low up to high call `portal_entry`, and return to low
-    portal_high: int
-    portal_entry: int
-    portal_cost: float
+    first_call: int = 0
+    simulated: bool = False  # every arc with an input label h calls state h
+    guarded_blank: int = 0  # under the full topology: the one label that may follow itself by another arc
+    portal_low: int = 0  # the graph's states from low up to high call `portal_entry`, and return to low
+    portal_high: int = 0
+    portal_entry: int = 0
+    portal_cost: float = 0.0
 
 
 class Phrases(NamedTuple):

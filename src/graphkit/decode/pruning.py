@@ -52,7 +52,7 @@ def best_but_blank(f: Frame) -> float:
 
 @inner
 def skip_frame(f: Frame) -> None:
-    """Every token in a blank stays where it is. The others were at the edge of the beam already."""
+    """Every token in a blank stays where it is. The others, half a beam behind or more, are dropped."""
     now, tokens, kept, cost = f.now, f.old, 0, -f.row[f.net.column[f.net.blank]]
     for i in range(now.count):
         is_kept = tokens[i].label == f.net.blank

@@ -40,6 +40,22 @@ def score_whole(model: Any, graph: Graph, features: Any, name: str, first_frame:
     return matrix
 
 
+def all_scores(model: Any, graph: Graph, features: Any, name: str) -> Array:
+    """Every state's score in every frame, from either kind of model, or with none from the input itself."""
+    if model is None:
+        return as_matrix(features, name)
+    if not isinstance(model, FrameModel):
+        return score_whole(model, graph, features, name, 0)
+    matrix, states = as_matrix(features, name), np.arange(graph.columns)
+    rows = np.empty((len(matrix), graph.columns), np.float32)
+    with blaming(model, name):
+        model.reset()
+        for frame in range(len(matrix)):
+            model.next_frame(matrix.take(np.arange(frame, frame + 1 + model.lookahead), 0, mode="clip"))
+            rows[frame] = -np.asarray(model.state_costs(states))
+    return rows
+
+
 class FrameScorer:
     """Feeds a `FrameModel` its features, holding back frames until their look-ahead has come."""
 

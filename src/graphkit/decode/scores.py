@@ -42,12 +42,16 @@ def check_width(graph: Graph, matrix: Array, name: str) -> None:
     if width == graph.columns or not frames:
         return
     fix = "Build the graph from the files of the model that gave these scores."
-    if frames == graph.columns:
-        fix = "They look transposed: give them as [frames, columns]."
-    elif graph.kind == "tlg" and width == graph.columns + 1:
+    if graph.kind != "tlg":
+        fix += " If they are features, give --model."
+    elif width == graph.columns + 1:
         fix = "For an unlisted last blank, as in NeMo, build with --append-blank; else with --columns."
-    elif graph.kind == "tlg" and graph.columns < width <= graph.columns + 128:
+    elif graph.columns < width <= graph.columns + 128:
         fix = f"If the model has unused columns after its tokens, build the graph with --columns {width}."
+    if graph.kind == "tlg" and graph.spellings is None:
+        fix = "Give a bare FST its --tokens or --columns, or if it is an HCLG its --transition-model."
+    if frames == graph.columns:
+        fix = f"If they are transposed, give them as [frames, columns]. {fix}"
     raise InputError(f"{name}: the scores have {width} columns, and the graph is for {graph.columns}. {fix}")
 
 

@@ -137,6 +137,9 @@ def _emit(
             grace += most_bonus(extras, arc.olabel + word)
         if cost < now.cutoff + grace:
             trace, repeats = net.trace[label], (arc.ilabel == token.label) & (arc.next == token.state)
+            if extras is not None:  # noqa: SIM102
+                if arc.ilabel == token.label and not repeats and 0 < extras.side.guarded_blank != arc.ilabel:
+                    continue  # A call or a return led to a state that does not know the last token.
             ends = trace + 2 * has_ended * (trace >= 0) > repeats
             seen = arc.ilabel if trace >= 0 else token.label
             move = Move(arc.next, caller, seen, arc.olabel + word, acoustic, arc.weight + weight, cost, ends)

@@ -11,16 +11,7 @@ from graphkit.graph import Graph
 from graphkit.parts import Part
 
 NO_SIDE = Side(
-    read_only(np.empty(0, STATE)),
-    read_only(np.empty(0, ARC)),
-    np.empty(0, bool),
-    np.empty(0, np.int64),
-    0,
-    False,
-    0,
-    0,
-    0,
-    0.0,
+    read_only(np.empty(0, STATE)), read_only(np.empty(0, ARC)), np.empty(0, bool), np.empty(0, np.int64)
 )
 
 
@@ -51,10 +42,10 @@ def side_of_parts(graph: Graph, called: Mapping[int, Part], new_words: Part | No
         read_only(arcs),
         is_exit,
         entries[: len(called)],
-        graph.details["first_call"],
-        False,
-        low,
-        high,
-        int(entries[-1]),
-        float(graph.details["new_word_cost"]),
+        first_call=graph.details["first_call"],
+        guarded_blank=graph.details["blank"] if graph.details["topology"] == "full" else 0,
+        portal_low=low,
+        portal_high=high,
+        portal_entry=int(entries[-1]),
+        portal_cost=float(graph.details["new_word_cost"]),
     )

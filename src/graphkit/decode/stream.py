@@ -12,13 +12,14 @@ from graphkit.decode.live import Buffers, LiveTokens
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
 from graphkit.decode.scores import as_matrix, check_width, prepare
-from graphkit.decode.transcript import Level, Transcript
+from graphkit.decode.transcript import Level, Transcript, words_are_made_of_tokens
 from graphkit.errors import InputError
 from graphkit.report import log
 from graphkit.result import Hypothesis, Partial
 from graphkit.wordbook import Wordbook
 
 _BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
+_SPARE_READINGS = 8
 
 
 class Plan(NamedTuple):
@@ -44,7 +45,9 @@ class Stream:
 
     def __init__(self, plan: Plan, nbest: int, name: str) -> None:
         self._plan, self._graph, self._nbest, self._name = plan, plan.book.graph, nbest, name
-        most_rivals = max(nbest, READINGS if plan.confidence else 1) - 1
+        # Where words are put together from tokens, paths with different labels can read the same.
+        spare = _SPARE_READINGS if nbest > 1 and words_are_made_of_tokens(self._graph) else 1
+        most_rivals = max(spare * nbest, READINGS if plan.confidence else 1) - 1
         is_rich = bool(most_rivals or len(plan.side.states) or len(plan.phrases.keys))
         self._extensions = (plan.side, plan.phrases, most_rivals) if is_rich else None
         self._offset = 0
@@ -126,6 +129,8 @@ class Stream:
         plan.spare[self._extensions is not None].append(self._buffers)
         ended = [self._transcript.with_ending(path.stretches) for path in paths]
         readings = [one.hypothesis(path.cost, reached) for one, path in zip(ended, paths, strict=True)]
+        firsts = sorted({reading.text: i for i, reading in reversed(list(enumerate(readings)))}.values())
+        ended, readings = [ended[i] for i in firsts], [readings[i] for i in firsts]
         if plan.confidence:
             # HMM scores have no natural zero, so they are taken relative to each frame's best.
             floor = -np.cumsum(np.concatenate(self._best_scores), dtype=np.float64) * (
@@ -143,4 +148,4 @@ class Stream:
                 "The input may stop in mid-word; if not, try a wider --beam, or graphkit check."
             )
         self._offset += self._frames
-        return readings
+        return readings[: self._nbest]

@@ -107,12 +107,14 @@ def _ends(
     if cut_short and any(letters[start:] == way[: len(letters) - start] for way in ways):
         ends.append(len(letters))
     if not ways:
-        end, mark = start, book.speller.start_letter
-        while end < min(len(letters), start + _LONGEST_UNKNOWN_WORD) and letters[end] not in fillers:
-            if end > start and letters[end] == mark:
+        for end in range(start + 1, min(len(letters), start + _LONGEST_UNKNOWN_WORD) + 1):
+            if letters[end - 1] in fillers:
                 break
-            end += 1
-            ends.append(end)
+            if not book.speller.marks_starts:
+                ends.append(end)
+            elif end == len(letters) or letters[end] in fillers or book.speller.marks_start(letters[end]):
+                ends.append(end)
+                break
     return (
         end
         for end in ends

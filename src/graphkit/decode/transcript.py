@@ -20,6 +20,11 @@ _MOST_STRETCHES_KEPT = 1 << 14
 _UNSURE_WORDS = 8  # at the end of the settled stretches, whose units may not all have come
 
 
+def words_are_made_of_tokens(graph: Graph) -> bool:
+    """Whether some words are not labels of the graph, so that even the text needs the units' times."""
+    return bool(graph.details.get("token_words") or graph.details.get("unknown", {}).get("spelled"))
+
+
 def trace_tables(graph: Graph, level: Level) -> tuple[Array, Array]:
     """`Network.trace` and `ends_unit`, which end a stretch no more often than the level needs."""
     labels, details = graph.labels, graph.details
@@ -68,8 +73,7 @@ class Transcript:
 
     def texts(self, *, settled_only: bool = False) -> list[str]:
         """The words so far. Those that are made of tokens may still grow, unless another follows."""
-        details = self.graph.details
-        if self._spelled < 0 and not details.get("token_words"):
+        if not words_are_made_of_tokens(self.graph):
             return [word.word for word in self._words] + [self.book[label] for label in self._labels]
         words = self._all_words(whole=not settled_only)
         return [word.word for word in (words[:-1] if settled_only else words)]
@@ -185,14 +189,16 @@ class Transcript:
         words: list[Word] = []
         for piece in pieces:
             token = speller.labels[piece.word]
-            text = speller.write([token])
-            if text and is_open and not speller.starts_word(token):
+            text = (
+                speller.write([token]) if token > 0 else piece.word
+            )  # Else it is a whole word of the user's.
+            if text and is_open and token > 0 and not speller.starts_word(token):
                 last = words.pop()
                 costs = last.acoustic_cost + piece.acoustic_cost, last.graph_cost + piece.graph_cost
                 words.append(Word(last.word + text, last.start, piece.end, None, *costs))
             elif text:
                 words.append(dataclasses.replace(piece, word=text))
-            is_open = bool(text)
+            is_open = bool(text) and token > 0
         return words
 
 

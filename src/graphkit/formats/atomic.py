@@ -19,14 +19,36 @@ from graphkit.errors import GraphkitError
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
 
+def is_stream(path: str | os.PathLike[str]) -> bool:
+    """Whether it is a pipe, a device or an open descriptor, which is written in place."""
+    is_descriptor = os.path.abspath(path).startswith(("/dev/fd/", "/dev/std", "/proc/self/fd/"))
+    return os.path.exists(path) and (is_descriptor or not os.path.isfile(path))
+
+
+def refuse_overwriting(out: str | os.PathLike[str] | None, *inputs: object) -> None:
+    for path in inputs if out and os.path.isfile(out) else ():
+        if isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.path.samefile(path, out or ""):
+            raise GraphkitError(f"--out: {out} is also an input. Write somewhere else.")
+
+
+def check_folder_place(path: str | os.PathLike[str]) -> None:
+    """Refuse, before any work, a place where `atomic_folder` would fail or do harm."""
+    target = Path(os.path.realpath(path))
+    if Path.cwd().is_relative_to(target):
+        raise GraphkitError(f"{path}: the current folder cannot be replaced. Name a folder inside it.")
+    parent = next(parent for parent in target.parents if parent.exists())
+    if not os.access(parent, os.W_OK):
+        raise GraphkitError(f"{path}: {parent} cannot be written. Write somewhere else.")
+
+
 @contextlib.contextmanager
 def atomic_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """A binary file that takes the path's place if the block ends well. `-` is standard output."""
     if path == "-":
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
-    elif os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device is written in place.
-        with _explaining(path), open(path, "wb") as file:
+    elif is_stream(path):
+        with _explaining(path), open(path, "ab") as file:
             yield file
     else:
         target = Path(os.path.realpath(path))
@@ -42,6 +64,7 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
 
     The caller checks first that what is there may be replaced.
     """
+    check_folder_place(path)
     target = Path(os.path.realpath(path))
     with _explaining(path), _staging(target) as staging:
         new = staging / "new"

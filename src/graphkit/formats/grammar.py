@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from graphkit.errors import InputError
+from graphkit.formats.cursor import in_memory
 from graphkit.formats.fst_file import MAGIC, parse_fst, text_symbols, to_openfst
 from graphkit.formats.fst_text import Tables, read_text_fst
 from graphkit.formats.jsgf import read_jsgf
 from graphkit.formats.symbols import parse_number
 from graphkit.formats.text import Source, name_of, read_bytes, read_text, split_fields, using_encoding
-from graphkit.formats.word_graph import NOT_WORDS, WordGraph
+from graphkit.formats.word_graph import WordGraph
 from graphkit.fst.flat import FlatFst, make_arcs
 from graphkit.fst.guard import guarded
 from graphkit.fst.inspect import connectivity, negative_cycle
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.memory import memory_limit
+from graphkit.words.lexicon import NOT_WORDS
 
 if TYPE_CHECKING:
     import pynini
@@ -52,20 +54,15 @@ def read_grammar(source: "Source | Iterable[str | Sequence[str]] | pynini.Fst") 
 
 
 def _parse(data: bytes, name: str) -> StoredFst:
-    def opened() -> io.BytesIO:
-        file = io.BytesIO(data)
-        file.name = name
-        return file
-
     if data.startswith(MAGIC):
         return parse_fst(data, name)
     try:
-        text = read_text(opened())
+        text = read_text(in_memory(data, name))
     except InputError:
         if not (header := re.match(rb"#JSGF[ \t]+\S+[ \t]+([\w-]+)", data)):
             raise
         with using_encoding(header[1].decode()):
-            text = read_text(opened())
+            text = read_text(in_memory(data, name))
     if _JSGF.search(text):
         return read_jsgf(text, name).fst()
     if re.search(r"(?m)^\\data\\[ \t]*$", text):
@@ -73,7 +70,7 @@ def _parse(data: bytes, name: str) -> StoredFst:
     if re.match(r"\s*(<\?xml|<grammar\s|#ABNF)", text):
         raise InputError(f"{name}: SRGS and other XML grammars are not read. Write it in JSGF.")
     rows = [split_fields(line) for line in text.split("\n")]
-    return _text_fst([row for row in rows if row], opened()) or _phrases(rows, name)
+    return _text_fst([row for row in rows if row], in_memory(data, name)) or _phrases(rows, name)
 
 
 def _phrases(rows: list[list[str]], name: str) -> StoredFst:

@@ -8,7 +8,7 @@ import io
 import os
 import re
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -92,14 +92,17 @@ def read_script(source: Source) -> Iterator[ScriptEntry]:
             yield ScriptEntry(key, target.strip(" "), f"{name_of(source)}, line {number}", folder)
 
 
-def read_matrices(source: Source) -> Iterator[tuple[str, Array]]:
-    """Each id with its [rows, columns] array."""
-    return _read_table(source, read_matrix)
-
-
 def read_int_vectors(source: Source) -> Iterator[tuple[str, Array]]:
     """Each id with its int32 array, as in an archive of alignments."""
-    return _read_table(source, _read_int_vector)
+    source, is_script = split_specifier(source)
+    if is_script:
+        for entry in read_script(source):
+            with entry.open() as cursor:
+                yield entry.key, entry.select(_read_int_vector(cursor))
+    else:
+        with open_bytes(source) as file:
+            for key, cursor in archive_entries(file, name_of(source)):
+                yield key, _read_int_vector(cursor)
 
 
 def format_int_vector(id: str, values: Sequence[int] | Array, *, binary: bool = False) -> bytes:
@@ -109,18 +112,6 @@ def format_int_vector(id: str, values: Sequence[int] | Array, *, binary: bool = 
     sized = np.empty(len(values), _SIZED_INT)
     sized["size"], sized["value"] = 4, values
     return id.encode() + b" " + _BINARY + struct.pack("<bi", 4, len(values)) + sized.tobytes()
-
-
-def _read_table(source: Source, read: Callable[[Cursor], Array]) -> Iterator[tuple[str, Array]]:
-    source, is_script = split_specifier(source)
-    if is_script:
-        for entry in read_script(source):
-            with entry.open() as cursor:
-                yield entry.key, entry.select(read(cursor))
-    else:
-        with open_bytes(source) as file:
-            for key, cursor in archive_entries(file, name_of(source)):
-                yield key, read(cursor)
 
 
 def archive_entries(file: io.BufferedReader, name: str) -> Iterator[tuple[str, Cursor]]:
@@ -134,6 +125,8 @@ def archive_entries(file: io.BufferedReader, name: str) -> Iterator[tuple[str, C
             return
         text = key.decode(errors="replace").removeprefix("\ufeff")
         if len(key) > MAX_KEY_BYTES or re.search("[\0-\x1f\ufffd]", text):
+            if key.startswith((b"fLaC", b"OggS", b"ID3")):
+                raise InputError(f"{name}: this is FLAC, Ogg or MP3 audio. Convert it to WAV.")
             raise InputError(
                 f"{place}: {bytes(key[:20])!r} is not an utterance's id in UTF-8, so this is not a Kaldi "
                 "archive, or it is damaged. Scores are read from .npy, .npz, ark, scp and RASR archives."

@@ -2,6 +2,7 @@
 
 from graphkit.errors import InputError
 from graphkit.formats.arpa import read_arpa
+from graphkit.formats.sphinx_lm import MAGIC as SPHINX_MAGIC, read_trie
 from graphkit.formats.text import Source, name_of, open_bytes
 from graphkit.lm.ngram import NgramModel
 
@@ -21,8 +22,6 @@ def read_lm(source: Source | NgramModel) -> NgramModel:
         for magic, what in _UNREADABLE.items():
             if head.startswith(magic):
                 raise InputError(f"{name}: this is {what}")
-        if head.startswith(b"Trie Language Model"):
-            from graphkit.formats.sphinx_lm import read_trie
-
+        if head.startswith(SPHINX_MAGIC):
             return read_trie(file.read(), name)
         return read_arpa(file, name)

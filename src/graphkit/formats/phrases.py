@@ -35,14 +35,17 @@ def read_new_words(source: PhraseSource) -> list[Phrase]:
     return words
 
 
+def lines_of(given: Iterable[str] | Mapping[str, float]) -> list[str]:
+    return (
+        [f"{line} :{weight}" for line, weight in given.items()] if isinstance(given, Mapping) else list(given)
+    )
+
+
 def _rows(source: Any) -> Iterator[tuple[str, list[str]]]:
     if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         yield from ((f"{name_of(source)}, line {number}", fields) for number, fields in read_rows(source))
         return
-    lines = (
-        [f"{line} :{weight}" for line, weight in source.items()] if isinstance(source, Mapping) else source
-    )
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(lines_of(source), 1):
         if not isinstance(line, str):
             raise InputError(
                 f"phrase {number}: {line!r:.40} is not a string. Give each phrase as one string."

@@ -11,7 +11,7 @@ import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.formats.cursor import Cursor
-from graphkit.formats.text import read_text
+from graphkit.formats.text import decode_text
 from graphkit.lm.ngram import LOG_ZERO, NgramModel, from_rows
 
 MAGIC = b"Trie Language Model"
@@ -72,9 +72,9 @@ def _unpack(packed: bytes, rows: int, widths: list[int]) -> list[Array]:
 
 
 def _read_words(cursor: Cursor, count: int) -> list[str]:
-    text = io.BytesIO(cursor.take(cursor.unpack("<I")[0]).replace(b"\0", b"\n"))
-    text.name = f"{cursor.place}, in its words"
-    words = read_text(text).split("\n")[:-1]
+    words = decode_text(
+        cursor.take(cursor.unpack("<I")[0]).replace(b"\0", b"\n"), f"{cursor.place}, in its words"
+    ).split("\n")[:-1]
     if not 0 < count == len(words) == len(set(words)) or any(not w or " " in w or "\t" in w for w in words):
         raise cursor.error(f"damaged, as it does not list {count:,} different words")
     return words

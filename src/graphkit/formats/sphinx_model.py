@@ -9,7 +9,7 @@ import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.errors import InputError
-from graphkit.formats.cursor import Cursor
+from graphkit.formats.cursor import Cursor, in_memory
 from graphkit.formats.symbols import parse_number
 from graphkit.formats.text import Source, name_of, read_bytes, read_rows
 
@@ -73,8 +73,7 @@ def read_noises(source: Source, known: list[str]) -> dict[str, list[str]]:
 def read_mdef(source: Source) -> Mdef:
     """In text or binary form."""
     data, name = read_bytes(source), name_of(source)
-    file = io.BytesIO(data)
-    file.name = name
+    file = in_memory(data, name)
     cursor = Cursor(file, name)
     mdef = _binary_mdef(cursor, data) if data[:4] in _BYTE_ORDERS else _text_mdef(file, name)
     count = len(mdef.phones)

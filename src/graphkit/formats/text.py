@@ -40,7 +40,7 @@ _encoding: contextvars.ContextVar[str | None] = contextvars.ContextVar("encoding
 
 @contextlib.contextmanager
 def using_encoding(encoding: str | None) -> Iterator[None]:
-    """Within this block, text files with no byte-order mark are read in this encoding."""
+    """Within this block, text files that are not UTF-8 and have no byte-order mark are in this encoding."""
     if encoding is not None:
         try:
             "a".encode(encoding)
@@ -82,13 +82,14 @@ class _Reader(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         size = min(len(buffer), _BLOCK_BYTES)
         data, self.head = self.head[:size], self.head[size:]
-        data += self._read(size - len(data))
+        data += self._read(size - len(data), wait=False)
         buffer[: len(data)] = data
         return len(data)
 
-    def _read(self, size: int) -> bytes:
+    def _read(self, size: int, *, wait: bool = True) -> bytes:
+        """Unless it waits, a pipe gives what it has, so that its utterances are decoded as they come."""
         try:
-            data: bytes = self.file.read(size)
+            data: bytes = (self.file.read if wait else getattr(self.file, "read1", self.file.read))(size)
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"{self.name}: damaged or cut short ({error}). Copy it again.") from None
         self.count += len(data)
@@ -135,6 +136,9 @@ def _detect_encoding(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     if given := _encoding.get():
+        with contextlib.suppress(UnicodeError):  # One command often has files in both.
+            if not codecs.utf_8_decode(head, "strict", len(head) < _BLOCK_BYTES)[0].isascii():
+                return "utf-8"
         return given
     even, odd = head[0:64:2].count(0), head[1:64:2].count(0)
     if max(even, odd) >= 2 and min(even, odd) == 0:  # UTF-16 with no mark: ASCII has a zero byte.
@@ -213,3 +217,11 @@ def read_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
     for number, line in read_lines(source):
         if fields := split_fields(line):
             yield number, fields
+
+
+def rows_of(lines: Any) -> Iterator[list[str]]:
+    """The fields of each line of a source, or of each string or list of words in an iterable."""
+    if isinstance(lines, str | os.PathLike) or hasattr(lines, "read"):
+        return (fields for _, fields in read_rows(lines))
+    texts = (line if isinstance(line, str) else " ".join(line) for line in lines)
+    return (split_fields(text.replace("\n", " ").replace("\r", " ")) for text in texts)

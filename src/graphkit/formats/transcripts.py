@@ -30,7 +30,9 @@ def read_transcripts(source: Transcripts) -> dict[str, list[str]]:
     transcripts: dict[str, list[str]] = {}
     for number, (id, *words) in _json_rows(file) if is_json else read_rows(file):
         if id in transcripts:
-            raise InputError(f"{file.name}, line {number}: a second line for {id!r}. Give each id one line.")
+            raise InputError(
+                f"{file.name}, line {number}: a second line for {id!r}. Give each id one line: text or JSON, not CTM."
+            )
         transcripts[id] = words
     return transcripts
 

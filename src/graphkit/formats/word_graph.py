@@ -5,8 +5,7 @@ import numpy as np
 from graphkit.errors import InputError
 from graphkit.fst.flat import from_arcs, make_arcs
 from graphkit.fst.stored import StoredFst, Symbols
-
-NOT_WORDS = ("<eps>", "<epsilon>", "<phi>", "#0", "<s>", "</s>")
+from graphkit.words.lexicon import NOT_WORDS
 
 
 class WordGraph:

@@ -4,7 +4,7 @@ A state s of LG becomes (s, blank), followed by (s, t) for each token t that may
 read there. Labels are tokens' columns + 1 on both sides of T.
 """
 
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from graphkit.fst.flat import ARC, STATE, FlatFst, arcs_of, from_arcs, join_arcs
 from graphkit.jit import inner, kernel
 
 Topology = Literal["full", "compact", "minimal"]
-TOPOLOGIES: tuple[Topology, ...] = get_args(Topology)
 NO_CALLS = 2**31 - 1
 _MOST_COPIED_ARCS = 1 << 16  # of one state; past this its arcs are shared in blocks
 

@@ -106,7 +106,7 @@ def from_rows(words: list[str], tables: list[tuple[Array, Array, Array]], name: 
     tables = list(tables)
     if len(lacking := np.setdiff1d(np.arange(len(words)), tables[0][0])):
         shown = examples(words[i] for i in lacking)
-        log.warning(f"{name}: {len(lacking):,} words have no unigram, so cannot be backed off to: {shown}.")
+        log.warning(f"{name}: words with no unigram cannot be backed off to ({len(lacking):,}: {shown}).")
         tables[0] = _extended(tables[0], lacking[:, None], LOG_ZERO)
     orders: list[Ngrams] = []
     repeated: dict[int, Array] = {}
@@ -124,7 +124,7 @@ def from_rows(words: list[str], tables: list[tuple[Array, Array, Array]], name: 
         orders.append(Ngrams(history[kept], np.ascontiguousarray(ids[kept, -1]), logprob, backoff))
     if count := sum(map(len, repeated.values())):
         shown = examples(" ".join(words[i] for i in row) for ids in repeated.values() for row in ids)
-        log.warning(f"{name}: {count:,} n-grams stand twice, and the later is ignored: {shown}.")
+        log.warning(f"{name}: where n-grams stand twice, the later is ignored ({count:,}: {shown}).")
     if orders[-1].backoff.any():
         log.warning(f"{name}: back-off weights at the top order are ignored.")
         orders[-1].backoff[:] = 0

@@ -4,6 +4,8 @@ import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
+NOT_WORDS = frozenset(["<eps>", "<epsilon>", "<phi>", "#0", "<s>", "</s>"])
+
 
 class Pronunciation(NamedTuple):
     word: str

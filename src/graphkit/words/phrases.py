@@ -1,11 +1,12 @@
 """The user's own words and phrases, and an acceptor of them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
 
 PHRASE_END = 1
@@ -15,6 +16,11 @@ class Phrase(NamedTuple):
     words: tuple[str, ...]
     weight: float = 1.0
     pronunciations: tuple[tuple[str, tuple[str, ...]], ...] = ()  # (word, units), for those given one
+
+
+def refuse_nesting(slot: str, phrases: Sequence[Phrase], slots: Container[str]) -> None:
+    for word in (word for phrase in phrases for word in phrase.words if word in slots):
+        raise InputError(f"--slot: an entry of {slot} has the slot {word}. Write that one's words out.")
 
 
 def phrase_tree(phrases: Sequence[Phrase], label_of: Callable[[str], int]) -> FlatFst:

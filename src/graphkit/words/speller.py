@@ -15,6 +15,7 @@ from graphkit.words.tokens import WORD_START, is_special
 
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters.
 UNSPACED_SCRIPT = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]")
+_MOST_CUTS = 32
 
 
 class Speller:
@@ -72,10 +73,16 @@ class Speller:
         text = "".join(self.texts.values())
         return text.islower() or text.isupper()
 
-    def spell(self, word: str) -> list[list[int]]:
-        """The word as it is written, in the tokens' form of accents; nothing if they cannot write it."""
+    def spell(self, word: str, most: int = 1) -> list[list[int]]:
+        """The word as it is written, in the tokens' form of accents; nothing if they cannot write it.
+
+        Unless every cut is allowed anyway, these are the `most` cuts with the fewest tokens.
+        """
         if is_special(word):
-            return []
+            if word.lower()[1:-1] == "unk":
+                return []
+            if (token := self.labels[word]) > 0:  # A marker such as [noise], which the model has too.
+                return [[token]] if token not in (self.blank, self.separator) else []
         starts = [WORD_START] if self.marks_starts else [""]
         if self.marks_starts and UNSPACED_SCRIPT.match(word):
             starts.append("")
@@ -83,36 +90,38 @@ class Speller:
             [word] if word.isascii() else [word, *(unicodedata.normalize(f, word) for f in ("NFC", "NFD"))]
         )
         for form in forms:
-            if cuts := [cut for start in starts if (cut := self._cut(start + form))]:
+            if cuts := [
+                cut for start in starts for cut in self._cuts(start + form, 1 if self.any_cut else most)
+            ]:
                 return [self.letters_of(cut) for cut in cuts]
         return []
 
     def spell_in_any_case(self, word: str) -> list[list[int]]:
-        return self.spell(word) or self.spell(word.lower()) or self.spell(word.upper())
+        """For a word that comes after the build, when nothing tells which cut the network prefers."""
+        return next(
+            filter(None, (self.spell(form, _MOST_CUTS) for form in (word, word.lower(), word.upper()))), []
+        )
 
     def can_write(self, character: str) -> bool:
         """Whether some token has it, in either case."""
         return any(character.casefold() in text.casefold() for text in self.texts.values())
 
-    def _cut(self, text: str) -> list[int] | None:
-        """The fewest tokens that make up the text; any at all will do where every cut is allowed."""
+    def _cuts(self, text: str, most: int) -> list[list[int]]:
         if (self._longest == 1 or self.any_cut) and all(map(self._characters.__contains__, text)):
-            return [self._characters[character] for character in text]
-        best: dict[int, list[int]] = {0: []}
+            return [[self._characters[character] for character in text]]
+        best: list[list[list[int]]] = [[[]]]  # by the length of text covered
         for end in range(1, len(text) + 1):
-            for start in range(max(0, end - self._longest), end):
-                token = self.labels[text[start:end]] if start in best else 0
-                if token in self.texts and (end not in best or len(best[start]) + 1 < len(best[end])):
-                    best[end] = [*best[start], token]
-        return best.get(len(text))
-
-    @property
-    def start_letter(self) -> int:
-        """The letter that every word starts with, if there is one."""
-        return self._letters.get(WORD_START, 0) if self.any_cut else 0
+            starts = (start for start in range(max(0, end - self._longest), end) if best[start])
+            pieces = ((start, self.labels[text[start:end]]) for start in starts)
+            cuts = [[*cut, token] for start, token in pieces if token in self.texts for cut in best[start]]
+            best.append(sorted(cuts, key=len)[:most])
+        return best[-1]
 
     def starts_word(self, token: int) -> bool:
         return self.symbols[token].startswith(WORD_START)
+
+    def marks_start(self, letter: int) -> bool:
+        return letter == self._letters.get(WORD_START) if self.any_cut else self.starts_word(letter)
 
     def write(self, tokens: Iterable[int]) -> str:
         """The text of a string of tokens."""

@@ -105,6 +105,8 @@ def _renamed(symbol: str) -> str:
 
 
 def _named(symbols: list[str], symbol: str, flag: str, name: str) -> int:
+    if not isinstance(symbol, str):
+        raise InputError(f"{flag} is {symbol!r}. Give the token itself: {_candidates(symbols)}.")
     if (label := SymbolIndex(symbols)[_renamed(symbol)]) > 0:
         return label
     hint = " If the blank is an extra last column, use --append-blank." if flag == "--blank" else ""
