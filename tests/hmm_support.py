@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import graphkit
 from graphkit.cli import graphkit_command
 from graphkit.errors import GraphkitError
+from reference import acceptor
 from support import ROOT, SHARED
 
 KALDI = SHARED / "kaldi"

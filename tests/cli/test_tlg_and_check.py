@@ -133,7 +133,7 @@ def test_check_reports_coverage_both_ways_unused_tokens_and_size(here):
 
 def test_check_takes_a_text_for_the_model_and_names_lost_phrases(here):
     (here / "text").write_text("a pear\nfig 5\n")
-    assert "3 kept, 1 left out" in check("--tokens", "tokens.txt", "--text", "text")
+    assert "3 kept, 1 left out" in check("--tokens", "tokens.txt", "--text", "text", status=1)
     assert "PROBLEM: The phrases with '5'" in check("--tokens", "tokens.txt", "--grammar", "text", status=1)
 
 

@@ -50,7 +50,6 @@ def test_skipping_sure_blanks_changes_nothing_sure(graph):
     assert (skipping.labels, skipping.cost) == (plain.labels, pytest.approx(plain.cost))
 
 
-@pytest.mark.parametrize("size", [1, 7])
 def test_a_sure_blank_after_another_is_not_searched(graph):
     scores = spoken(
         LETTERS, "__", sure=0.999
@@ -62,6 +61,7 @@ def test_a_sure_blank_after_another_is_not_searched(graph):
     assert counts[0] > counts[1] == 1
 
 
+@pytest.mark.parametrize("size", [1, 7])
 def test_chunks_of_logits_give_exactly_the_result_of_the_whole(graph, size):
     logits = 3 * written("a spear  pears ape") + np.random.default_rng(0).normal(0, 6, (36, len(LETTERS)))
     logits = np.repeat(logits, 3, axis=0)

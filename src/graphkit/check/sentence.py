@@ -66,7 +66,8 @@ def check_sentence(
 
 def _in_tokens(book: Wordbook, words: Sequence[str]) -> list[str]:
     """For a language model of tokens. A word that they cannot spell stays whole."""
-    speller, tokens = book.speller, []
+    speller = book.speller
+    tokens: list[str] = []
     for word in words:
         cuts = speller.spell_in_any_case(word)
         tokens += [speller.symbols[speller.separator]] * bool(tokens and speller.separator)

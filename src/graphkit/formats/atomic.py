@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from graphkit.errors import GraphkitError
+from graphkit.errors import GraphkitError, InputError
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 
@@ -28,7 +28,7 @@ def is_stream(path: str | os.PathLike[str]) -> bool:
 def refuse_overwriting(out: str | os.PathLike[str] | None, *inputs: object) -> None:
     for path in inputs if out and os.path.isfile(out) else ():
         if isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.path.samefile(path, out or ""):
-            raise GraphkitError(f"--out: {out} is also an input. Write somewhere else.")
+            raise InputError(f"--out: {out} is also an input. Write somewhere else.")
 
 
 def check_folder_place(path: str | os.PathLike[str]) -> None:

@@ -31,7 +31,8 @@ def read_transcripts(source: Transcripts) -> dict[str, list[str]]:
     for number, (id, *words) in _json_rows(file) if is_json else read_rows(file):
         if id in transcripts:
             raise InputError(
-                f"{file.name}, line {number}: a second line for {id!r}. Give each id one line: text or JSON, not CTM."
+                f"{file.name}, line {number}: a second line for {id!r}. "
+                "Give each id one line, as text or JSON; CTM cannot be scored."
             )
         transcripts[id] = words
     return transcripts
