@@ -272,7 +272,7 @@ class TestWithTheToyModel:
             "check", *flags, "--grammar", self.folder / "g.txt", "--text", "zebra door", status=1
         ).stdout
         assert "'zebra' is in the language model, but not in the lexicon" in report
-        assert "'door' is missing from the language model" in report
+        assert "'door' is not in the grammar" in report
 
     def test_a_slot_is_filled_from_its_list(self):
         graph = self.build(text=["call $NAME and $NAME", "unlock the car"], slots={"NAME": ["anna", "dan"]})
