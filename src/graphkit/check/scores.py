@@ -63,7 +63,7 @@ def _kind(graph: Graph, rows: Array) -> Finding:
     def are_normalised(logs: Array) -> bool:
         return bool(np.mean(np.abs(np.logaddexp.reduce(logs, axis=1)) < 0.5) > 0.9)
 
-    if are_probabilities(rows, rows.max(axis=1)).mean() > 0.9:
+    if are_probabilities(rows).mean() > 0.9:
         if graph.kind != "tlg":
             return Finding("Values: probabilities. An HCLG takes their logarithms: apply log first.", True)
         return Finding("Values: probabilities")

@@ -29,7 +29,7 @@ from graphkit.wordbook import Wordbook
 
 BOOST_STRENGTH = 6.0
 MAX_NBEST = 10_000
-_SURE_BLANK = 0.5  # of the beam
+_SURE_BLANK = 6.0  # the lead by which a blank is sure, within half the beam and all of it
 _NO_PHRASES = phrase_automaton({}, 0)
 
 
@@ -174,7 +174,7 @@ def _settings(*values: Any) -> Settings:
         _checked("beam", beam, 1e-6, math.inf),
         _checked("word-beam", word_beam, 1e-6, math.inf),
         int(min(_checked("max-active", max_active, 1, math.inf), 2**31)),
-        sure_blank=_SURE_BLANK * float(beam),
+        sure_blank=min(max(_SURE_BLANK, float(beam) / 2), float(beam)),
         grace=max(0.0, -float(word_penalty)),
     )
 

@@ -7,8 +7,11 @@ import numpy as np
 from graphkit.arrays import Array
 from graphkit.errors import InputError
 from graphkit.graph import Graph
+from graphkit.jit import inner, kernel
 
-_LEAST_LOG_PROBABILITY = -1e4  # for a probability of zero, so that some path always goes on
+_LEAST_LOG_PROBABILITY = np.float32(-1e4)  # for a probability of zero, so that some path always goes on
+_NEGLIGIBLE = np.float32(-22)  # below a row's best: thousands of such shares add up to less than 1e-5
+_LARGEST = 1e30  # so that float32 holds it
 
 
 def as_matrix(scores: Any, name: str) -> Array:
@@ -60,33 +63,56 @@ def prepare(graph: Graph, matrix: Array, name: str, first_frame: int = 0) -> Arr
 
     Each row is judged alone, so that the result does not depend on how a stream is cut.
     """
-    with np.errstate(over="ignore"):
-        rows = np.array(matrix, np.float32, order="C")
-    top = rows.max(axis=1, keepdims=True)
-    if not np.isfinite(top).all():
-        frame = int(np.flatnonzero(~np.isfinite(top))[0])
-        found = (
-            "NaN" if np.isnan(top[frame, 0]) else "infinity" if top[frame, 0] > 0 else "only minus infinity"
-        )
+    if matrix.dtype.kind == "f" and matrix.dtype.itemsize > 4:
+        matrix = np.clip(matrix, -_LARGEST, _LARGEST, where=np.isfinite(matrix), out=matrix.copy())
+    rows = np.array(matrix, np.float32, order="C")
+    if (frame := _normalise(rows, graph.kind == "tlg")) >= 0:
+        top = matrix[frame].max()
+        found = "NaN" if np.isnan(top) else "infinity" if top > 0 else "only minus infinity"
         raise InputError(
             f"{name}, frame {first_frame + frame}: the scores hold {found}. Check the model's input."
         )
-    if graph.kind != "tlg":
-        return rows
-    if (linear := are_probabilities(rows, top[:, 0])).any():
-        with np.errstate(divide="ignore"):
-            rows[linear], top[linear] = np.log(rows[linear]), np.log(top[linear])
-    with np.errstate(over="ignore"):
-        rows -= top
-    shares = np.maximum(rows, -60)  # Smaller ones count for nothing, and denormal numbers are slow.
-    rows -= np.log(np.exp(shares, out=shares).sum(axis=1, keepdims=True))
-    return np.maximum(rows, _LEAST_LOG_PROBABILITY, out=rows)
+    return rows
 
 
-def are_probabilities(rows: Array, top: Array) -> Array:
-    """Which rows lie between 0 and 1, and add up to about 1. `top` is each row's highest."""
-    linear: Array = (top > 0) & (top < 1.01)
-    if linear.any():
-        some = rows[linear]
-        linear[linear] = (some.min(axis=1) >= 0) & (np.abs(some.sum(axis=1) - 1) < 0.25)
+def are_probabilities(rows: Array) -> Array:
+    """Which rows lie between 0 and 1, and add up to about 1."""
+    linear: Array = _is_linear(rows.min(axis=1), rows.max(axis=1), rows.sum(axis=1))
     return linear
+
+
+@inner
+def _is_linear(least: Any, top: Any, total: Any) -> Any:
+    return (least >= 0) & (top < 1.01) & (abs(total - 1) < 0.25)
+
+
+@kernel
+def _normalise(rows: Array, is_ctc: bool) -> int:
+    """In place. Gives the first row that has NaN or no finite best score, or -1."""
+    for frame in range(len(rows)):
+        row, least, top, total, is_number = rows[frame], np.float32(np.inf), np.float32(-np.inf), 0.0, True
+        for column in range(len(row)):
+            top, is_number = (
+                row[column] if row[column] > top else top,
+                is_number & (row[column] == row[column]),
+            )
+        if not (is_number and abs(top) < np.inf):
+            return frame
+        if not is_ctc:
+            continue
+        if top > 0:
+            for column in range(len(row)):
+                least, total = min(least, row[column]), total + row[column]
+            if _is_linear(least, top, total):
+                for column in range(len(row)):
+                    row[column] = np.log(row[column])
+                top = np.log(top)
+        total = 0.0
+        for column in range(len(row)):
+            if row[column] - top > _NEGLIGIBLE:
+                total += np.exp(row[column] - top)
+        offset = np.float32(np.log(total))
+        for column in range(len(row)):
+            value = row[column] - top - offset
+            row[column] = value if value > _LEAST_LOG_PROBABILITY else _LEAST_LOG_PROBABILITY
+    return -1
