@@ -85,7 +85,9 @@ class Work(NamedTuple):
     tokens: Array  # [2, capacity]: `now.side` is the last frame's
     table: Array  # open addressing: `now.stamp` + the index of a token of the frame being made
     pending: Array  # by token: whether its epsilon arcs are still to be followed
-    costs: Array  # scratch
+    costs: Array  # scratch, for max-active
+    steps: Array  # the arcs to be taken, as the token's index << 32 | the arc's
+    calls: Array  # by step, with `Extras`: the arc that called it, or -1
     records: Array
 
 

@@ -51,7 +51,12 @@ class Buffers:
     def hold_tokens(self, capacity: int) -> None:
         old, self.tokens = self.tokens, np.empty((2, capacity), self.tokens.dtype)
         self.tokens[:, : old.shape[1]] = old
-        self.scratch = np.zeros(2 * capacity, np.int32), np.empty(capacity, bool), np.empty(capacity)
+        self.scratch = (
+            np.zeros(2 * capacity, np.int32),
+            np.empty(capacity, bool),
+            np.empty(capacity),
+            *np.empty((2, capacity), np.int64),
+        )
         self.now["stamp"] = 1
 
     def work(self) -> Work:

@@ -10,26 +10,28 @@ _MOST_PREFETCHED_ARCS = 16
 
 
 @inner
-def span(f: Frame, states: Array, arcs: Array, number: int) -> tuple[int, int, int]:
+def span(f: Frame, extras: Extras | None, number: int, caller: int) -> tuple[int, int, int]:
     """Where a state's arcs start, where those that read a frame do, and where they end."""
+    states, num_arcs = f.net.states, len(f.net.arcs)
+    if extras is not None:  # noqa: SIM102
+        if caller >= 0:
+            states, num_arcs = extras.side.states, len(extras.side.arcs)
     if np.uint32(number) < len(states):
         state = states[np.uint32(number)]
         first, epsilons, count = np.int64(state.first), np.int64(state.iepsilons), np.int64(state.count)
-        if epsilons <= count and first + count <= len(arcs):
+        if epsilons <= count and first + count <= num_arcs:
             return int(first), int(first + epsilons), int(first + count)
     f.now.status = BAD_INDEX
     return 0, 0, 0
 
 
 @inner
-def arcs_of(f: Frame, extras: Extras | None, token: Token, epsilons: bool) -> tuple[Array, int]:
-    """A token's epsilon arcs or its others, and its caller."""
-    states, arcs, caller = f.net.states, f.net.arcs, -1
+def table_of(f: Frame, extras: Extras | None, token: Token) -> tuple[Array, int]:
+    """The array that has a token's arcs, and its caller."""
     if extras is not None:  # noqa: SIM102
         if token.caller >= 0:
-            states, arcs, caller = extras.side.states, extras.side.arcs, token.caller
-    first, middle, end = span(f, states, arcs, token.state)
-    return arcs[first if epsilons else middle : middle if epsilons else end], caller
+            return extras.side.arcs, np.int64(token.caller)  # type: ignore[return-value]
+    return f.net.arcs, -1
 
 
 @inner

@@ -14,6 +14,7 @@ from graphkit.decode.layout import (
     FRAMES,
     NEGATIVE_CYCLE,
     NO_PATH,
+    NO_TOKEN_ROOM,
     OK,
     Extras,
     Frame,
@@ -23,12 +24,13 @@ from graphkit.decode.layout import (
     Token,
     Work,
 )
-from graphkit.decode.network import arcs_of, final_cost, most_bonus, prefetch_arcs, redirect, span
+from graphkit.decode.network import final_cost, most_bonus, prefetch_arcs, redirect, span, table_of
 from graphkit.decode.passing import clear_table, pass_token, place_draft
 from graphkit.decode.pruning import best_but_blank, best_token, prune, skip_frame
 from graphkit.jit import inner, kernel
 
 _BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
+_BATCH = 48  # arcs listed before they are taken, which tightens the cutoff
 _PREFETCH_AHEAD = 12  # tokens
 
 
@@ -79,31 +81,29 @@ def expand_emitting(f: Frame, extras: Extras | None, other: float) -> None:
     """
     now, threshold = f.now, prune(f)
     now.beam = min(now.beam, threshold - f.old[now.best].cost + _BEAM_SLACK)
-    for n in range(now.count):
-        token = f.old[now.best if n == 0 else n - (n <= now.best)]
-        if token.cost > threshold or now.status != OK:
+    listed = 0
+    for n in range(now.count + 1):
+        if listed > _BATCH or n == 1 or n == now.count:
+            _take_listed(f, extras, listed)
+            listed = 0
+        if n == now.count or now.status != OK:
+            break
+        index = now.best if n == 0 else n - (n <= now.best)
+        token = f.old[np.uint32(index)]
+        if token.cost > threshold:
             continue
         if token.label == f.net.blank and token.cost - f.settings.acoustic_scale * other >= now.cutoff:
             _stay_in_blank(f, extras, token)
             continue
-        now.ended = -1
-        arcs, caller = arcs_of(f, extras, token, False)
+        arcs, caller = table_of(f, extras, token)
+        _, first, end = span(f, extras, token.state, caller)
         if extras is not None:  # noqa: SIM102
             if extras.side.simulated and caller < 0:
-                for a in range(len(arcs)):
-                    _, first, end = span(f, extras.side.states, extras.side.arcs, arcs[a].ilabel)
-                    now.status = BAD_INDEX if arcs[a].next < 0 else now.status
-                    _emit(
-                        f,
-                        extras,
-                        token,
-                        extras.side.arcs[first:end],
-                        arcs[a].next,
-                        arcs[a].olabel,
-                        arcs[a].weight,
-                    )
+                for call in range(first, end):
+                    _, low, high = span(f, extras, arcs[call].ilabel, 0)
+                    listed = _list_viable(f, extras, index, extras.side.arcs, low, high, call, listed)
                 continue
-        _emit(f, extras, token, arcs, caller, 0, 0.0)
+        listed = _list_viable(f, extras, index, arcs, first, end, -1, listed)
 
 
 @inner
@@ -118,34 +118,63 @@ def _stay_in_blank(f: Frame, extras: Extras | None, token: Token) -> None:
 
 
 @inner
-def _emit(
-    f: Frame, extras: Extras | None, token: Token, arcs: Array, caller: int, word: int, weight: float
-) -> None:
-    """`word` and `weight` are those of the graph's arc that called these arcs, if one did."""
-    net, settings, now = f.net, f.settings, f.now
-    before, has_ended = token.cost + settings.lm_weight * weight, net.ends_unit[np.uint32(token.label)]
-    for a in range(len(arcs)):
-        arc = arcs[a]
-        label = np.uint32(arc.ilabel)
-        if label >= len(net.column):
-            now.status = BAD_INDEX
+def _list_viable(
+    f: Frame, extras: Extras | None, index: int, arcs: Array, first: int, end: int, call: int, listed: int
+) -> int:
+    """List those of a token's arcs that may be within the beam. `call` is the arc that called them, or -1.
+
+    About one in ten is, and no processor can guess which, so this has no branch on it.
+    """
+    settings, column, steps, word = f.settings, f.net.column, f.work.steps, 0
+    slack = f.now.cutoff + settings.grace - f.old[np.uint32(index)].cost
+    if call >= 0:
+        slack, word = slack - settings.lm_weight * f.net.arcs[call].weight, f.net.arcs[call].olabel
+    if listed + end - first >= len(steps):
+        f.now.status = NO_TOKEN_ROOM
+        return listed
+    for a in range(first, end):
+        arc = arcs[np.uint32(a)]
+        if np.uint32(arc.ilabel) >= len(column):
+            f.now.status = BAD_INDEX
             break
-        acoustic = -f.row[net.column[label]]
-        cost = before + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight
-        grace = settings.grace
+        cost = (
+            settings.lm_weight * arc.weight - settings.acoustic_scale * f.row[column[np.uint32(arc.ilabel)]]
+        )
         if extras is not None:
-            grace += most_bonus(extras, arc.olabel + word)
-        if cost < now.cutoff + grace:
-            trace, repeats = net.trace[label], (arc.ilabel == token.label) & (arc.next == token.state)
-            if extras is not None:  # noqa: SIM102
-                if arc.ilabel == token.label and not repeats and 0 < extras.side.guarded_blank != arc.ilabel:
-                    continue  # A call or a return led to a state that does not know the last token.
-            ends = trace + 2 * has_ended * (trace >= 0) > repeats
-            seen = arc.ilabel if trace >= 0 else token.label
-            move = Move(arc.next, caller, seen, arc.olabel + word, acoustic, arc.weight + weight, cost, ends)
-            at = pass_token(f, extras, token, move, now.frame)
-            if at >= 0:
-                now.cutoff = min(now.cutoff, f.new[at].cost + now.beam)
+            cost -= most_bonus(extras, arc.olabel + word)
+            f.work.calls[np.uint32(listed)] = call
+        steps[np.uint32(listed)] = index << 32 | a
+        listed += cost < slack
+    return listed
+
+
+@inner
+def _take_listed(f: Frame, extras: Extras | None, listed: int) -> None:
+    net, settings, now, last = f.net, f.settings, f.now, -1
+    for i in range(listed):
+        index = f.work.steps[i] >> 32
+        token, now.ended, last = f.old[np.uint32(index)], now.ended if index == last else -1, index
+        arcs, caller = table_of(f, extras, token)
+        word, weight = 0, 0.0
+        if extras is not None:  # noqa: SIM102
+            if f.work.calls[i] >= 0:
+                call = net.arcs[f.work.calls[i]]
+                arcs, caller, word, weight = extras.side.arcs, call.next, call.olabel, call.weight
+                now.status = BAD_INDEX if caller < 0 else now.status
+        arc = arcs[np.uint32(f.work.steps[i])]
+        label, weight = np.uint32(arc.ilabel), weight + arc.weight
+        trace, repeats = net.trace[label], (arc.ilabel == token.label) & (arc.next == token.state)
+        if extras is not None:  # noqa: SIM102
+            if arc.ilabel == token.label and not repeats and 0 < extras.side.guarded_blank != arc.ilabel:
+                continue  # A call or a return led to a state that does not know the last token.
+        acoustic = -f.row[net.column[label]]
+        cost = token.cost + settings.acoustic_scale * acoustic + settings.lm_weight * weight
+        ends = trace + 2 * net.ends_unit[np.uint32(token.label)] * (trace >= 0) > repeats
+        seen = arc.ilabel if trace >= 0 else token.label
+        move = Move(arc.next, caller, seen, arc.olabel + word, acoustic, weight, cost, ends)
+        at = pass_token(f, extras, token, move, now.frame)
+        if at >= 0:
+            now.cutoff = min(now.cutoff, f.new[np.uint32(at)].cost + now.beam)
 
 
 @inner
@@ -173,18 +202,20 @@ def follow_epsilons(f: Frame, extras: Extras | None, closing: bool) -> None:
 @inner
 def _follow_from(f: Frame, extras: Extras | None, token: Token, closing: bool) -> int:
     """Gives the lowest index of a token that this one made or improved."""
-    arcs, caller = arcs_of(f, extras, token, True)
-    steps, lowest = len(arcs), 1 << 62
+    arcs, caller = table_of(f, extras, token)
+    first, end, _ = span(f, extras, token.state, caller)
+    beyond, lowest = 0, 1 << 62
     if extras is not None:
-        steps += caller >= 0 or extras.side.portal_low <= token.state < extras.side.portal_high
-    for a in range(steps):
+        beyond += caller >= 0 or extras.side.portal_low <= token.state < extras.side.portal_high
+    for a in range(first, end + beyond):
         state, back, word, weight = -1, caller, 0, np.inf
-        if a < len(arcs):
-            state, word, weight = arcs[a].next, arcs[a].olabel, arcs[a].weight
+        if a < end:
+            arc = arcs[np.uint32(a)]
+            state, word, weight = arc.next, arc.olabel, arc.weight
             if state == f.net.dead_end and caller < 0 and not closing:
                 continue
         if extras is not None:
-            state, back, word, weight = redirect(extras, token, a < len(arcs), closing, state, word, weight)
+            state, back, word, weight = redirect(extras, token, a < end, closing, state, word, weight)
         cost, grace = token.cost + f.settings.lm_weight * weight, f.settings.grace
         if extras is not None:
             grace += most_bonus(extras, word)
@@ -225,13 +256,14 @@ def mark_columns(net: Network, settings: Settings, work: Work, extras: Extras | 
     threshold = prune(f)
     for i in range(now.count):
         if f.old[i].cost <= threshold:
-            arcs, caller = arcs_of(f, extras, f.old[i], False)
-            for a in range(len(arcs)):
+            arcs, caller = table_of(f, extras, f.old[i])
+            _, first, end = span(f, extras, f.old[i].state, caller)
+            for a in range(first, end):
                 steps = arcs[a : a + 1]
                 if extras is not None:  # noqa: SIM102
                     if extras.side.simulated and caller < 0:
-                        _, first, end = span(f, extras.side.states, extras.side.arcs, arcs[a].ilabel)
-                        steps = extras.side.arcs[first:end]
+                        _, low, high = span(f, extras, arcs[a].ilabel, 0)
+                        steps = extras.side.arcs[low:high]
                 for b in range(len(steps)):
                     if 0 <= steps[b].ilabel < len(net.column):
                         wanted[net.column[steps[b].ilabel]] = True
