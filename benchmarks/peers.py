@@ -16,6 +16,7 @@ from process import GRAPHKIT, flags, measure, seconds_to_first_line, spread
 from workload import SETS, SHARED, add_arguments, build_options
 
 HERE = Path(__file__).parent
+PARTS = ("build", "search", "start", "jobs", "curves")
 
 
 def grid(**choices):
@@ -23,12 +24,12 @@ def grid(**choices):
 
 
 # For each decoder: the weights to try, the beam at which to try them, and the beams of its curve.
-_GRAPH_SWEEP = grid(lm_weight=[0.3, 0.4, 0.5, 0.6]), 10, [4, 5, 6, 7, 8, 10, 12, 16]
+_GRAPH_SWEEP = grid(lm_weight=[0.4, 0.5, 0.6]), 10, [4, 6, 8, 10, 12]
 SWEEPS = {
     "graphkit": _GRAPH_SWEEP,
     "kaldi": _GRAPH_SWEEP,
     "flashlight": (
-        grid(lm_weight=[0.7, 1, 1.3], word_score=[-1, 0, 1], tokens=[5, 30]),
+        grid(lm_weight=[0.7, 1, 1.3, 1.6], word_score=[-1, 0, 1, 2], tokens=[5, 30]),
         50,
         [3, 5, 10, 20, 50, 200],
     ),
@@ -95,6 +96,13 @@ class Bench:
         return json.loads(
             measure(python, HERE / "searchers.py", decoder, json.dumps(job, default=str)).output
         )
+
+    def jobs(self):
+        seconds, runs = (5, 1) if self.args.quick else (60, 2)
+        command = [HERE / "jobs.py", self.scratch / "tlg", self.folder / "emissions.npz"]
+        output = measure(sys.executable, *command, "--seconds", seconds, "--runs", runs).output
+        for line in output.splitlines():
+            self.say("jobs", line)
 
     def search_beside_kaldi(self, beam, runs):
         settings = [{"beam": beam, "lm_weight": 0.5, "max_active": 7000}]
@@ -165,6 +173,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     add_arguments(parser)
     parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the graphs must be built")
     parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--peer-builds", type=int, default=1, help="each takes minutes")
     parser.add_argument("--out", type=Path, default=Path("work/bench"), help="for the graphs and the plot")
@@ -176,22 +185,22 @@ def main():
     args, curves = parser.parse_args(), {}
     for name in list(SETS)[args.quick :]:
         bench = Bench(args, name)
-        bench.build()
-        bench.search_beside_kaldi(12, args.runs)
-        bench.search_beside_kaldi(16, 1)
-        bench.first_result()
-        seconds = 5 if args.quick else 60
-        jobs = [HERE / "jobs.py", bench.scratch / "tlg", bench.folder / "emissions.npz", "--seconds", seconds]
-        bench.say(
-            "--jobs 2 against --jobs 1",
-            measure(sys.executable, *jobs, "--runs", 1 if args.quick else 2).output.strip(),
-        )
-        has_lexicon = (bench.folder / "lexicon.txt").exists()  # pyctcdecode can only spell.
-        curves[name] = {
-            decoder: bench.curve(decoder) for decoder in SWEEPS if decoder != "pyctcdecode" or not has_lexicon
-        }
-    plot(curves, args.out / "search.png")
-    print(f"The plot is {args.out / 'search.png'}")
+        if "build" in args.only:
+            bench.build()
+        if "search" in args.only:
+            bench.search_beside_kaldi(12, args.runs)
+            bench.search_beside_kaldi(16, 1)
+        if "start" in args.only:
+            bench.first_result()
+        if "jobs" in args.only:
+            bench.jobs()
+        if "curves" in args.only:
+            has_lexicon = (bench.folder / "lexicon.txt").exists()  # pyctcdecode can only spell.
+            decoders = [decoder for decoder in SWEEPS if decoder != "pyctcdecode" or not has_lexicon]
+            curves[name] = {decoder: bench.curve(decoder) for decoder in decoders}
+    if curves:
+        plot(curves, args.out / "search.png")
+        print(f"The plot is {args.out / 'search.png'}")
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ class Work(NamedTuple):
     pending: Array  # by token: whether its epsilon arcs are still to be followed
     costs: Array  # scratch, for max-active
     steps: Array  # the arcs to be taken, as the token's index << 32 | the arc's
-    calls: Array  # by step, with `Extras`: the arc that called it, or -1
+    calls: Array  # by step into a simulated HMM: the arc that called it
     records: Array
 
 

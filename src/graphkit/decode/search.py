@@ -142,7 +142,8 @@ def _list_viable(
         )
         if extras is not None:
             cost -= most_bonus(extras, arc.olabel + word)
-            f.work.calls[np.uint32(listed)] = call
+            if call >= 0:
+                f.work.calls[np.uint32(listed)] = call
         steps[np.uint32(listed)] = index << 32 | a
         listed += cost < slack
     return listed
@@ -157,7 +158,7 @@ def _take_listed(f: Frame, extras: Extras | None, listed: int) -> None:
         arcs, caller = table_of(f, extras, token)
         word, weight = 0, 0.0
         if extras is not None:  # noqa: SIM102
-            if f.work.calls[i] >= 0:
+            if extras.side.simulated and caller < 0:
                 call = net.arcs[f.work.calls[i]]
                 arcs, caller, word, weight = extras.side.arcs, call.next, call.olabel, call.weight
                 now.status = BAD_INDEX if caller < 0 else now.status
