@@ -221,7 +221,7 @@ def test_the_direct_graph_is_no_larger_than_the_minimized_one():
 def test_a_graph_that_outgrows_its_first_buffers_is_still_right():
     rng = random.Random(2)
     words = sorted({"".join(rng.choices("abc", k=40)) for _ in range(30)})
-    grams = dict.fromkeys((rng.choices(words, k=3) for _ in range(2500)), (-1.0, 0.0))
+    grams = dict.fromkeys((tuple(rng.choices(words, k=3)) for _ in range(2500)), (-1.0, 0.0))
     inputs = {"tokens": LETTERS[:5], "arpa": arpa_text(random_ngrams(rng, words, 1) | grams)}
     direct = build_tlg(**inputs)
     assert len(direct.fst.states) > 10 * len(grams)

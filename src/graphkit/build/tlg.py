@@ -159,7 +159,7 @@ def _details(
         "blank": tokens.blank,
         "separator": tokens.separator,
         "topology": options.topology,
-        "blank_loops": True,
+        "blank_loops": options.method == "direct",
         "separated": vocabulary.speller.separated,
         "any_cut": vocabulary.speller.any_cut,
         "phonetic": vocabulary.phonetic,

@@ -65,7 +65,7 @@ class Network(NamedTuple):
     trace: Array  # by input label: UNSEEN...
     ends_unit: Array  # by input label: the next label that is seen ends the stretch
     num_words: int
-    blank: int  # a label that, once read, can be read again at no graph cost; or -1
+    blank: int  # the label that every state reads by one free arc, into a state that loops on it; or -1
     dead_end: int  # a final state with no arcs, not worth entering before the end; or -1
 
 

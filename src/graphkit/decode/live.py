@@ -1,5 +1,6 @@
 """The live tokens of one utterance: running the search on them, and giving it room."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +20,12 @@ from graphkit.decode.layout import (
     Side,
     Work,
 )
-from graphkit.decode.records import join_records, path_to, reclaim
+from graphkit.decode.records import path_to, reclaim
 from graphkit.errors import GraphError
 
 _FIRST_TOKENS, _FIRST_RECORDS = 1 << 12, 1 << 17
 _FRAMES_A_CALL = 256  # Python looks for Ctrl-C between calls.
+_NO_SCORES = np.zeros((2, 1), np.float32)
 _FAULTS = {
     layout.BAD_INDEX: "The graph is damaged: an arc or state points outside it, or has a label that its "
     "tables lack. Copy it again, or rebuild it.",
@@ -51,11 +53,12 @@ class Buffers:
     def hold_tokens(self, capacity: int) -> None:
         old, self.tokens = self.tokens, np.empty((2, capacity), self.tokens.dtype)
         self.tokens[:, : old.shape[1]] = old
-        self.scratch = (
+        self.scratch: tuple[Array, Array, Array, Array, Array] = (
             np.zeros(2 * capacity, np.int32),
             np.empty(capacity, bool),
             np.empty(capacity),
-            *np.empty((2, capacity), np.int64),
+            np.empty(capacity, np.int64),
+            np.empty(capacity, np.int64),
         )
         self.now["stamp"] = 1
 
@@ -79,11 +82,8 @@ class LiveTokens:
         self.stuck = False  # No token could read some frame, so later frames are ignored.
         now["frame"] = now["side"] = now["best"] = now["was_blank"] = 0
         now["count"] = now["records"] = now["rivals"] = 1
-        first = self._tokens()
-        first[:], first["state"] = 0, start
-        if extensions:
-            first["caller"], first["scale"] = -1, 1
-        self._run(np.zeros((1, 1), np.float32), layout.START)
+        buffers.tokens[0, 0] = (0, 0, 0, 0, 0, start, 0) + ((-1, 0, 0, 0, 0, 1) if extensions else ())
+        self._run(_NO_SCORES[:1], layout.START)
 
     @property
     def frame(self) -> int:
@@ -112,9 +112,11 @@ class LiveTokens:
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, and whether they end in a final state."""
 
-        self._run(np.zeros((2, 1), np.float32), layout.END)
-        paths = self._paths(self._tokens()[0], with_rivals=self._extensions is not None)
-        if not np.isfinite(paths[0].cost):
+        self._run(_NO_SCORES, layout.END)
+        paths = self._paths(
+            self._buffers.tokens[self._now["side"], 0], with_rivals=self._extensions is not None
+        )
+        if not math.isfinite(paths[0].cost):
             raise GraphError(_FAULTS[layout.BAD_INDEX])
         return paths, bool(self._now["reached_final"]) and not self.stuck
 
@@ -128,11 +130,11 @@ class LiveTokens:
         return Extras(side, phrases, self._buffers.rivals, most_rivals)
 
     def _paths(self, token: Array, *, with_rivals: bool) -> list[Path]:
-        last = np.array([(*token.item()[:5], self.frame)], RECORD)
+        last = (*token.item()[:5], self.frame)
         rivals = self._buffers.rivals[token["rivals"] :][: token["num_rivals"]] if with_rivals else ()
         return [
             Path(
-                join_records([path_to(self._buffers.records, int(token["back"]), rival), last]),
+                path_to(self._buffers.records, last, rival),
                 float(token["cost"] + (0 if rival is None else rival["gap"])),
             )
             for rival in (None, *rivals)
@@ -142,7 +144,9 @@ class LiveTokens:
         buffers, retried = self._buffers, False
         while len(scores) and not (self.stuck and mode == layout.FRAMES):
             done = search.search(self._net, self._settings, buffers.work(), self._extras(), scores, mode)
-            scores, status = scores[done:], self._now["status"]
+            scores, status = scores[done:], int(self._now["status"])
+            if status == layout.OK:
+                return
             if status in _FAULTS:
                 raise GraphError(_FAULTS[status])
             if status == layout.NO_PATH:

@@ -6,7 +6,8 @@ from graphkit.arrays import Array
 from graphkit.decode.layout import BAD_INDEX, Extras, Frame, Network, Token
 from graphkit.jit import inner, prefetch
 
-_MOST_PREFETCHED_ARCS = 16
+PREFETCHED = 64  # tokens at a time
+_ARCS_A_LINE = 4
 
 
 @inner
@@ -35,13 +36,20 @@ def table_of(f: Frame, extras: Extras | None, token: Token) -> tuple[Array, int]
 
 
 @inner
-def prefetch_arcs(net: Network, number: int) -> None:
-    """The search mostly waits for the arcs of states that it has just entered. Four fill a cache line."""
-    if np.uint32(number) < len(net.states):
-        state = net.states[np.uint32(number)]
+def prefetch_arcs(net: Network, tokens: Array, low: int, high: int, wanted: float, lines: int) -> None:
+    """Start loading the arcs of those tokens that cost less than `wanted`, or are not in a blank.
+
+    Half of the search is waiting for states that it has just entered. The waits overlap only if
+    they are begun in a loop as tight as this one, with no branch to mispredict.
+    """
+    last = np.uint32(len(net.states) - 1)
+    for i in range(low, high):
+        token = tokens[np.uint32(i)]
+        is_wanted = (token.cost < wanted) | (token.label != net.blank)
+        state = net.states[min(np.uint32(token.state * is_wanted), last)]
         first, count = int(np.int64(state.first)), int(np.int64(state.count))
-        for ahead in range(0, min(count + 3, _MOST_PREFETCHED_ARCS), 4):
-            prefetch(net.arcs, first + ahead)
+        for line in range(lines):
+            prefetch(net.arcs, first + min(_ARCS_A_LINE * line, count - 1))
 
 
 @inner

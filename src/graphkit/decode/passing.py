@@ -9,7 +9,7 @@ from graphkit.decode.layout import BAD_INDEX, NO_TOKEN_ROOM, Extras, Frame, Move
 from graphkit.decode.network import boost
 from graphkit.decode.records import add_record
 from graphkit.decode.rivals import merge_draft
-from graphkit.jit import inner, prefetch
+from graphkit.jit import inner
 
 _HASH_BASE = 0x2545F4914F6CDD1D
 
@@ -51,8 +51,8 @@ def _find(f: Frame, extras: Extras | None, state: int, caller: int, phrase: int)
 
 @inner
 def place_draft(f: Frame, extras: Extras | None) -> int:
-    """Enter the drafted token. Gives its index, or -1 if it changed nothing."""
-    token, caller, phrase = f.new[f.now.new_count], -1, 0
+    """Enter the drafted token. Gives its index, or -1 if it changed nothing. The caller sets `pending`."""
+    token, caller, phrase = f.new[np.uint32(f.now.new_count)], -1, 0
     if extras is not None:
         caller, phrase = token.caller, token.phrase
     at, is_new = _find(f, extras, token.state, caller, phrase)
@@ -60,10 +60,9 @@ def place_draft(f: Frame, extras: Extras | None) -> int:
         if extras is not None:  # noqa: SIM102
             if extras.most_rivals:
                 return merge_draft(f, extras, at)
-        if token.cost >= f.new[at].cost:
+        if token.cost >= f.new[np.uint32(at)].cost:
             return -1
-        f.new[at] = token
-    f.work.pending[at] = True
+        f.new[np.uint32(at)] = token
     return at
 
 
@@ -86,9 +85,7 @@ def pass_token(f: Frame, extras: Extras | None, source: Token, move: Move, frame
     if cost >= now.cutoff:
         return -1
     at, is_new = _find(f, extras, move.state, move.caller, phrase)
-    if is_new:
-        prefetch(f.net.states, move.state)
-    elif not has_rivals and cost >= f.new[np.uint32(at)].cost:
+    if not (is_new or has_rivals) and cost >= f.new[np.uint32(at)].cost:
         return -1
 
     back, word, acoustic, graph = source.back, source.word, source.acoustic, source.graph

@@ -1,5 +1,7 @@
 """The search's records: writing them, reading paths from them, and reclaiming dead ones."""
 
+from typing import Any
+
 import numpy as np
 
 from graphkit.arrays import Array, offsets_of, ranges
@@ -20,19 +22,22 @@ def add_record(f: Frame, back: int, label: int, word: int, frame: int, acoustic:
     return int(now.records - 1)
 
 
-def path_to(records: Array, last: int, rival: Array | None = None) -> Array:
-    """The stretches of the path that ends in a record, or of one of that token's rivals, in order."""
-    spans, at = [], last
+def path_to(records: Array, last: tuple[Any, ...], rival: Array | None = None) -> Array:
+    """The stretches of a token's path, or of one of its rivals, in order. `last` is its open stretch."""
+    spans, at = [], last[2]
     if rival is not None:
-        spans, at = [(last, int(rival["fork"]))], int(rival["own"])
+        spans, at = [(at, int(rival["fork"]))], int(rival["own"])
     while spans and records[at]["frame"] < 0:
         spans.append((int(records[at]["label"]), int(records[at]["word"])))
         at = int(records[at]["back"])
-    indices = []
-    for end, before in reversed([*spans, (at, 0)]):
-        chain = np.empty(end - before, np.int32)
-        indices.append(chain[_walk_back(records, end, before, chain) :])
-    return records.take(np.concatenate(indices))
+    spans.append((at, 0))
+    chain = np.empty(sum(end - before for end, before in spans) + 1, np.int32)
+    first, chain[-1] = len(chain) - 1, 0
+    for end, before in spans:
+        first = _walk_back(records, end, before, chain, first)
+    stretches = records.take(chain[first:])
+    stretches[-1] = last
+    return stretches
 
 
 def reclaim(records: Array, tokens: Array, rivals: Array | None) -> tuple[Array, int, int]:
@@ -71,13 +76,14 @@ def reclaim(records: Array, tokens: Array, rivals: Array | None) -> tuple[Array,
 
 def join_records(parts: list[Array]) -> Array:
     """numpy would copy them field by field."""
+    if len(filled := [part for part in parts if len(part)]) == 1:
+        return filled[0]
     return np.concatenate([part.view(np.uint8) for part in parts]).view(RECORD)
 
 
 @kernel
-def _walk_back(records: Array, end: int, before: int, chain: Array) -> int:
-    """Fill `chain` from its end, and give where it then starts."""
-    at = len(chain)
+def _walk_back(records: Array, end: int, before: int, chain: Array, at: int) -> int:
+    """Fill `chain` backwards from `at`, and give where it then starts."""
     while end > before:
         at -= 1
         chain[at], end = end, records[end].back

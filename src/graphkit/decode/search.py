@@ -8,13 +8,12 @@ room is abandoned with the last frame's tokens untouched, so the caller can make
 import numpy as np
 
 from graphkit.arrays import Array
+from graphkit.decode.emitting import expand_emitting
 from graphkit.decode.layout import (
-    BAD_INDEX,
     END,
     FRAMES,
     NEGATIVE_CYCLE,
     NO_PATH,
-    NO_TOKEN_ROOM,
     OK,
     Extras,
     Frame,
@@ -24,14 +23,18 @@ from graphkit.decode.layout import (
     Token,
     Work,
 )
-from graphkit.decode.network import final_cost, most_bonus, prefetch_arcs, redirect, span, table_of
+from graphkit.decode.network import (
+    PREFETCHED,
+    final_cost,
+    most_bonus,
+    prefetch_arcs,
+    redirect,
+    span,
+    table_of,
+)
 from graphkit.decode.passing import clear_table, pass_token, place_draft
 from graphkit.decode.pruning import best_but_blank, best_token, prune, skip_frame
 from graphkit.jit import inner, kernel
-
-_BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
-_BATCH = 48  # arcs listed before they are taken, which tightens the cutoff
-_PREFETCH_AHEAD = 12  # tokens
 
 
 @kernel
@@ -73,126 +76,20 @@ def search(
 
 
 @inner
-def expand_emitting(f: Frame, extras: Extras | None, other: float) -> None:
-    """Pass each token along the arcs that read this frame.
-
-    The best token goes first, so that the cutoff is nearly right from the start. `other` is the
-    best score but the blank's, by which many tokens in a blank are known to have nowhere to go.
-    """
-    now, threshold = f.now, prune(f)
-    now.beam = min(now.beam, threshold - f.old[now.best].cost + _BEAM_SLACK)
-    listed = 0
-    for n in range(now.count + 1):
-        if listed > _BATCH or n == 1 or n == now.count:
-            _take_listed(f, extras, listed)
-            listed = 0
-        if n == now.count or now.status != OK:
-            break
-        index = now.best if n == 0 else n - (n <= now.best)
-        token = f.old[np.uint32(index)]
-        if token.cost > threshold:
-            continue
-        if token.label == f.net.blank and token.cost - f.settings.acoustic_scale * other >= now.cutoff:
-            _stay_in_blank(f, extras, token)
-            continue
-        arcs, caller = table_of(f, extras, token)
-        _, first, end = span(f, extras, token.state, caller)
-        if extras is not None:  # noqa: SIM102
-            if extras.side.simulated and caller < 0:
-                for call in range(first, end):
-                    _, low, high = span(f, extras, arcs[call].ilabel, 0)
-                    listed = _list_viable(f, extras, index, extras.side.arcs, low, high, call, listed)
-                continue
-        listed = _list_viable(f, extras, index, arcs, first, end, -1, listed)
-
-
-@inner
-def _stay_in_blank(f: Frame, extras: Extras | None, token: Token) -> None:
-    acoustic, count = -f.row[f.net.column[f.net.blank]], f.now.new_count
-    cost = token.cost + f.settings.acoustic_scale * acoustic
-    if cost < f.now.cutoff:
-        f.new[count] = token
-        f.new[count].cost, f.new[count].acoustic = cost, token.acoustic + acoustic
-        if place_draft(f, extras) == count:
-            f.work.pending[count] = False  # Its epsilon arcs lead to tokens that stay too.
-
-
-@inner
-def _list_viable(
-    f: Frame, extras: Extras | None, index: int, arcs: Array, first: int, end: int, call: int, listed: int
-) -> int:
-    """List those of a token's arcs that may be within the beam. `call` is the arc that called them, or -1.
-
-    About one in ten is, and no processor can guess which, so this has no branch on it.
-    """
-    settings, column, steps, word = f.settings, f.net.column, f.work.steps, 0
-    slack = f.now.cutoff + settings.grace - f.old[np.uint32(index)].cost
-    if call >= 0:
-        slack, word = slack - settings.lm_weight * f.net.arcs[call].weight, f.net.arcs[call].olabel
-    if listed + end - first >= len(steps):
-        f.now.status = NO_TOKEN_ROOM
-        return listed
-    for a in range(first, end):
-        arc = arcs[np.uint32(a)]
-        if np.uint32(arc.ilabel) >= len(column):
-            f.now.status = BAD_INDEX
-            break
-        cost = (
-            settings.lm_weight * arc.weight - settings.acoustic_scale * f.row[column[np.uint32(arc.ilabel)]]
-        )
-        if extras is not None:
-            cost -= most_bonus(extras, arc.olabel + word)
-            if call >= 0:
-                f.work.calls[np.uint32(listed)] = call
-        steps[np.uint32(listed)] = index << 32 | a
-        listed += cost < slack
-    return listed
-
-
-@inner
-def _take_listed(f: Frame, extras: Extras | None, listed: int) -> None:
-    net, settings, now, last = f.net, f.settings, f.now, -1
-    for i in range(listed):
-        index = f.work.steps[i] >> 32
-        token, now.ended, last = f.old[np.uint32(index)], now.ended if index == last else -1, index
-        arcs, caller = table_of(f, extras, token)
-        word, weight = 0, 0.0
-        if extras is not None:  # noqa: SIM102
-            if extras.side.simulated and caller < 0:
-                call = net.arcs[f.work.calls[i]]
-                arcs, caller, word, weight = extras.side.arcs, call.next, call.olabel, call.weight
-                now.status = BAD_INDEX if caller < 0 else now.status
-        arc = arcs[np.uint32(f.work.steps[i])]
-        label, weight = np.uint32(arc.ilabel), weight + arc.weight
-        trace, repeats = net.trace[label], (arc.ilabel == token.label) & (arc.next == token.state)
-        if extras is not None:  # noqa: SIM102
-            if arc.ilabel == token.label and not repeats and 0 < extras.side.guarded_blank != arc.ilabel:
-                continue  # A call or a return led to a state that does not know the last token.
-        acoustic = -f.row[net.column[label]]
-        cost = token.cost + settings.acoustic_scale * acoustic + settings.lm_weight * weight
-        ends = trace + 2 * net.ends_unit[np.uint32(token.label)] * (trace >= 0) > repeats
-        seen = arc.ilabel if trace >= 0 else token.label
-        move = Move(arc.next, caller, seen, arc.olabel + word, acoustic, weight, cost, ends)
-        at = pass_token(f, extras, token, move, now.frame)
-        if at >= 0:
-            now.cutoff = min(now.cutoff, f.new[np.uint32(at)].cost + now.beam)
-
-
-@inner
 def follow_epsilons(f: Frame, extras: Extras | None, closing: bool) -> None:
     """Bellman-Ford: sweep the tokens until none that was passed has improved."""
     now, pending, again, sweeps, patience = f.now, f.work.pending, 0, 0, 1
     if extras is not None:
         patience += extras.most_rivals
-    for i in range(min(_PREFETCH_AHEAD, now.new_count)):
-        prefetch_arcs(f.net, f.new[i].state)
+    fetched = 0
     while again < now.new_count and now.status == OK:
         i, again, sweeps = again, 1 << 62, sweeps + 1
         if sweeps > patience * (now.new_count + 1):
             now.status = NEGATIVE_CYCLE
         while i < now.new_count and now.status == OK:
-            if i + _PREFETCH_AHEAD < now.new_count and pending[i + _PREFETCH_AHEAD]:
-                prefetch_arcs(f.net, f.new[i + _PREFETCH_AHEAD].state)
+            if i == fetched:
+                fetched = min(i + PREFETCHED, now.new_count)
+                prefetch_arcs(f.net, f.new, i, fetched, -np.inf, 1)
             if pending[i] and f.new[i].cost < now.cutoff:
                 pending[i] = False
                 improved = _follow_from(f, extras, f.new[i], closing)
@@ -246,6 +143,7 @@ def carry_over(f: Frame, extras: Extras | None, gathers: bool) -> None:
             if extras is not None:
                 token.cost += extras.phrases.advance[token.phrase]
                 token.caller, token.phrase = -1, 0
+        f.work.pending[now.new_count] = True
         place_draft(f, extras)
 
 

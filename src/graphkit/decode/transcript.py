@@ -1,6 +1,5 @@
 """From the stretches of a path to its words, units and states."""
 
-import copy
 import dataclasses
 from typing import Literal
 
@@ -67,7 +66,8 @@ class Transcript:
         self._stretches = join_records([self._stretches, *parts])
 
     def with_ending(self, stretches: Array) -> "Transcript":
-        ended = copy.copy(self)
+        ended = object.__new__(Transcript)  # As copy.copy, which takes as long as a short word's search.
+        ended.__dict__.update(self.__dict__)
         ended._add([stretches])
         return ended
 
