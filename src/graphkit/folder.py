@@ -30,6 +30,7 @@ _MANIFEST = "graph.json"
 _FST_FILE = {"tlg": "TLG.fst", "hclg": "HCLG.fst"}
 _UNITS_FILE = {"tlg": "tokens.txt", "hclg": "phones.txt"}
 _WHOLE_CHECK_BYTES = 1 << 25  # A larger FST is only sampled at load, to keep the start fast.
+_MADV_POPULATE_READ = 22
 _REBUILD = "Copy the whole folder again, or rebuild the graph."
 Folder = str | os.PathLike[str]
 
@@ -179,6 +180,8 @@ def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
         with open(path, "rb") as file:
             is_mapped = path.suffix == ".fst" and os.fstat(file.fileno()).st_size
             data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if is_mapped else file.read()
+            if isinstance(data, mmap.mmap):
+                _map_cached_pages(file.fileno(), data)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     mismatch = InputError(f"{path}: it is damaged, or comes from another build.")
@@ -194,6 +197,17 @@ def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
     if path.suffix == ".npy":
         return np.load(io.BytesIO(data), allow_pickle=False)
     return _symbols(bytes(data))
+
+
+def _map_cached_pages(descriptor: int, data: mmap.mmap) -> None:
+    """If the system has the file in memory already, map its pages at once, not by faults in mid-search.
+
+    A file that is still on disk is left to be read as it is needed.
+    """
+    with contextlib.suppress(OSError, AttributeError):  # Not cached, or not Linux.
+        for at in range(0, len(data), len(data) // 64 + 1):
+            os.preadv(descriptor, [bytearray(1)], at, os.RWF_NOWAIT)
+        data.madvise(_MADV_POPULATE_READ)
 
 
 def _symbols(data: bytes) -> Sequence[str]:

@@ -20,6 +20,7 @@ from graphkit.wordbook import Wordbook
 
 _BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
 _SPARE_READINGS = 8
+_UTTERANCES_JUDGED = 20
 
 
 class Plan(NamedTuple):
@@ -34,7 +35,7 @@ class Plan(NamedTuple):
     confidence: bool
     model: AcousticModel | None
     spare: dict[bool, list[Buffers]]  # shared by the decoder's streams; by whether tokens are rich
-    warned: list[str]  # shared too: not empty once the blank has been doubted
+    judged: list[bool]  # shared too: whether the blank looked wrong, in each of the first utterances
 
 
 class Stream:
@@ -84,9 +85,11 @@ class Stream:
         size = _BLOCK_VALUES // self._graph.columns + 32
         for at in range(0, len(matrix), size):
             scores = prepare(self._graph, matrix[at : at + size], self._name, self._offset + self._frames)
-            if not (self._frames or plan.warned) and (doubt := doubt_blank(self._graph, scores)):
-                plan.warned.append(self._name)
-                log.warning(f"{self._name}: {doubt}")
+            if not self._frames and len(plan.judged) < _UTTERANCES_JUDGED:
+                doubt = doubt_blank(self._graph, scores)
+                if doubt and not any(plan.judged):
+                    log.warning(f"{self._name}: {doubt}")
+                plan.judged.append(bool(doubt))
             live.advance(scores)
             self._count(scores.max(axis=1) if plan.confidence else scores)
             self._transcript.settle(live.take_settled())
