@@ -1,6 +1,8 @@
 """What decoding gives. Times are frames, start inclusive and end exclusive; costs are unscaled."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +32,25 @@ class Segment:
     state: int | None = None  # the HMM state within the phone, in `Hypothesis.states`
 
 
-@dataclass(frozen=True, slots=True)
+class _WordsOnDemand:
+    """A field that also takes a function, and calls it when first read.
+
+    On a short utterance, finding the words' times is a tenth of the work, which many callers can skip.
+    """
+
+    def __get__(self, hypothesis: Any, _: type) -> list[Word]:
+        if hypothesis is None:
+            return list  # type: ignore[return-value]  # The field's default.
+        if callable(words := hypothesis.__dict__["words"]):
+            words = hypothesis.__dict__["words"] = words()
+        found: list[Word] = words
+        return found
+
+    def __set__(self, hypothesis: Any, words: list[Word] | Callable[[], list[Word]]) -> None:
+        hypothesis.__dict__["words"] = words
+
+
+@dataclass(frozen=True)
 class Hypothesis:
     """One reading of an utterance. The decoder's `level` says which of the lists are filled."""
 
@@ -39,12 +59,15 @@ class Hypothesis:
     graph_cost: float
     acoustic_cost: float
     reached_final: bool  # if not, these are the best words so far
-    words: list[Word] = field(default_factory=list)  # from level "words" on
+    words: _WordsOnDemand = _WordsOnDemand()  # from level "words" on
     units: list[Segment] = field(
         default_factory=list
     )  # from level "tokens" or "phones" on; covers all frames
     states: list[Segment] = field(default_factory=list)  # at level "states"
     labels: list[int] = field(default_factory=list)  # at level "states": each frame's input label
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"words": self.words}
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,3 +1,5 @@
+import dataclasses
+import pickle
 import random
 import tracemalloc
 
@@ -33,6 +35,13 @@ def test_a_word_runs_from_its_first_token_to_the_end_of_its_last(graph):
         [-2 * np.log(0.999), -7 * np.log(0.999)], rel=1e-3
     )
     assert best.words[0].graph_cost == pytest.approx(LN10)
+
+
+def test_a_result_keeps_its_words_while_the_decoder_goes_on_and_through_pickling(graph):
+    decoder = Decoder(graph)
+    first, second = decoder.decode(written("a pear")), decoder.decode(written("spear ape"))
+    assert [(w.word, w.start) for w in pickle.loads(pickle.dumps(first)).words] == [("a", 0), ("pear", 4)]
+    assert [w["word"] for w in dataclasses.asdict(second)["words"]] == ["spear", "ape"]
 
 
 def test_only_what_was_asked_for_is_stored(graph):

@@ -1,6 +1,7 @@
 """From the stretches of a path to its words, units and states."""
 
 import dataclasses
+import functools
 from typing import Literal
 
 import numpy as np
@@ -66,7 +67,7 @@ class Transcript:
         self._stretches = join_records([self._stretches, *parts])
 
     def with_ending(self, stretches: Array) -> "Transcript":
-        ended = object.__new__(Transcript)  # As copy.copy, which takes as long as a short word's search.
+        ended = object.__new__(Transcript)  # As copy.copy, at a fraction of its cost.
         ended.__dict__.update(self.__dict__)
         ended._add([stretches])
         return ended
@@ -90,9 +91,10 @@ class Transcript:
             self._graph + stretches["graph"].sum(),
             self._acoustic + stretches["acoustic"].sum(),
         )
-        words = self._all_words(whole=True) if self.level != "text" else []
-        text = " ".join([word.word for word in words] if self.level != "text" else self.texts())
-        hypothesis = Hypothesis(text, cost, float(graph_cost), float(acoustic), reached_final, words)
+        words = list if self.level == "text" else functools.partial(self._all_words, whole=True)
+        hypothesis = Hypothesis(
+            " ".join(self.texts()), cost, float(graph_cost), float(acoustic), reached_final, words
+        )
         if self.level in ("text", "words"):
             return hypothesis
         units = self._segments(by_state=False)
