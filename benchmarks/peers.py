@@ -26,15 +26,19 @@ def grid(**choices):
 # For each decoder: the weights to try, the beam at which to try them, and the beams of its curve.
 # Kaldi's decoder has no word penalty.
 SWEEPS = {
-    "graphkit": (grid(lm_weight=[0.4, 0.5, 0.6], word_penalty=[0, -1, -2, -3]), 10, [4, 6, 8, 10, 12]),
-    "kaldi": (grid(lm_weight=[0.4, 0.5, 0.6]), 10, [4, 6, 8, 10, 12]),
+    "graphkit": (
+        grid(lm_weight=[0.3, 0.4, 0.5, 0.6, 0.7], word_penalty=[1, 0, -1, -2, -3, -4]),
+        10,
+        [4, 6, 8, 10, 12],
+    ),
+    "kaldi": (grid(lm_weight=[0.3, 0.4, 0.5, 0.6, 0.7]), 10, [4, 6, 8, 10, 12]),
     "flashlight": (
-        grid(lm_weight=[0.7, 1, 1.3, 1.6], word_score=[-1, 0, 1, 2], tokens=[5, 30]),
+        grid(lm_weight=[0.7, 1, 1.3, 1.6], word_score=[-1, 0, 1, 2, 3, 4], tokens=[5, 30]),
         50,
         [3, 5, 10, 20, 50, 200],
     ),
     "pyctcdecode": (
-        grid(alpha=[0.2, 0.4, 0.6], beta=[0.0, 1.5, 3.0, 5.0], unk_score_offset=[-10.0, -20.0]),
+        grid(alpha=[0.05, 0.1, 0.2, 0.4], beta=[5.0, 7.0, 9.0, 11.0], unk_score_offset=[-20.0, -40.0, -80.0]),
         25,
         [3, 10, 25, 100],
     ),
