@@ -16,16 +16,16 @@ from graphkit.arrays import Array, offsets_of
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats.atomic import atomic_file
 from graphkit.formats.text import Source, name_of, read_bytes
+from graphkit.fst.binary import ALIGNED_VERSION, ALIGNMENT, FIELDS, IS_ALIGNED, MAGIC
 from graphkit.fst.flat import ARC, STATE, FlatFst
 from graphkit.fst.stored import StoredFst, Symbols
 
 if TYPE_CHECKING:
     import pynini
 
-MAGIC = struct.pack("<i", 0x7EB2FDD6)
 _SYMBOLS_MAGIC = struct.pack("<i", 0x7EB2FB74)
-_HAS_ISYMBOLS, _HAS_OSYMBOLS, _IS_ALIGNED = 1, 2, 4
-_ALIGNED_VERSION, _VERSION, _ALIGNMENT = 1, 2, 16
+_HAS_ISYMBOLS, _HAS_OSYMBOLS = 1, 2
+_VERSION = 2
 _PROPERTIES = {"const": 0x1, "vector": 0x3}  # expanded, and mutable
 
 
@@ -109,16 +109,16 @@ def parse_fst(data: bytes, name: str) -> StoredFst:
             f"{name}: an FST of type {fst_type[:30]!r} with {arc_type[:30]!r} arcs. Only vector and const "
             "FSTs with standard or log arcs are read. Convert it with OpenFst's fstconvert or fstmap."
         )
-    version, flags, _, start, num_states, num_arcs = cursor.unpack("<iiQqqq", "the header")
-    if version not in (_ALIGNED_VERSION, _VERSION) or not 0 <= flags < 2 * _IS_ALIGNED:
+    version, flags, _, start, num_states, num_arcs = cursor.unpack(FIELDS.format, "the header")
+    if version not in (ALIGNED_VERSION, _VERSION) or not 0 <= flags < 2 * IS_ALIGNED:
         raise cursor.damaged(f"its header has the version {version} and the flags {flags}")
     isymbols = _parse_symbols(cursor) if flags & _HAS_ISYMBOLS else None
     osymbols = _parse_symbols(cursor) if flags & _HAS_OSYMBOLS else None
     if fst_type == "vector":
         finals, counts, arcs = _parse_vector(cursor, num_states)
     else:
-        aligned = version == _ALIGNED_VERSION or bool(flags & _IS_ALIGNED)
-        finals, counts, arcs = _parse_const(cursor, num_states, num_arcs, _ALIGNMENT if aligned else 1)
+        aligned = version == ALIGNED_VERSION or bool(flags & IS_ALIGNED)
+        finals, counts, arcs = _parse_const(cursor, num_states, num_arcs, ALIGNMENT if aligned else 1)
     if cursor.at != len(data):
         raise cursor.damaged(f"{len(data) - cursor.at:,} bytes follow its last state")
     if not -1 <= start < len(finals):
@@ -194,11 +194,9 @@ def _symbols_bytes(symbols: Symbols) -> bytes:
 
 def _header(fst: StoredFst, fst_type: str, aligned: bool) -> bytes:
     """It claims nothing about the arcs, so OpenFst finds out those that it needs."""
-    flags = _HAS_ISYMBOLS * bool(fst.isymbols) | _HAS_OSYMBOLS * bool(fst.osymbols) | _IS_ALIGNED * aligned
-    version = _ALIGNED_VERSION if aligned else _VERSION
-    fields = struct.pack(
-        "<iiQqqq", version, flags, _PROPERTIES[fst_type], fst.start, len(fst.finals), len(fst.arcs)
-    )
+    flags = _HAS_ISYMBOLS * bool(fst.isymbols) | _HAS_OSYMBOLS * bool(fst.osymbols) | IS_ALIGNED * aligned
+    version = ALIGNED_VERSION if aligned else _VERSION
+    fields = FIELDS.pack(version, flags, _PROPERTIES[fst_type], fst.start, len(fst.finals), len(fst.arcs))
     tables = [_symbols_bytes(table) for table in (fst.isymbols, fst.osymbols) if table]
     return b"".join([MAGIC, _string_bytes(fst_type), _string_bytes(fst.arc_type), fields, *tables])
 
@@ -208,7 +206,7 @@ def const_bytes(fst: StoredFst, *, aligned: bool = False) -> bytes:
     states["final"], states["first"], states["count"] = fst.finals, offsets_of(fst.counts)[:-1], fst.counts
     states["iepsilons"] = np.bincount(source[fst.arcs["ilabel"] == 0], minlength=len(states))
     states["oepsilons"] = np.bincount(source[fst.arcs["olabel"] == 0], minlength=len(states))
-    header, alignment = _header(fst, "const", aligned), _ALIGNMENT if aligned else 1
+    header, alignment = _header(fst, "const", aligned), ALIGNMENT if aligned else 1
     arcs = np.ascontiguousarray(fst.arcs).view(np.uint8)
     padding = bytes(-len(header) % alignment), bytes(-states.nbytes % alignment)
     return b"".join([header, padding[0], states.view(np.uint8).data, padding[1], arcs.data])

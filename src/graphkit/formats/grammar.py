@@ -11,12 +11,13 @@ import numpy as np
 
 from graphkit.errors import InputError
 from graphkit.formats.cursor import in_memory
-from graphkit.formats.fst_file import MAGIC, parse_fst, text_symbols, to_openfst
+from graphkit.formats.fst_file import parse_fst, text_symbols, to_openfst
 from graphkit.formats.fst_text import Tables, read_text_fst
 from graphkit.formats.jsgf import read_jsgf
 from graphkit.formats.symbols import parse_number
 from graphkit.formats.text import Source, name_of, read_bytes, read_text, split_fields, using_encoding
 from graphkit.formats.word_graph import WordGraph
+from graphkit.fst.binary import MAGIC
 from graphkit.fst.flat import FlatFst, make_arcs
 from graphkit.fst.guard import guarded
 from graphkit.fst.inspect import connectivity, negative_cycle

@@ -14,9 +14,10 @@ from graphkit.fst.flat import ARC, STATE, FlatFst, from_arcs, sources
 if TYPE_CHECKING:
     import pynini
 
-_PREFIX = struct.pack("<ii5si8s", 0x7EB2FDD6, 5, b"const", 8, b"standard")
-_FIELDS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
-_ALIGNED_VERSION, _IS_ALIGNED, _ALIGNMENT = 1, 4, 16
+MAGIC = struct.pack("<i", 0x7EB2FDD6)
+_PREFIX = MAGIC + struct.pack("<i5si8s", 5, b"const", 8, b"standard")
+FIELDS = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
+ALIGNED_VERSION, IS_ALIGNED, ALIGNMENT = 1, 4, 16
 _EXPANDED, _ILABEL_SORTED = 0x1, 0x10000000
 _WRITE_BLOCK = 1 << 26  # Python looks for Ctrl-C between writes.
 
@@ -25,10 +26,10 @@ def write_const(fst: FlatFst, file: IO[bytes]) -> None:
     """Write an aligned `const` FST of standard arcs, with no symbol tables."""
     counts = fst.start, len(fst.states), len(fst.arcs)
     written = file.write(
-        _PREFIX + _FIELDS.pack(_ALIGNED_VERSION, _IS_ALIGNED, _EXPANDED | _ILABEL_SORTED, *counts)
+        _PREFIX + FIELDS.pack(ALIGNED_VERSION, IS_ALIGNED, _EXPANDED | _ILABEL_SORTED, *counts)
     )
     for table in (fst.states, fst.arcs):
-        written += file.write(bytes(-written % _ALIGNMENT))
+        written += file.write(bytes(-written % ALIGNMENT))
         data = np.ascontiguousarray(table).view(np.uint8).data
         for at in range(0, len(data), _WRITE_BLOCK):
             written += file.write(data[at : at + _WRITE_BLOCK])
@@ -36,13 +37,13 @@ def write_const(fst: FlatFst, file: IO[bytes]) -> None:
 
 def view_const(data: bytes | mmap.mmap, name: str) -> FlatFst:
     """The FST in a `const` file's bytes, without a copy. Only its header and length are checked."""
-    at = len(_PREFIX) + _FIELDS.size
+    at = len(_PREFIX) + FIELDS.size
     if len(data) < at or data[: len(_PREFIX)] != _PREFIX:
         raise InputError(f"{name}: not an OpenFst const FST of standard arcs.")
-    version, flags, _, start, num_states, num_arcs = _FIELDS.unpack_from(data, len(_PREFIX))
-    if flags & ~_IS_ALIGNED or min(num_states, num_arcs) < 0 or not -1 <= start < num_states:
+    version, flags, _, start, num_states, num_arcs = FIELDS.unpack_from(data, len(_PREFIX))
+    if flags & ~IS_ALIGNED or min(num_states, num_arcs) < 0 or not -1 <= start < num_states:
         raise InputError(f"{name}: the FST's header is damaged.")
-    alignment = _ALIGNMENT if version == _ALIGNED_VERSION or flags else 1
+    alignment = ALIGNMENT if version == ALIGNED_VERSION or flags else 1
     states_at = at + -at % alignment
     arcs_at = states_at + num_states * STATE.itemsize
     arcs_at += -arcs_at % alignment
