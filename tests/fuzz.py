@@ -84,20 +84,29 @@ def mutate(rng, data, others):
 
 
 def failures(target, folder, rng, keep_going):
-    """Yields (input, exception) for each input that raised anything but a GraphkitError."""
+    """Yields (input, exception) for each input that raised anything but a GraphkitError.
+
+    Half of the inputs are made from earlier ones, so that changes add up. One is kept for each
+    size that was accepted, and for each chain of calls that ended in a refusal.
+    """
     from graphkit import GraphkitError
 
     read, seeds, path = target[0], target[1](), Path(folder, "input")
     for seed in seeds:
         path.write_bytes(seed)
         read(path)
+    accepted, refused, most = {}, {}, 2 * max(map(len, seeds)) + 200
     while keep_going():
-        data = mutate(rng, rng.choice(seeds), seeds)
+        parents = rng.choice([seeds] * 4 + [accepted] * 3 + [refused]) or seeds
+        data = mutate(rng, rng.choice(seeds if parents is seeds else list(parents.values())), seeds)
         path.write_bytes(data)
         try:
             read(path)
-        except GraphkitError:
-            pass
+            if len(data) <= most:
+                accepted[len(data)] = data
+        except GraphkitError as error:
+            if len(data) <= most:
+                refused[tuple(line for _, line in traceback.walk_tb(error.__traceback__))] = data
         except Exception as error:
             yield data, error
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from corpus_support import CART, bliss_lexicon, rasr_archive, rasr_matrix, read_matrices, write_wav
 from graphkit.corpus.decoding import with_boosts
-from graphkit.corpus.inputs import read_utterances
+from graphkit.corpus.inputs import read_segment_list, read_utterances
 from graphkit.corpus.output import Layout, open_output
 from graphkit.formats import rasr_alignment
 from graphkit.formats.bliss_corpus import read_corpus
@@ -100,6 +100,7 @@ TARGETS = {
     ),
     "scp": (read_script, lambda: [b"a @a.ark:2\nb @a.ark:2[0:3,1:2]\n"]),
     "transcripts": (read_transcripts, lambda: [b"a the cat\nb\n", b'{"id": "a", "text": "the cat"}\n']),
+    "segment-list": (read_segment_list, lambda: [b"# some\nc/r/1\nc/r b/2\n"]),
     "boost-per-utterance": (lambda path: list(with_boosts([], path)), lambda: [b"a the cat :2\na dog\n"]),
     "progress": (
         read_progress,

@@ -8,6 +8,7 @@ from graphkit.api.bare import load_bare
 from graphkit.formats.fst_file import read_flat, read_fst, read_stored
 from graphkit.formats.fst_text import Tables, format_text_fst, read_pairs, read_table, read_text_fst
 from graphkit.formats.grammar import read_grammar
+from graphkit.formats.kaldi_lang import read_phone_names
 
 TEXT = b"0 1 1 2 0.5\n0 2 0 0\n1 1 2 1 -1e-3\n2 1 2 2 Infinity\n1 3\n2\n"
 JSGF = b"""#JSGF V1.0 UTF-8 en; grammar a.g; // note
@@ -43,6 +44,7 @@ TARGETS = {
     "fst-binary": (read_binary, binary_seeds),
     "fst-bare": (lambda path: load_bare(path, words="<eps> 0\na 1\nb 2\n").describe(), binary_seeds),
     "fst-text": (read_text, lambda: [TEXT]),
+    "symbols": (read_phone_names, lambda: [b"<eps> 0\na 1\nb\t3\n#0 4\n"]),
     "fst-pairs": (read_pairs, lambda: [b"0 1\n12 3\n"]),
     "jsgf": (read_grammar, lambda: [JSGF]),
     "grammar": (
