@@ -5,18 +5,17 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pynini
 import pytest
 
 import graphkit
+from folder_support import SAVED
 from graphkit import Decoder, GraphError, build_tlg, folder
 from reference import LETTERS, LN10, unigram_arpa, written
 from support import ROOT, run
 
-SAVED = Path(__file__).with_name("saved")
 DEMO = ["--tokens", ROOT / "data/demo/tokens.txt", "--arpa", ROOT / "data/demo/lm.arpa"]
 
 

@@ -17,12 +17,15 @@ import numpy as np
 from graphkit.arrays import Array
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.atomic import atomic_file, atomic_folder, check_folder_place
+from graphkit.formats.cursor import Cursor
+from graphkit.formats.numpy_files import read_npy
 from graphkit.formats.symbols import format_symbols
 from graphkit.formats.text import is_path
 from graphkit.fst.binary import view_const, write_const
 from graphkit.fst.flat import FlatFst
 from graphkit.fst.spellings import Spellings
-from graphkit.graph import Defaults, Graph
+from graphkit.graph import LABEL, Defaults, Graph
+from graphkit.integrity import Misfit, check_fst, check_tables
 from graphkit.report import log
 
 FORMAT, VERSION = "graphkit graph", 1
@@ -133,7 +136,7 @@ def load(folder: Folder, *, verify: bool = False) -> Graph:
             for name, sums in manifest["files"].items()
         }
         has_spellings, kind = "spellings.label.npy" in files, manifest["kind"]
-        return Graph(
+        graph = Graph(
             kind=kind,
             fst=files[_FST_FILE[kind]],
             words=files["words.txt"],
@@ -148,10 +151,16 @@ def load(folder: Folder, *, verify: bool = False) -> Graph:
             identity=manifest["checksum"],
             **{key: manifest[key] for key in ("columns", "fillers", "details", "options", "inputs", "notes")},
         )
+        check_tables(graph)
+    except Misfit as error:
+        raise GraphError(f"{folder}: damaged, as {error} does not fit the other files. {_REBUILD}") from None
     except InputError as error:
         raise GraphError(f"{error} {_REBUILD}") from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise GraphError(f"{folder}: the graph is damaged ({error!r}). {_REBUILD}") from None
+    if verify:
+        check_fst(graph, str(folder))
+    return graph
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
@@ -195,7 +204,10 @@ def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
     if zlib.crc32(data) != sums["crc32"]:
         raise mismatch
     if path.suffix == ".npy":
-        return np.load(io.BytesIO(data), allow_pickle=False)
+        try:
+            return read_npy(Cursor(io.BytesIO(data), str(path)), also=(np.dtype(bool), LABEL)).copy()
+        except InputError:
+            raise mismatch from None
     return _symbols(bytes(data))
 
 

@@ -43,8 +43,11 @@ def omitted_table(omitted: Omitted) -> dict[str, Array]:
 
 
 def omitted_words(graph: "Graph") -> Omitted:
-    omitted: Omitted = json.loads(graph.tables["omitted"].tobytes()) if "omitted" in graph.tables else {}
-    return omitted
+    try:
+        stored = json.loads(graph.tables["omitted"].tobytes()) if "omitted" in graph.tables else {}
+        return {word: (bool(known), list(map(str, lacking))) for word, (known, lacking) in stored.items()}
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise GraphError("The graph's table.omitted.npy is damaged. Rebuild the graph.") from None
 
 
 class Defaults(NamedTuple):

@@ -1,11 +1,8 @@
-"""The inputs of a TLG, each taken on through a build, and the graph folder."""
+"""The inputs of a TLG, each taken on through a build."""
 
 import functools
 import json
 import random
-import tempfile
-from pathlib import Path
-from unittest import mock
 
 import graphkit
 from graphkit.formats.phrases import read_new_words, read_phrases
@@ -47,31 +44,6 @@ def phrases(path):
     read_new_words(path)
 
 
-@functools.cache
-def saved_files():
-    with tempfile.TemporaryDirectory() as folder:
-        graph().save(Path(folder, "g"))
-        return {path.name: path.read_bytes() for path in sorted(Path(folder, "g").iterdir())}
-
-
-def folder(path):
-    """The input takes the place of the saved file that is nearest to it in size."""
-    data, copy = path.read_bytes(), path.with_name("graph")
-    copy.mkdir(exist_ok=True)
-    replaced = min(
-        saved_files(),
-        key=lambda name: (saved_files()[name] != data, abs(len(saved_files()[name]) - len(data))),
-    )
-    for name, content in saved_files().items():
-        (copy / name).unlink(missing_ok=True)
-        (copy / name).write_bytes(data if name == replaced else content)
-    with mock.patch(
-        "graphkit.folder._WHOLE_CHECK_BYTES", 0
-    ):  # As for a large FST, whose damage the search meets.
-        loaded = graphkit.load(copy)
-    graphkit.Decoder(loaded).decode(written("a ab", TOKENS))
-
-
 def encoded(*texts):
     return lambda: [text.encode() for text in texts]
 
@@ -107,5 +79,4 @@ TARGETS = {
         ),
     ),
     "phrases": (phrases, encoded("a ab :2\nbb /b b/ a\n", "ba 2.0 b a\nab\n")),
-    "graph-folder": (folder, lambda: list(saved_files().values())),
 }

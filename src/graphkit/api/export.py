@@ -14,12 +14,12 @@ from graphkit.formats.atomic import atomic_folder
 from graphkit.formats.fst_file import const_bytes, parse_fst, to_openfst, vector_bytes
 from graphkit.formats.k2_text import format_k2
 from graphkit.formats.symbols import format_symbols
-from graphkit.fst.binary import is_sound
 from graphkit.fst.ctc_paths import repeats_before_epsilons, words_onto_tokens
 from graphkit.fst.flat import FlatFst
 from graphkit.fst.guard import guarded
 from graphkit.fst.stored import StoredFst
 from graphkit.graph import Defaults, Graph
+from graphkit.integrity import check_fst
 from graphkit.memory import memory_limit
 from graphkit.report import log
 from graphkit.words.tokens import SPACE
@@ -55,12 +55,11 @@ def export(
         raise InputError("--lm-weight must be 0 or more, --acoustic-scale above 0, and each a finite number.")
     if reason := _obstacle(graph, runtime, streaming):
         raise BuildError(f"This graph cannot be exported for {runtime}: {reason}")
+    check_fst(graph)
     if graph.details.get("slots") or graph.details.get("unknown"):
         from graphkit.build.own_words import freeze_slots
 
         graph = freeze_slots(graph)
-    if not is_sound(graph.fst):
-        raise BuildError("The graph's FST is damaged. Build it again.")
 
     # Kaldi is always run with an acoustic scale. The others have none, or one of 1.
     scale = 1 if runtime == "kaldi" else weights.acoustic_scale
@@ -118,7 +117,7 @@ def _kaldi_files(graph: Graph, fst: FlatFst) -> Files:
     roles = {
         n: _POSITIONS.get(phone[-2:], "nonword")
         for n, phone in enumerate(graph.units)
-        if n and phone[0] != "#"
+        if n and not phone.startswith("#")
     }
     if set(_POSITIONS.values()) <= set(roles.values()):  # Vosk finds word times by this file.
         files["phones/word_boundary.int"] = [f"{number} {role}\n".encode() for number, role in roles.items()]

@@ -51,6 +51,13 @@ def check_sentence(
     if "dead_end" in graph.details:  # The arc into it has the last word's cost and the end's in one.
         finals[path.states["count"] == 0] = np.inf
     costs = _word_costs(path, finals)
+    if not costs:
+        yield Finding(
+            "The graph has this sentence, but with no cheapest path: its cost is infinite, or falls each "
+            "time round a loop. Check the weights that the graph was made with.",
+            True,
+        )
+        return
     yield Finding(f"The graph can give this sentence, at a graph cost of {sum(costs):.2f}:")
     yield from (
         Finding(f"  {cost:7.2f}  {word}") for word, cost in zip([*words, "(end)"], costs, strict=True)
@@ -108,8 +115,12 @@ def _why_missing(book: Wordbook, word: str) -> str:
 
 
 def _word_costs(fst: FlatFst, finals: Array) -> list[float]:
-    """Along the cheapest path: what is paid up to and with each word's label, and then to the end."""
-    source, arcs = sources(fst), fst.arcs
+    """Along the cheapest path: what is paid up to and with each word's label, and then to the end.
+
+    Self-loops are not taken, since one may have a negative cost. Nothing, if still no path is cheapest.
+    """
+    moves = sources(fst) != fst.arcs["next"]
+    source, arcs = sources(fst)[moves], fst.arcs[moves]
     least, arrived_by = np.full(len(fst.states), np.inf), np.full(len(fst.states), -1)
     least[fst.start] = 0
     for _ in range(len(least)):
@@ -118,8 +129,12 @@ def _word_costs(fst: FlatFst, finals: Array) -> list[float]:
             break
         better = better[np.argsort(-through[better])]  # Of several arcs into a state, the last written stays.
         least[arcs["next"][better]], arrived_by[arcs["next"][better]] = through[better], better
+    else:
+        return []
     state = int(np.argmin(least + finals))
     totals = [least[state] + finals[state]]
+    if totals[0] == np.inf:
+        return []
     for _ in range(len(least)):
         if (arc := arrived_by[state]) < 0:
             break

@@ -5,7 +5,10 @@ import math
 import re
 import zipfile
 import zlib
-from typing import IO, NamedTuple
+from collections.abc import Sequence
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from graphkit.arrays import Array
 from graphkit.errors import InputError
@@ -18,20 +21,23 @@ _SHAPE = re.compile(rb"""['"]shape['"]: *\(((?: *\d{1,12}L? *(?:,|(?=\)))){0,8})
 _FORTRAN = re.compile(rb"""['"]fortran_order['"]: *True""")
 
 
-def read_npy(cursor: Cursor) -> Array:
+def read_npy(cursor: Cursor, also: Sequence[np.dtype[Any]] = ()) -> Array:
+    """An array of numbers, or of one of the types `also`."""
     magic, version = cursor.unpack("6sBx")
     if magic != NPY_MAGIC or version not in (1, 2, 3):
         raise cursor.error("not a .npy array", "Write it with numpy.save.")
     (size,) = cursor.unpack("<H" if version == 1 else "<I")
     header = cursor.take(size) if size <= MAX_HEADER_BYTES else b""
-    dtype, dimensions = _TYPE.search(header), _SHAPE.search(header)
-    if not dtype or not dimensions:
+    number, dimensions = _TYPE.search(header), _SHAPE.search(header)
+    others = (d for d in also if f"'descr': {np.lib.format.dtype_to_descr(d)!r},".encode() in header)
+    dtype = np.dtype(number[1].decode()) if number else next(others, None)
+    if dtype is None or not dimensions:
         raise cursor.error(
             f"not an array of numbers (its header is {header[:70].strip().decode('latin-1')!r})",
             "Pickled objects are never loaded: save each utterance as a float array.",
         )
-    shape = [int(number) for number in re.findall(rb"\d+", dimensions[1])]
-    values = cursor.array(dtype[1].decode(), math.prod(shape))
+    shape = [int(length) for length in re.findall(rb"\d+", dimensions[1])]
+    values = cursor.array(dtype, math.prod(shape))
     if math.prod(filter(None, shape)) >> 40:  # An empty array's other dimensions are backed by no bytes.
         raise cursor.error(f"damaged, with the shape {tuple(shape)}")
     values = values.astype(values.dtype.newbyteorder("="), copy=False)

@@ -61,6 +61,7 @@ def is_sound(fst: FlatFst) -> bool:
     return bool(
         offsets[-1] == len(arcs)
         and np.array_equal(offsets[:-1], fst.states["first"])
+        and np.all(fst.states["iepsilons"] <= fst.states["count"])
         and np.all(arcs["next"].view(np.uint32) < len(fst.states))
         and np.all((arcs["ilabel"] | arcs["olabel"]) >= 0)
         and np.all(arcs["weight"] > -np.inf)
