@@ -78,6 +78,11 @@ def mutate(rng, data, others):
         else:
             data = data[:at] + rng.randbytes(size) + data[at + size :]
     if rng.random() < 0.01:
+        data = data.decode(errors="replace").encode(
+            rng.choice(["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+        )
+        data = mutate(rng, data, others) if rng.random() < 0.5 else data
+    if rng.random() < 0.01:
         data = rng.choice([gzip, bz2, lzma]).compress(data)
         data = mutate(rng, data, others) if rng.random() < 0.5 else data
     return data

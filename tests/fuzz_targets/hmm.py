@@ -9,7 +9,7 @@ import hmm_support
 from graphkit import Topology, TransitionModel, Tree, build_hclg
 from graphkit.build.sphinx import sphinx_system
 from graphkit.formats import kaldi_lang, kaldi_model, kaldi_tree, sphinx_model
-from graphkit.formats.sphinx_lm import read_trie
+from graphkit.formats.sphinx_lm import MAGIC, read_trie
 from graphkit.models.kaldi_gmm import KaldiGmm
 
 SYSTEMS = [hmm_support.random_system(np.random.default_rng(n), 3, 1, separate_loops=n > 0) for n in (0, 1)]
@@ -65,11 +65,24 @@ def read_mdef(path):
     sphinx_system(sphinx_model.SphinxModel(mdef, matrices, {}))
 
 
+def trie_bins(data):
+    """Where a trie's tables of weights start, and their size. They would take nearly every mutation."""
+    order = min(data[len(MAGIC)], 4) if len(data) > len(MAGIC) else 0
+    return len(MAGIC) + 1 + 4 * order + 4 * (order > 1), max(2 * order - 3, 0) << 18
+
+
+def read_short_trie(path):
+    """The input has only the first weight of those tables, which is repeated to fill them."""
+    at, size = trie_bins(data := path.read_bytes())
+    read_trie(data[:at] + data[at : at + 4] * (size // 4) + data[at + min(size, 4) :], path.name)
+
+
 def trie_seeds():
     with tempfile.TemporaryDirectory() as folder:
-        return [
-            hmm_support.sphinx_trie(Path(folder), hmm_support.full_arpa(n)[0]).read_bytes() for n in (1, 2, 3)
-        ]
+        for order in (1, 2, 3):
+            data = hmm_support.sphinx_trie(Path(folder), hmm_support.full_arpa(order)[0]).read_bytes()
+            at, size = trie_bins(data)
+            yield data[: at + min(size, 4)] + data[at + size :]
 
 
 TARGETS = {
@@ -93,5 +106,5 @@ TARGETS = {
         lambda path: sphinx_model.read_noises(path, ["SIL", "N"]),
         lambda: [b"<s> SIL\n[N] N N\n"],
     ),
-    "sphinx-trie": (lambda path: read_trie(path.read_bytes(), path.name), trie_seeds),
+    "sphinx-trie": (read_short_trie, lambda: list(trie_seeds())),
 }
