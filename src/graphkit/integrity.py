@@ -133,6 +133,9 @@ def _details_fit(graph: Graph) -> bool:
         is_whole = isinstance(entry, dict) and entry.keys() >= {"label", "cost", "spelled"}
         return is_whole and _is_int(entry["label"], 1, words) and _is_cost(entry["cost"])
 
+    def is_rasr_phone(entry: Any) -> bool:
+        return isinstance(entry, list) and len(entry) == 3 and _is_text(entry[0]) and _is_int(entry[2], 0, 4)
+
     rules: dict[str, Callable[[Any], bool]] = {
         "blank": lambda label: _is_int(label, 1, units),
         "separator": lambda label: _is_int(label, 0, units),
@@ -146,6 +149,8 @@ def _details_fit(graph: Graph) -> bool:
         "slots": are_slots,
         "unknown": is_unknown,
         "unknown_word": lambda word: word is None or _is_text(word),
+        "token_words": lambda are_tokens: not (are_tokens and details.get("any_cut")),
+        "rasr_phones": lambda phones: _is_list(phones, is_rasr_phone) and len(phones) == units - 1,
         "skippable": lambda phones: _is_list(phones, lambda phone: _is_int(phone, 0, units)),
     }
     needed = {"blank", "separator", "topology"} if graph.kind == "tlg" else set()
@@ -195,6 +200,7 @@ def _check_hmms(graph: Graph) -> None:
     emits = classes[:, :, 0] != NO_PDF
     is_in_order = np.all(emits[:, 1:] <= emits[:, :-1])
     _require(0 < emits.shape[1] <= MAX_HMM_STATES and is_in_order, "table.hmm_classes.npy")
+    _require(_within(graph.labels["state"], 0, emits.shape[1]), "labels.npy")
     tuples = _table(tables, "hmm_tuples", "i4 i8", (None, 4), 0, max(MAX_PDF + 1, phones))
     _require(
         len(tuples)

@@ -9,7 +9,7 @@ import numpy as np
 from graphkit.build.phone_l import Pauses
 from graphkit.build.rasr import sides_seen
 from graphkit.corpus.output import Layout
-from graphkit.errors import GraphError, InputError
+from graphkit.errors import InputError
 from graphkit.formats.atomic import atomic_file
 from graphkit.formats.rasr_alignment import (
     AlignedFrame,
@@ -38,16 +38,8 @@ class Allophones:
                 "Choose another format, or build it with inf for the skip penalties."
             )
         self.graph = graph
-        try:
-            self.phones = [
-                ("", False, 0),
-                *((str(p), bool(c), int(b) & 3) for p, c, b in graph.details["rasr_phones"]),
-            ]
-            self.within_word = bool(graph.details["within_word"])
-        except (ValueError, TypeError, KeyError):
-            self.phones = []
-        if len(self.phones) != len(graph.units):
-            raise GraphError("The graph's graph.json is damaged: its phones do not fit. Build it again.")
+        self.phones = [("", False, 0), *map(tuple, graph.details["rasr_phones"])]
+        self.within_word = bool(graph.details.get("within_word"))
         self.neighbours = [symbol if in_context else NO_CONTEXT for symbol, in_context, _ in self.phones]
 
     def name(self, left: str, phone: int, right: str) -> str:
