@@ -128,3 +128,16 @@ def test_a_saved_bare_fst_has_few_tables_and_still_opens(tmp_path, route):
     scores = np.eye(bare.columns)[[0, 1, 2, 0]]
     loaded = graphkit.load(tmp_path / "g", verify=True)
     assert graphkit.Decoder(loaded).decode(scores) == graphkit.Decoder(bare).decode(scores)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_final_cost_of_minus_infinity_gives_the_error_alone(tmp_path):
+    def change(data):
+        view_const(data := bytearray(data), "fst").states["final"][6] = -np.inf
+        return bytes(data)
+
+    decoder = graphkit.Decoder(
+        graphkit.load(changed(tmp_path, "1-hclg", "HCLG.fst", change)), confidence=True
+    )
+    with pytest.raises(GraphError, match="damaged"):
+        decoder.nbest(100 * np.eye(3)[[0, 1, 2, 2, 0, 2, 1]], 2)

@@ -113,11 +113,10 @@ class LiveTokens:
         """The best paths, and whether they end in a final state."""
 
         self._run(_NO_SCORES, layout.END)
-        paths = self._paths(
-            self._buffers.tokens[self._now["side"], 0], with_rivals=self._extensions is not None
-        )
-        if not math.isfinite(paths[0].cost):
+        best = self._buffers.tokens[self._now["side"], 0]
+        if not math.isfinite(best["cost"]):
             raise GraphError(_FAULTS[layout.BAD_INDEX])
+        paths = self._paths(best, with_rivals=self._extensions is not None)
         return paths, bool(self._now["reached_final"]) and not self.stuck
 
     def _tokens(self) -> Array:
