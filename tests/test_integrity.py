@@ -141,3 +141,14 @@ def test_a_final_cost_of_minus_infinity_gives_the_error_alone(tmp_path):
     )
     with pytest.raises(GraphError, match="damaged"):
         decoder.nbest(100 * np.eye(3)[[0, 1, 2, 2, 0, 2, 1]], 2)
+
+
+def test_a_rasr_graph_must_say_what_kind_of_context_it_has(tmp_path):
+    lexicon = bliss_lexicon(["si", "a"], SILENCE_LEMMA + "<lemma><orth>a</orth><phon>a</phon></lemma>")
+    graphkit.build_hclg(state_tying="monophone", lexicon=lexicon, grammar=["a"]).save(tmp_path / "g")
+    files = files_of(tmp_path / "g")
+    manifest = json.loads(files["graph.json"])
+    del manifest["details"]["within_word"]
+    write_files(tmp_path / "g", resealed(files, "graph.json", json.dumps(manifest).encode()))
+    with pytest.raises(GraphError, match=r"graph\.json does not fit"):
+        graphkit.load(tmp_path / "g")

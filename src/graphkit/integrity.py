@@ -158,6 +158,8 @@ def _details_fit(graph: Graph) -> bool:
         needed |= {"blank_loops", "separated", "any_cut", "first_call", "new_word_cost"}
     elif details.keys() & {"slots", "unknown", "new_word_states"}:
         return False
+    if "rasr_phones" in details:
+        needed.add("within_word")
     return needed <= details.keys() and all(
         fits(details[key]) for key, fits in rules.items() if key in details
     )

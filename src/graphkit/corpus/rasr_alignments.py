@@ -39,7 +39,7 @@ class Allophones:
             )
         self.graph = graph
         self.phones = [("", False, 0), *map(tuple, graph.details["rasr_phones"])]
-        self.within_word = bool(graph.details.get("within_word"))
+        self.within_word = bool(graph.details["within_word"])
         self.neighbours = [symbol if in_context else NO_CONTEXT for symbol, in_context, _ in self.phones]
 
     def name(self, left: str, phone: int, right: str) -> str:
