@@ -2,7 +2,7 @@
 
 Checksums find accidents, but not a script that changed a file and renewed them. Kernels index by these
 tables, so each is checked here once. The FST is too large for that at every start: the search checks what
-it reads of it, and whatever else walks it calls `check_fst` first.
+it reads of it, and `graphkit check` and `export` run `check_fst` before they walk it.
 """
 
 import math

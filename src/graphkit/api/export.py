@@ -48,6 +48,7 @@ def export(
     if runtime not in RUNTIMES or (streaming and runtime != "sherpa-onnx"):
         raise InputError(f"--for takes one of {', '.join(RUNTIMES)}, and --streaming only the first.")
     _check_replaceable(Path(out))
+    is_folder = not isinstance(graph, Graph)
     graph = graph if isinstance(graph, Graph) else load(graph, verify=True)
     given = {"lm_weight": lm_weight, "acoustic_scale": acoustic_scale, "word_penalty": word_penalty}
     weights = graph.defaults._replace(**{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
@@ -55,7 +56,8 @@ def export(
         raise InputError("--lm-weight must be 0 or more, --acoustic-scale above 0, and each a finite number.")
     if reason := _obstacle(graph, runtime, streaming):
         raise BuildError(f"This graph cannot be exported for {runtime}: {reason}")
-    check_fst(graph)
+    if not is_folder:  # A folder's was checked as it was loaded.
+        check_fst(graph)
     if graph.details.get("slots") or graph.details.get("unknown"):
         from graphkit.build.own_words import freeze_slots
 

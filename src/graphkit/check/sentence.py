@@ -119,8 +119,9 @@ def _word_costs(fst: FlatFst, finals: Array) -> list[float]:
 
     Self-loops are not taken, since one may have a negative cost. Nothing, if still no path is cheapest.
     """
-    moves = sources(fst) != fst.arcs["next"]
-    source, arcs = sources(fst)[moves], fst.arcs[moves]
+    source = sources(fst)
+    moves = source != fst.arcs["next"]
+    source, arcs = source[moves], fst.arcs[moves]
     least, arrived_by = np.full(len(fst.states), np.inf), np.full(len(fst.states), -1)
     least[fst.start] = 0
     for _ in range(len(least)):
