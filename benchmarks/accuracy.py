@@ -16,7 +16,7 @@ import kaldialign
 import numpy as np
 
 import graphkit
-from graphkit.formats.lm import read_lm
+from graphkit.formats.lm.reader import read_lm
 from workload import SETS, add_arguments, build_options, errors, read_set, wer
 
 RARE_AFTER = 5000  # A word is rare unless it is among this many of the model's likeliest.

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 import graphkit
-from graphkit.formats.arpa import write_arpa
-from graphkit.formats.lm import read_lm
+from graphkit.formats.lm.arpa import write_arpa
+from graphkit.formats.lm.reader import read_lm
 from graphkit.lm.ngram import BEGIN, END, NgramModel, Ngrams
 from process import GRAPHKIT, flags, measure
 from workload import add_arguments, build_options, read_set, wer

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 import graphkit
 from graphkit.cli import graphkit_command
 from graphkit.corpus.inputs import read_utterances
-from graphkit.report import log
+from graphkit.runtime.report import log
 from support import ROOT
 
 DEMO = ROOT / "data" / "demo"

@@ -5,8 +5,9 @@ import json
 import zlib
 from pathlib import Path
 
-from graphkit import GraphkitError, folder
+from graphkit import GraphkitError
 from graphkit.fst.binary import view_const
+from graphkit.graph import folder
 
 SAVED = Path(__file__).with_name("saved")
 

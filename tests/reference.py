@@ -7,7 +7,7 @@ import numpy as np
 import pynini
 
 from graphkit.fst.flat import from_arcs, make_arcs
-from graphkit.graph import LABEL, Defaults, Graph
+from graphkit.graph.graph import LABEL, Defaults, Graph
 
 UNPRUNED = {"beam": math.inf, "max_active": 10**9}
 LN10 = math.log(10)

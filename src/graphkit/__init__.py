@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         remove_disambig as remove_disambig,
     )
     from graphkit.api.lm import estimate_lm as estimate_lm, perplexity as perplexity, prune_lm as prune_lm
+    from graphkit.api.phi import phi_compose as phi_compose
     from graphkit.api.rasr import (
         read_rasr_alignments as read_rasr_alignments,
         write_rasr_alignments as write_rasr_alignments,
@@ -42,9 +43,8 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         InputError as InputError,
         ModelError as ModelError,
     )
-    from graphkit.folder import load as load
-    from graphkit.fst.phi import phi_compose as phi_compose
-    from graphkit.graph import Graph as Graph
+    from graphkit.graph.folder import load as load
+    from graphkit.graph.graph import Graph as Graph
     from graphkit.hmm.topology import Topology as Topology
     from graphkit.hmm.transition_model import TransitionModel as TransitionModel
     from graphkit.hmm.tree import Tree as Tree
@@ -58,9 +58,9 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
 
 _PUBLIC = {
     "errors": "GraphkitError InputError BuildError GraphError ModelError",
-    "graph": "Graph",
-    "folder": "load",
-    "fst.phi": "phi_compose",
+    "graph.graph": "Graph",
+    "graph.folder": "load",
+    "api.phi": "phi_compose",
     "api.tlg": "build_tlg",
     "api.transducers": "make_t make_l make_g",
     "api.hclg": "build_hclg",

@@ -10,7 +10,7 @@ from returnn.sprint.cache import FileArchive
 import graphkit
 from corpus_support import SILENCE_LEMMA, bliss_lexicon, invoke, rasr_archive, rasr_matrix
 from graphkit.api.rasr import build_rasr, read_rasr_alignments
-from graphkit.formats.sphinx_model import read_mdef
+from graphkit.formats.sphinx.model import read_mdef
 
 BOUNDARIES = ("", "@i", "@f", "@i@f")
 SPHINX_DATA = Path("/usr/share/pocketsphinx/test/data")

@@ -15,7 +15,7 @@ import pytest
 
 from graphkit import BuildError, Decoder, GraphkitError, InputError, build_tlg
 from graphkit.formats.lexicon import read_lexicon
-from graphkit.formats.lm import read_lm
+from graphkit.formats.lm.reader import read_lm
 from reference import (
     LETTERS,
     UNPRUNED,

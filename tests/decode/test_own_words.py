@@ -5,7 +5,7 @@ import pynini
 import pytest
 
 from graphkit import BuildError, Decoder, InputError, build_tlg
-from graphkit.build.own_words import freeze_slots
+from graphkit.builders.ctc.subgraphs import freeze_slots
 from reference import (
     LETTERS,
     LN10,

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from graphkit import Decoder, build_tlg
-from graphkit.decode import live, transcript
+from graphkit.decode import live
+from graphkit.decode.traceback import transcript
 from reference import LETTERS, LN10, arpa_text, random_ngrams, spoken, unigram_arpa, written
 
 WORDS = ["a", "pear", "pears", "ape", "spear"]

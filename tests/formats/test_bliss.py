@@ -6,9 +6,9 @@ import pytest
 
 from corpus_support import SILENCE_LEMMA, bliss_lexicon
 from graphkit.errors import InputError
-from graphkit.formats.bliss_corpus import read_corpus
-from graphkit.formats.bliss_lexicon import evaluator, read_bliss
 from graphkit.formats.lexicon import read_lexicon
+from graphkit.formats.rasr.bliss_corpus import read_corpus
+from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss
 from graphkit.formats.transcripts import read_transcripts
 from support import SHARED
 

@@ -9,8 +9,8 @@ import pywrapfst
 
 from fst_support import compiled, paths
 from graphkit import InputError
-from graphkit.formats.fst_file import read_flat, read_fst
-from graphkit.formats.fst_text import Tables, read_pairs, read_table, read_text_fst
+from graphkit.formats.openfst.binary import read_flat, read_fst
+from graphkit.formats.openfst.text import Tables, read_pairs, read_table, read_text_fst
 
 TEXT = "0 1 2 1 0.5\n0 1 1 2\n1 3\n"
 PROPERTIES, START, STATES = -32, -24, -16  # bytes before the end of the header

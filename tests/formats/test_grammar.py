@@ -9,8 +9,8 @@ import pytest
 
 from fst_support import compiled, paths
 from graphkit import InputError
-from graphkit.formats.grammar import read_grammar
-from graphkit.fst.binary import to_pynini
+from graphkit.formats.grammar.reader import read_grammar
+from graphkit.fst.openfst.convert import to_pynini
 
 HEAD = "#JSGF V1.0;\ngrammar com.example.g;\n"
 
@@ -128,7 +128,7 @@ def test_bad_jsgf_is_refused_with_its_line(rules, message):
 
 
 def test_rules_that_double_at_every_level_are_refused(monkeypatch):
-    monkeypatch.setattr("graphkit.formats.jsgf.MAX_EXPANSION", 10_000)
+    monkeypatch.setattr("graphkit.formats.grammar.jsgf.MAX_EXPANSION", 10_000)
     rules = "".join(f"<r{n}> = <r{n + 1}> <r{n + 1}>;" for n in range(60))
     with pytest.raises(InputError, match="expand to over"):
         read_grammar(f"{HEAD}public {rules} <r60> = x;")

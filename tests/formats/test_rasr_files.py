@@ -9,8 +9,8 @@ from returnn.sprint.cache import FileArchive
 from corpus_support import CART, rasr_archive, rasr_matrix
 from graphkit.api.rasr import read_rasr_alignments, write_rasr_alignments
 from graphkit.errors import InputError
-from graphkit.formats.rasr_archive import list_entries
-from graphkit.formats.rasr_tying import read_tying
+from graphkit.formats.rasr.archive import list_entries
+from graphkit.formats.rasr.tying import read_tying
 
 MATRIX = np.random.default_rng(0).normal(size=(7, 4)).astype(np.float32)
 ALLOPHONES = ["si{#+#}@i@f", "a{#+b}@i", "b{a+c}", "c{b+#}@f"]

@@ -3,7 +3,7 @@ import random
 import numpy as np
 
 from fst_support import compiled, random_text
-from graphkit.formats.fst_file import parse_fst
+from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import linear
 from graphkit.fst.inspect import connectivity, negative_cycle
 from graphkit.fst.stored import StoredFst

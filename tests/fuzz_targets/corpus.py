@@ -12,12 +12,12 @@ from corpus_support import CART, bliss_lexicon, rasr_archive, rasr_matrix, read_
 from graphkit.corpus.decoding import with_boosts
 from graphkit.corpus.inputs import read_segment_list, read_utterances
 from graphkit.corpus.output import Layout, open_output
-from graphkit.formats import rasr_alignment
-from graphkit.formats.bliss_corpus import read_corpus
-from graphkit.formats.bliss_lexicon import evaluator, read_bliss, read_plain
-from graphkit.formats.kaldi_archive import format_int_vector, read_int_vectors
-from graphkit.formats.rasr_archive import ARCHIVE_HEADER, format_entry, format_table, list_entries
-from graphkit.formats.rasr_tying import read_tying
+from graphkit.formats.kaldi.archive import format_int_vector, read_int_vectors
+from graphkit.formats.rasr import alignment as rasr_alignment
+from graphkit.formats.rasr.archive import ARCHIVE_HEADER, format_entry, format_table, list_entries
+from graphkit.formats.rasr.bliss_corpus import read_corpus
+from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss, read_plain
+from graphkit.formats.rasr.tying import read_tying
 from graphkit.formats.transcripts import read_transcripts
 from support import ROOT
 

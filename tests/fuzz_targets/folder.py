@@ -11,8 +11,8 @@ import numpy as np
 import graphkit
 from corpus_support import SILENCE_LEMMA, bliss_lexicon
 from folder_support import SAVED, files_of, resealed, write_files
+from graphkit.alignment.rasr import Allophones
 from graphkit.api.check import check_graph
-from graphkit.corpus.rasr_alignments import Allophones
 from reference import written
 
 

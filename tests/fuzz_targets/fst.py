@@ -5,10 +5,10 @@ import pywrapfst
 
 from graphkit import estimate_lm
 from graphkit.api.bare import load_bare
-from graphkit.formats.fst_file import read_flat, read_fst, read_stored
-from graphkit.formats.fst_text import Tables, format_text_fst, read_pairs, read_table, read_text_fst
-from graphkit.formats.grammar import read_grammar
-from graphkit.formats.kaldi_lang import read_phone_names
+from graphkit.formats.grammar.reader import read_grammar
+from graphkit.formats.kaldi.lang import read_phone_names
+from graphkit.formats.openfst.binary import read_flat, read_fst, read_stored
+from graphkit.formats.openfst.text import Tables, format_text_fst, read_pairs, read_table, read_text_fst
 
 TEXT = b"0 1 1 2 0.5\n0 2 0 0\n1 1 2 1 -1e-3\n2 1 2 2 Infinity\n1 3\n2\n"
 JSGF = b"""#JSGF V1.0 UTF-8 en; grammar a.g; // note

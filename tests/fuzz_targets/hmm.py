@@ -7,9 +7,10 @@ import numpy as np
 
 import hmm_support
 from graphkit import Topology, TransitionModel, Tree, build_hclg
-from graphkit.build.sphinx import sphinx_system
-from graphkit.formats import kaldi_lang, kaldi_model, kaldi_tree, sphinx_model
-from graphkit.formats.sphinx_lm import MAGIC, read_trie
+from graphkit.builders.hmm.sphinx import sphinx_system
+from graphkit.formats.kaldi import lang as kaldi_lang, model as kaldi_model, tree as kaldi_tree
+from graphkit.formats.sphinx import model as sphinx_model
+from graphkit.formats.sphinx.trie import MAGIC, read_trie
 from graphkit.models.kaldi_gmm import KaldiGmm
 
 SYSTEMS = [hmm_support.random_system(np.random.default_rng(n), 3, 1, separate_loops=n > 0) for n in (0, 1)]

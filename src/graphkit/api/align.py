@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from graphkit.alignment import rasr as rasr_alignments
 from graphkit.api.corpus import GraphOrFolder, open_graph
-from graphkit.arrays import Array
-from graphkit.build import hclg, tlg
-from graphkit.corpus import rasr_alignments
+from graphkit.builders.ctc import tlg
+from graphkit.builders.hmm import hclg
 from graphkit.corpus.decoding import scores_of
 from graphkit.corpus.inputs import Inputs, Utterance, read_utterances
 from graphkit.corpus.run import Job, Work, held_messages, run
@@ -20,15 +20,16 @@ from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import AcousticModel, Durations, MatrixModel
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats import results
-from graphkit.formats.atomic import atomic_file
-from graphkit.formats.kaldi_archive import format_int_vector
+from graphkit.formats.kaldi.archive import format_int_vector
 from graphkit.formats.text import Source
 from graphkit.formats.textgrid import format_textgrid
 from graphkit.formats.transcripts import Transcripts, as_id, read_transcripts
-from graphkit.graph import Graph
-from graphkit.report import examples, log
+from graphkit.graph.graph import Graph
+from graphkit.graph.word_table import WordTable
 from graphkit.result import Hypothesis
-from graphkit.wordbook import Wordbook
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.atomic import atomic_file
+from graphkit.runtime.report import examples, log
 
 _BEAMS = 4  # The graph of one transcript is so small that a wide beam costs little.
 _RETRY_BEAMS = 25
@@ -129,7 +130,7 @@ class Aligning:
 def _transcript_graphs(graph: Graph) -> Callable[[Sequence[str]], Graph]:
     if graph.kind == "hclg":
         return hclg.TranscriptGraphs(graph)
-    return functools.partial(tlg.transcript_graph, graph, book=Wordbook(graph))
+    return functools.partial(tlg.transcript_graph, graph, word_table=WordTable(graph))
 
 
 @dataclass(frozen=True)

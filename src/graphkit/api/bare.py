@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graphkit.errors import InputError
-from graphkit.folder import digest
-from graphkit.formats.fst_file import parse_fst, read_stored, text_symbols
-from graphkit.formats.symbols import MAX_UNUSED_NUMBERS, read_symbols, symbol_list
+from graphkit.formats.openfst.binary import read_stored, text_symbols
+from graphkit.formats.openfst.symbols import MAX_UNUSED_NUMBERS, read_symbols, symbol_list
 from graphkit.formats.text import Source, name_of
 from graphkit.formats.tokens import read_tokens
+from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.inspect import negative_cycle
-from graphkit.graph import CHAIN_DEFAULTS, CTC_DEFAULTS, HMM_DEFAULTS, Graph, ctc_labels
-from graphkit.words.tokens import choose_tokens
+from graphkit.graph.folder import digest
+from graphkit.graph.graph import CHAIN_DEFAULTS, CTC_DEFAULTS, HMM_DEFAULTS, Graph, ctc_labels
+from graphkit.lexicon.tokens import choose_tokens
 
 if TYPE_CHECKING:
     import pynini
@@ -131,8 +132,8 @@ def _likely_blank(fst: FlatFst) -> int:
 
 
 def _with_transition_model(fst: FlatFst, words: list[str], source: Any, phones: Source | None) -> Graph:
-    from graphkit.build.hclg import label_table
-    from graphkit.formats.kaldi_model import read_transition_model
+    from graphkit.builders.hmm.hclg import label_table
+    from graphkit.formats.kaldi.model import read_transition_model
 
     model = read_transition_model(source)
     labels = label_table(model)

@@ -8,9 +8,8 @@ from typing import Any
 from graphkit.api.hclg import build_hclg, read_hmm_inputs
 from graphkit.api.language import read_language
 from graphkit.api.tlg import build_tlg, load_lexicon, load_tokens
-from graphkit.arrays import Array
-from graphkit.build.hclg import estimate_memory
-from graphkit.build.tlg_options import TlgOptions
+from graphkit.builders.ctc.tlg_options import TlgOptions
+from graphkit.builders.hmm.hclg import estimate_memory
 from graphkit.check.finding import Finding
 from graphkit.check.inputs import check_tlg_inputs, coverage, size_finding
 from graphkit.check.scores import check_scores
@@ -19,8 +18,9 @@ from graphkit.corpus.inputs import model_input, read_utterances
 from graphkit.decode.scorer import all_scores
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.text import split_fields
-from graphkit.graph import Graph
+from graphkit.graph.graph import Graph
 from graphkit.models.registry import load_model
+from graphkit.runtime.arrays import Array
 
 _MOST_UTTERANCES = 20
 _TOKEN_OPTIONS = ("tokens", "blank", "separator", "append_blank", "columns", "language", "tokens_format")
@@ -53,7 +53,7 @@ def _check_hmm_inputs(options: Mapping[str, Any]) -> Iterator[Finding]:
     yield from map(Finding, notes)
     yield from coverage(language, vocabulary.labels, vocabulary.words[1 + int(vocabulary.labels.max()) :])
     memory = estimate_memory(
-        system, vocabulary.spellings, g, simulate_hmms=options.get("simulate_hmms", False)
+        system, vocabulary.pronunciations, g, simulate_hmms=options.get("simulate_hmms", False)
     )
     yield size_finding(memory, options.get("max_memory"))
 

@@ -11,11 +11,11 @@ from graphkit.corpus.inputs import Inputs, read_utterances
 from graphkit.corpus.run import Job, run
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import InputError
-from graphkit.folder import load, save_defaults
 from graphkit.formats.phrases import PhraseSource
 from graphkit.formats.text import Source
 from graphkit.formats.transcripts import Transcripts, read_transcripts
-from graphkit.graph import Graph
+from graphkit.graph.folder import load, save_defaults
+from graphkit.graph.graph import Graph
 from graphkit.result import Hypothesis
 
 GraphOrFolder = Graph | str | os.PathLike[str]

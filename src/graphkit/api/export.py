@@ -9,20 +9,21 @@ from pathlib import Path
 import numpy as np
 
 from graphkit.errors import BuildError, InputError
-from graphkit.folder import load
-from graphkit.formats.atomic import atomic_folder
-from graphkit.formats.fst_file import const_bytes, parse_fst, to_openfst, vector_bytes
+from graphkit.exporting.ctc_paths import repeats_before_epsilons, words_onto_tokens
 from graphkit.formats.k2_text import format_k2
-from graphkit.formats.symbols import format_symbols
-from graphkit.fst.ctc_paths import repeats_before_epsilons, words_onto_tokens
+from graphkit.formats.openfst.symbols import format_symbols
+from graphkit.fst.binary import const_bytes, parse_fst, vector_bytes
 from graphkit.fst.flat import FlatFst
-from graphkit.fst.guard import guarded
+from graphkit.fst.openfst.convert import to_openfst
+from graphkit.fst.openfst.guard import guarded
 from graphkit.fst.stored import StoredFst
-from graphkit.graph import Defaults, Graph
-from graphkit.integrity import check_fst
-from graphkit.memory import memory_limit
-from graphkit.report import log
-from graphkit.words.tokens import SPACE
+from graphkit.graph.folder import load
+from graphkit.graph.graph import Defaults, Graph
+from graphkit.graph.integrity import check_fst
+from graphkit.lexicon.tokens import SPACE
+from graphkit.runtime.atomic import atomic_folder
+from graphkit.runtime.memory import memory_limit
+from graphkit.runtime.report import log
 
 RUNTIMES = ("sherpa-onnx", "wenet", "kaldi", "k2")
 _RECORD = "export.json"
@@ -59,7 +60,7 @@ def export(
     if not is_folder:  # A folder's was checked as it was loaded.
         check_fst(graph)
     if graph.details.get("slots") or graph.details.get("unknown"):
-        from graphkit.build.own_words import freeze_slots
+        from graphkit.builders.ctc.subgraphs import freeze_slots
 
         graph = freeze_slots(graph)
 

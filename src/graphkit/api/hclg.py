@@ -19,26 +19,26 @@ from graphkit.api.hmm_inputs import (
     self_loop_scale_of,
 )
 from graphkit.api.language import read_language
-from graphkit.build import hclg
-from graphkit.build.hmm_system import HmmSystem, kaldi_system
-from graphkit.build.language import Language
-from graphkit.build.phone_l import Pauses
-from graphkit.build.sphinx import SILENCE_PROB, SPHINX_DEFAULTS, sphinx_pauses, sphinx_system
-from graphkit.build.tlg_options import UNKNOWN_COST
+from graphkit.builders.ctc.tlg_options import UNKNOWN_COST
+from graphkit.builders.hmm import hclg
+from graphkit.builders.hmm.sphinx import SILENCE_PROB, SPHINX_DEFAULTS, sphinx_pauses, sphinx_system
+from graphkit.builders.language import Language
 from graphkit.errors import InputError
-from graphkit.folder import digest
-from graphkit.formats.kaldi_lang import read_lang
-from graphkit.formats.kaldi_model import read_transition_model
-from graphkit.formats.kaldi_tree import read_tree
+from graphkit.formats.kaldi.lang import read_lang
+from graphkit.formats.kaldi.model import read_transition_model
+from graphkit.formats.kaldi.tree import read_tree
 from graphkit.formats.lexicon import LexiconSource
 from graphkit.formats.phrases import PhraseSource
-from graphkit.formats.sphinx_model import read_sphinx_model
+from graphkit.formats.sphinx.model import read_sphinx_model
 from graphkit.formats.text import Source, is_path, using_encoding
-from graphkit.graph import CHAIN_DEFAULTS, HMM_DEFAULTS, Defaults, Graph, omitted_table
+from graphkit.graph.folder import digest
+from graphkit.graph.graph import CHAIN_DEFAULTS, HMM_DEFAULTS, Defaults, Graph, omitted_table
+from graphkit.hmm.silence import OptionalSilence
+from graphkit.hmm.system import HmmSystem, kaldi_system
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.hmm.tree import Tree
-from graphkit.memory import memory_limit
-from graphkit.report import log, step
+from graphkit.runtime.memory import memory_limit
+from graphkit.runtime.report import log, step
 
 Folder = str | os.PathLike[str]
 _LANGUAGE = ("arpa", "text", "order", "grammar", "add_words", "slots")
@@ -148,7 +148,7 @@ class HmmInputs(NamedTuple):
     defaults: Defaults
     language: Language
     vocabulary: Vocabulary
-    pauses: Pauses
+    pauses: OptionalSilence
     notes: list[str]
 
 
@@ -184,7 +184,9 @@ def read_hmm_inputs(options: Mapping[str, Any]) -> HmmInputs:
         )
     else:
         pauses = sphinx_pauses(model, system, _silence_prob(given, SILENCE_PROB))
-        silence = f"Fillers: {' '.join(system.phones[unit] for unit in pauses.spellings.units) or 'none'}"
+        silence = (
+            f"Fillers: {' '.join(system.phones[unit] for unit in pauses.pronunciations.units) or 'none'}"
+        )
     return HmmInputs(system, defaults, language, vocabulary, pauses, [note, *vocabulary.notes, silence])
 
 
@@ -195,7 +197,9 @@ def _from_lexicon(given: dict[str, Any]) -> Graph:
     left_out = [word for word, label in zip(language.words, vocabulary.labels, strict=True) if not label]
     del language
     options = {name: given[name] for name in ("simulate_hmms", "max_memory")}
-    graph = hclg.make_hclg(system, vocabulary.words, vocabulary.spellings, pauses, g, defaults, **options)
+    graph = hclg.make_hclg(
+        system, vocabulary.words, vocabulary.pronunciations, pauses, g, defaults, **options
+    )
     tables = {**graph.tables, **omitted_table(dict.fromkeys(left_out, (True, [])))}
     return dataclasses.replace(
         graph, notes=notes, tables=tables, details={"unknown_phrases": given["allow_unknown"]}
@@ -205,21 +209,21 @@ def _from_lexicon(given: dict[str, Any]) -> Graph:
 def _from_lang(folder: Path, given: dict[str, Any]) -> Graph:
     system, phones, defaults, note = _read_kaldi(given, folder / "phones.txt")
     lang = read_lang(folder)
-    if lang.spellings is None:
+    if lang.pronunciations is None:
         log.warning(
             f"{folder} has no phones/align_lexicon.int, so word times are rough, and align won't work."
         )
-    elif (last := lang.spellings.units.max(initial=0)) >= len(system.phones):
+    elif (last := lang.pronunciations.units.max(initial=0)) >= len(system.phones):
         raise InputError(f"{folder}'s lexicon has phone {last}, which {phones.name} lacks. Use its own lang.")
     silence_phone = given["silence_phone"] or lang.silence_phone
     pauses, _ = kaldi_pauses(phones, silence_phone, _silence_prob(given, _KALDI_SILENCE_PROB), None)
     options = {name: given[name] for name in ("simulate_hmms", "max_memory")}
-    hclg.check_memory(system, lang.spellings, lang.g, **options)
+    hclg.check_memory(system, lang.pronunciations, lang.g, **options)
     step(2, hclg.STEPS, "Composing and determinizing L and G")
     first_disambig = len(read_phones(folder / "phones.txt").symbols)
     lg = hclg.determinized_lg(lang.l_disambig, lang.g, first_disambig, str(folder), given["max_memory"])
     graph = hclg.from_lg(
-        system, lang.words, lang.spellings, pauses, lg, defaults, simulate_hmms=given["simulate_hmms"]
+        system, lang.words, lang.pronunciations, pauses, lg, defaults, simulate_hmms=given["simulate_hmms"]
     )
     return dataclasses.replace(graph, notes=[note], details={"unknown_word": lang.unknown_word})
 

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
-from graphkit.build.language import Language
-from graphkit.build.phone_l import POSITIONS, Pauses, optional_silence, positions_of
+from graphkit.builders.hmm.l import POSITIONS, optional_silence, positions_of
+from graphkit.builders.language import Language
 from graphkit.errors import BuildError, InputError
-from graphkit.formats.kaldi_lang import read_phone_names
+from graphkit.formats.kaldi.lang import read_phone_names
 from graphkit.formats.lexicon import LexiconSource, read_lexicon
 from graphkit.formats.text import Source, name_of
-from graphkit.fst.spellings import Spellings, make_spellings
+from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.transition_model import TransitionModel
-from graphkit.report import examples, log
-from graphkit.words.lexicon import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
+from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
+from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples, log
 
 PhoneSource = Source | Sequence[str]
 """A `phones.txt`, or its symbols in order, with `<eps>` first."""
@@ -58,7 +59,7 @@ def read_phones(source: PhoneSource, model: TransitionModel | None = None) -> Ph
 
 class Vocabulary(NamedTuple):
     words: list[str]  # by label: those of the language that have a pronunciation, then the lexicon's others
-    spellings: Spellings
+    pronunciations: PronunciationTable
     silence_numbers: Array | None  # by spelling, if the lexicon has any; NaN for an entry with none
     labels: Array  # of the language's words; 0 for one that is left out
     notes: list[str]
@@ -75,7 +76,7 @@ def read_vocabulary(
 ) -> Vocabulary:
     table = phones.by_position()
     lexicon = read_lexicon(source, units=table, format=format)
-    added = language.pronunciations if language else []
+    added = language.own_entries if language else []
     entries: dict[str, list[Pronunciation]] = {}
     for entry in [*lexicon.entries, *added]:
         if entry.word not in NOT_WORDS:
@@ -88,13 +89,13 @@ def read_vocabulary(
     taken = {*matched, *matched.values()}
     keys = matched | {word: word for word in entries if word not in taken}
     rows = [(label, entry) for label, key in enumerate(keys.values(), 1) for entry in entries[key]]
-    spellings = _spell(rows, table, lexicon, phones, pronunciation_scale)
+    pronunciations = _spell(rows, table, lexicon, phones, pronunciation_scale)
     numbers = None
     if any(entry.silence for _, entry in rows):
         numbers = np.array([entry.silence or (np.nan, 1, 1) for _, entry in rows])
     label_of = {word: label for label, word in enumerate(matched, 1)}
     labels = np.array([label_of.get(word, 0) for word in language.words] if language else [], np.int32)
-    return Vocabulary(["<eps>", *keys], spellings, numbers, labels, notes)
+    return Vocabulary(["<eps>", *keys], pronunciations, numbers, labels, notes)
 
 
 def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[str, str], list[str]]:
@@ -134,30 +135,30 @@ def _spell(
     lexicon: Lexicon,
     phones: Phones,
     scale: float,
-) -> Spellings:
+) -> PronunciationTable:
     index = SymbolIndex(table, first=1)
-    spellings = make_spellings(
+    pronunciations = make_pronunciations(
         [label for label, _ in rows],
         [list(map(index.__getitem__, entry.units)) for _, entry in rows],
         -scale * np.log([entry.probability for _, entry in rows]),
     )
     numbers = np.array([[0] * 4, *table.values()], np.int32)
-    units = numbers[np.maximum(spellings.units, 0), positions_of(spellings)]
+    units = numbers[np.maximum(pronunciations.units, 0), positions_of(pronunciations)]
     if len(lacking := np.flatnonzero(units == 0)):
-        row = np.searchsorted(spellings.offsets, lacking[0], "right") - 1
+        row = np.searchsorted(pronunciations.offsets, lacking[0], "right") - 1
         entry = rows[row][1]
         place = f"{lexicon.name}, line {entry.line}" if entry.line else "The added words"
-        phone = entry.units[lacking[0] - spellings.offsets[row]]
+        phone = entry.units[lacking[0] - pronunciations.offsets[row]]
         raise InputError(
             f"{place}: {entry.word!r} has the phone {phone!r}, which {phones.name} lacks. Its phones are "
             f"{examples(table, 12)}. Use the model's own lexicon, or map the phones."
         )
-    return spellings._replace(units=units)
+    return pronunciations._replace(units=units)
 
 
 def kaldi_pauses(
     phones: Phones, silence_phone: str | None, silence_prob: float, numbers: Array | None
-) -> tuple[Pauses, str]:
+) -> tuple[OptionalSilence, str]:
     """Optional silence, and what the build says of it."""
     if not silence_prob:
         return optional_silence(0, 0), "Silence: none between words"

@@ -17,17 +17,17 @@ from graphkit.api.hmm_inputs import (
     read_vocabulary,
     self_loop_scale_of,
 )
-from graphkit.build import c, h, phone_l, self_loops
-from graphkit.build.hmm_system import kaldi_costs, kaldi_system, loops_of
+from graphkit.builders.hmm import c, h, l as phone_l, self_loops
 from graphkit.errors import InputError
-from graphkit.formats.fst_file import read_fst
-from graphkit.formats.kaldi_model import read_transition_model
-from graphkit.formats.kaldi_tree import read_tree
+from graphkit.formats.kaldi.model import read_transition_model
+from graphkit.formats.kaldi.tree import read_tree
 from graphkit.formats.lexicon import LexiconSource
-from graphkit.formats.symbols import parse_number
+from graphkit.formats.openfst.binary import read_fst
+from graphkit.formats.openfst.symbols import parse_number
 from graphkit.formats.text import Source, name_of
-from graphkit.fst.binary import from_pynini, to_pynini
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
+from graphkit.fst.openfst.convert import from_pynini, to_pynini
+from graphkit.hmm.system import kaldi_costs, kaldi_system, loops_of
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.hmm.tree import Tree
 
@@ -50,7 +50,7 @@ def make_phone_l(
     """L with optional silence and disambiguation symbols, and both its symbol tables. `#0` passes through."""
     check_numbers(silence_prob, pronunciation_scale=pronunciation_scale)
     table = read_phones(phones)
-    words, spellings, numbers, *_ = read_vocabulary(
+    words, pronunciations, numbers, *_ = read_vocabulary(
         lexicon,
         table,
         None,
@@ -59,7 +59,7 @@ def make_phone_l(
         unknown_word=unknown_word,
     )
     pauses, _ = kaldi_pauses(table, silence_phone, silence_prob, numbers)
-    fst = phone_l.make_phone_l(spellings, pauses, len(table.symbols), len(words))
+    fst = phone_l.make_phone_l(pronunciations, pauses, len(table.symbols), len(words))
     disambig = [f"#{n}" for n in range(fst.arcs["ilabel"].max() + 1 - len(table.symbols))]
     return _labelled(fst, _table([*table.symbols, *disambig]), _table([*words, "#0"])).arcsort("olabel")
 

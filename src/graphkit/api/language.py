@@ -5,16 +5,16 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from graphkit.build.language import Language
+from graphkit.builders.language import Language
 from graphkit.errors import InputError
-from graphkit.formats.lm import read_lm
+from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.phrases import PhraseSource, read_new_words, read_phrases
 from graphkit.formats.text import Source, name_of, rows_of
+from graphkit.lexicon.entries import Pronunciation
+from graphkit.lexicon.phrases import refuse_nesting
 from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import NgramModel
-from graphkit.report import examples, log
-from graphkit.words.lexicon import Pronunciation
-from graphkit.words.phrases import refuse_nesting
+from graphkit.runtime.report import examples, log
 
 
 def read_language(
@@ -33,7 +33,7 @@ def read_language(
     added = read_new_words(add_words) if add_words is not None else []
     fillings = {"$" + name.removeprefix("$"): read_phrases(source) for name, source in (slots or {}).items()}
     if grammar is not None:
-        from graphkit.formats.grammar import read_grammar
+        from graphkit.formats.grammar.reader import read_grammar
 
         language = Language(name_of(grammar), *read_grammar(grammar))
         if unused := sorted({phrase.words[0] for phrase in added} - set(language.own_words)):
@@ -56,6 +56,6 @@ def read_language(
     return dataclasses.replace(
         language,
         added=[phrase.words[0] for phrase in added],
-        pronunciations=[Pronunciation(*pair) for pair in given],
+        own_entries=[Pronunciation(*pair) for pair in given],
         slots=fillings,
     )

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 from typing import IO, cast
 
 from graphkit.errors import InputError
-from graphkit.formats.arpa import write_arpa
-from graphkit.formats.atomic import atomic_file
-from graphkit.formats.lm import read_lm
+from graphkit.formats.lm.arpa import write_arpa
+from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.text import Source, name_of, rows_of
 from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import NgramModel
 from graphkit.lm.prune import prune as prune_model
 from graphkit.lm.sentences import Perplexity, encode, perplexity_of
-from graphkit.report import log
+from graphkit.runtime.atomic import atomic_file
+from graphkit.runtime.report import log
 
 Lines = Source | Iterable[str | Sequence[str]]
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from graphkit.arrays import Array
-from graphkit.build.g import make_g
+from graphkit.builders.g import make_g
 from graphkit.errors import InputError
-from graphkit.formats.fst_text import read_table
-from graphkit.formats.lm import read_lm
+from graphkit.formats.lm.reader import read_lm
+from graphkit.formats.openfst.text import read_table
 from graphkit.formats.text import Source, name_of
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.lm.ngram import BEGIN, END, UNKNOWN, NgramModel
-from graphkit.report import examples, log
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples, log
 
 
 def _read_model(arpa: Source, begin: str, end: str) -> NgramModel:

@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 
 from graphkit.api.language import read_language
-from graphkit.build.hclg import STEPS, make_hclg
-from graphkit.build.language import Language
-from graphkit.build.phone_l import Pauses
-from graphkit.build.rasr import Phoneme, Speller, lemma_g
+from graphkit.builders.hmm.hclg import STEPS, make_hclg
+from graphkit.builders.hmm.rasr import Phoneme, Speller, lemma_g
+from graphkit.builders.language import Language
 from graphkit.errors import BuildError, InputError
-from graphkit.folder import digest
-from graphkit.formats import rasr_alignment
-from graphkit.formats.atomic import atomic_file
-from graphkit.formats.bliss_lexicon import BlissLexicon, Lemma, read_bliss
-from graphkit.formats.rasr_alignment import AlignedFrame
-from graphkit.formats.rasr_archive import ARCHIVE_HEADER
-from graphkit.formats.rasr_tying import MONOPHONE, read_tying
+from graphkit.formats.rasr import alignment as rasr_alignment
+from graphkit.formats.rasr.alignment import AlignedFrame
+from graphkit.formats.rasr.archive import ARCHIVE_HEADER
+from graphkit.formats.rasr.bliss_lexicon import BlissLexicon, Lemma, read_bliss
+from graphkit.formats.rasr.tying import MONOPHONE, read_tying
 from graphkit.formats.text import Source
 from graphkit.fst.flat import FlatFst
-from graphkit.fst.spellings import Spellings
-from graphkit.graph import HMM_DEFAULTS, Graph
+from graphkit.graph.folder import digest
+from graphkit.graph.graph import HMM_DEFAULTS, Graph
 from graphkit.hmm.allophones import NO_CONTEXT, Penalties
-from graphkit.report import examples, step
-from graphkit.words.lexicon import SymbolIndex
+from graphkit.hmm.silence import OptionalSilence
+from graphkit.lexicon.entries import SymbolIndex
+from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.runtime.atomic import atomic_file
+from graphkit.runtime.report import examples, step
 
 Costs = str | Sequence[float]
 MAX_REPETITIONS = 4
@@ -107,7 +107,7 @@ def build_rasr(
 
     speller = Speller(phonemes, entry)
 
-    def spell(labelled: Iterable[tuple[int, Lemma]]) -> Spellings:
+    def spell(labelled: Iterable[tuple[int, Lemma]]) -> PronunciationTable:
         return speller.spell(
             (label, symbols, -pronunciation_scale * math.log(probability))
             for label, lemma in labelled
@@ -116,7 +116,7 @@ def build_rasr(
 
     by_lemma = spell(enumerate(lemmata, 1))
     by_word = spell((label_of[name], lemma) for lemma in lemmata for name in lemma.names)
-    pauses = Pauses(spell((1, lemma) for lemma in lemmata if lemma.is_pause), repeat=True)
+    pauses = OptionalSilence(spell((1, lemma) for lemma in lemmata if lemma.is_pause), repeat=True)
     # A penalty is paid in one piece, so the beam must have room for the largest.
     largest = max(cost for cost in [0.0, *speech, *silent, *entry] if cost < math.inf)
     defaults = HMM_DEFAULTS._replace(
@@ -129,7 +129,7 @@ def build_rasr(
     files = {"lexicon": lexicon} | ({} if state_tying == MONOPHONE else {"state_tying": state_tying})
     return dataclasses.replace(
         graph,
-        spellings=by_word,
+        pronunciations=by_word,
         details={
             **graph.details,
             "rasr_phones": [[*phonemes[phone.phoneme][:2], phone.boundary] for phone in speller.phones],
@@ -184,7 +184,7 @@ def _silence_phoneme(bliss: BlissLexicon) -> str | None:
 
 def _added(model: Language, bliss: BlissLexicon) -> Iterator[Lemma]:
     """The pronunciations of --add-words."""
-    for entry in model.pronunciations:
+    for entry in model.own_entries:
         if unknown := [unit for unit in entry.units if unit not in bliss.phonemes]:
             raise InputError(
                 f"--add-words: {bliss.name} lacks the phonemes {examples(unknown)} of {entry.word!r}."

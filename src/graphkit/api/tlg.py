@@ -5,19 +5,19 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args, get_type_hints
 
 from graphkit.api.language import read_language
-from graphkit.build.tlg import STEPS, make_tlg
-from graphkit.build.tlg_options import UNKNOWN_COST, TlgOptions
+from graphkit.builders.ctc.t import CtcTopology
+from graphkit.builders.ctc.tlg import STEPS, make_tlg
+from graphkit.builders.ctc.tlg_options import UNKNOWN_COST, TlgOptions
 from graphkit.errors import InputError
-from graphkit.folder import digest
 from graphkit.formats.lexicon import LexiconSource, read_lexicon
 from graphkit.formats.phrases import PhraseSource
 from graphkit.formats.text import Source, using_encoding
 from graphkit.formats.tokens import TokenSource, read_tokens
-from graphkit.fst.ctc import Topology
-from graphkit.graph import Graph
-from graphkit.report import step
-from graphkit.words.lexicon import Lexicon
-from graphkit.words.tokens import Tokens, choose_tokens
+from graphkit.graph.folder import digest
+from graphkit.graph.graph import Graph
+from graphkit.lexicon.entries import Lexicon
+from graphkit.lexicon.tokens import Tokens, choose_tokens
+from graphkit.runtime.report import step
 
 
 def build_tlg(
@@ -30,7 +30,7 @@ def build_tlg(
     grammar: Any = None,
     blank: str | None = None,
     separator: str | None = None,
-    topology: Topology = "full",
+    topology: CtcTopology = "full",
     backoff: Literal["epsilon", "phi"] = "epsilon",
     method: Literal["direct", "pynini"] = "direct",
     add_words: PhraseSource | None = None,

@@ -9,20 +9,20 @@ import numpy as np
 
 from graphkit.api.language import read_language
 from graphkit.api.tlg import check_choices, load_lexicon, load_tokens
-from graphkit.build import l as lexicon_fst
-from graphkit.build.vocabulary import match_words
+from graphkit.builders.ctc import l as lexicon_fst
+from graphkit.builders.ctc.t import CtcTopology
+from graphkit.builders.ctc.vocabulary import match_words
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.lexicon import LexiconSource
-from graphkit.formats.symbols import read_symbols
+from graphkit.formats.openfst.symbols import read_symbols
 from graphkit.formats.text import Source, name_of, using_encoding
 from graphkit.formats.tokens import TokenSource
-from graphkit.fst.binary import to_pynini
-from graphkit.fst.ctc import Topology
 from graphkit.fst.flat import FlatFst
-from graphkit.fst.spellings import make_spellings, units_of
-from graphkit.memory import require_memory
-from graphkit.report import examples, log
-from graphkit.words.lexicon import NOT_WORDS
+from graphkit.fst.openfst.convert import to_pynini
+from graphkit.lexicon.entries import NOT_WORDS
+from graphkit.lexicon.pronunciations import make_pronunciations, units_of
+from graphkit.runtime.memory import require_memory
+from graphkit.runtime.report import examples, log
 
 if TYPE_CHECKING:
     import pynini
@@ -32,14 +32,14 @@ _BYTES_PER_ARC_OF_T = 100
 
 
 def make_t(
-    *, tokens: TokenSource, topology: Topology = "full", encoding: str | None = None, **token_options: Any
+    *, tokens: TokenSource, topology: CtcTopology = "full", encoding: str | None = None, **token_options: Any
 ) -> "pynini.Fst":
     """T, from frames to tokens, sorted by output label.
 
     The further options are those of `build_tlg` about tokens: `blank`, `separator`, `append_blank`,
     `columns`, `language` and `tokens_format`.
     """
-    from graphkit.build import t
+    from graphkit.builders.ctc import t
 
     check_choices(topology=topology)
     with using_encoding(encoding):
@@ -109,18 +109,22 @@ def _make_token_l(
     log.info("\n".join(chosen.notes + vocabulary.notes))
     for warning in vocabulary.warnings:
         log.warning(warning)
-    own, speller = vocabulary.spellings, vocabulary.speller
+    own, speller = vocabulary.pronunciations, vocabulary.speller
     rows = np.flatnonzero(own.label < vocabulary.first_call)
     labels = [table[vocabulary.words[label]] for label in own.label[rows]]
-    spellings = make_spellings(labels, [units_of(own, row) for row in rows.tolist()], own.cost[rows])
-    first_marker = max(len(chosen.symbols) - 1, int(own.units.max())) + 1 if disambiguate else 0
+    pronunciations = make_pronunciations(
+        labels, [units_of(own, row) for row in rows.tolist()], own.cost[rows]
+    )
+    first_disambig = max(len(chosen.symbols) - 1, int(own.units.max())) + 1 if disambiguate else 0
     backoff_label = table.get(_PHI, table.get("#0", 0))
-    flat = lexicon_fst.make_l(spellings, speller, first_marker=first_marker, backoff_label=backoff_label)
-    markers = range(first_marker, int(flat.arcs["ilabel"].max()) + 1 if disambiguate else 0)
+    flat = lexicon_fst.make_l(
+        pronunciations, speller, first_disambig=first_disambig, backoff_label=backoff_label
+    )
+    disambigs = range(first_disambig, int(flat.arcs["ilabel"].max()) + 1 if disambiguate else 0)
     fst = to_pynini(flat)
     if speller.any_cut:
-        fst = pynini.compose(to_pynini(lexicon_fst.make_cuts(speller, markers)).arcsort("olabel"), fst)
-    inputs = dict(enumerate(chosen.symbols)) | {marker: f"#{i}" for i, marker in enumerate(markers)}
+        fst = pynini.compose(to_pynini(lexicon_fst.make_cuts(speller, disambigs)).arcsort("olabel"), fst)
+    inputs = dict(enumerate(chosen.symbols)) | {disambig: f"#{i}" for i, disambig in enumerate(disambigs)}
     return _with_symbols(fst, inputs, {n: word for word, n in table.items()}).arcsort("olabel")
 
 

@@ -4,18 +4,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from graphkit.arrays import Array
-from graphkit.build.language import Language
-from graphkit.build.size import estimate_size
-from graphkit.build.tlg import choose_words
-from graphkit.build.tlg_options import TlgOptions
+from graphkit.builders.ctc.size import estimate_size
+from graphkit.builders.ctc.tlg import choose_words
+from graphkit.builders.ctc.tlg_options import TlgOptions
+from graphkit.builders.language import Language
 from graphkit.check.finding import Finding
 from graphkit.errors import BuildError
+from graphkit.lexicon.entries import Lexicon
+from graphkit.lexicon.tokens import Tokens, is_special
 from graphkit.lm.ngram import NgramModel
-from graphkit.memory import format_size, memory_limit
-from graphkit.report import examples
-from graphkit.words.lexicon import Lexicon
-from graphkit.words.tokens import Tokens, is_special
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.memory import format_size, memory_limit
+from graphkit.runtime.report import examples
 
 _MUCH = 0.2  # of the running words
 
@@ -35,10 +35,12 @@ def check_tlg_inputs(
     yield from coverage(language, vocabulary.labels, unheard if lexicon else None)
     if not any(note.startswith("Letter case") for note in vocabulary.notes):
         yield Finding("Letter case: it agrees")
-    speller, spellings = vocabulary.speller, vocabulary.spellings
+    speller, pronunciations = vocabulary.speller, vocabulary.pronunciations
     used = set(
         np.unique(
-            spellings.units[: spellings.offsets[np.sum(spellings.label < vocabulary.first_call)]]
+            pronunciations.units[
+                : pronunciations.offsets[np.sum(pronunciations.label < vocabulary.first_call)]
+            ]
         ).tolist()
     )
     unused = [

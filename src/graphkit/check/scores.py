@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.check.finding import Finding
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import doubt_blank, greedy_text
 from graphkit.decode.scores import are_probabilities, check_width, prepare
 from graphkit.errors import InputError
-from graphkit.graph import Graph
-from graphkit.report import log
+from graphkit.graph.graph import Graph
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import log
 
 _SHOWN, _TRIAL_FRAMES = 3, 400
 _POOR_FIT = 3.0  # acoustic cost above the greedy path's, for each frame in which that has a token

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
-from graphkit.build.own_words import freeze_slots
+from graphkit.builders.ctc.subgraphs import freeze_slots
 from graphkit.check.finding import Finding
 from graphkit.decode.decoder import Decoder
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.restrict import restrict
-from graphkit.graph import Graph, omitted_words
-from graphkit.report import examples
-from graphkit.wordbook import Wordbook
+from graphkit.graph.graph import Graph, omitted_words
+from graphkit.graph.word_table import WordTable
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples
 
 
 def check_sentence(
@@ -23,20 +23,20 @@ def check_sentence(
 ) -> Iterator[Finding]:
     """`settings` are the decoder's."""
     whole = freeze_slots(graph) if graph.kind == "tlg" else graph
-    book, spoken = Wordbook(whole), _labels_in(whole.fst, len(whole.words))
+    word_table, spoken = WordTable(whole), _labels_in(whole.fst, len(whole.words))
     unknown, sentence = graph.details.get("unknown", {}), words
     if graph.details.get("token_words"):
-        words = _in_tokens(book, words)
-    labels = [book.find(word) for word in words]
+        words = _in_tokens(word_table, words)
+    labels = [word_table.find(word) for word in words]
     missing = [word for word, label in zip(words, labels, strict=True) if not spoken[label]]
     for word in dict.fromkeys(missing):
-        if unknown.get("spelled") and book.speller.spell_in_any_case(word):
+        if unknown.get("spelled") and word_table.speller.spell_in_any_case(word):
             yield Finding(f"{word!r} is not a word of the graph, and can only be spelled out, as <unk>.")
             labels = [
                 unknown["label"] if w == word else label for w, label in zip(words, labels, strict=True)
             ]
         else:
-            yield Finding(_why_missing(book, word), True)
+            yield Finding(_why_missing(word_table, word), True)
     if not all(spoken[labels]):
         return
     path = restrict(whole.fst, labels)
@@ -71,9 +71,9 @@ def check_sentence(
         )
 
 
-def _in_tokens(book: Wordbook, words: Sequence[str]) -> list[str]:
+def _in_tokens(word_table: WordTable, words: Sequence[str]) -> list[str]:
     """For a language model of tokens. A word that they cannot spell stays whole."""
-    speller = book.speller
+    speller = word_table.speller
     tokens: list[str] = []
     for word in words:
         cuts = speller.spell_in_any_case(word)
@@ -90,15 +90,17 @@ def _labels_in(fst: FlatFst, count: int) -> Array:
     return is_output
 
 
-def _why_missing(book: Wordbook, word: str) -> str:
-    graph = book.graph
+def _why_missing(word_table: WordTable, word: str) -> str:
+    graph = word_table.graph
     omitted = omitted_words(graph)
     in_model, lacking = next(
         (omitted[w] for w in (word, word.lower(), word.upper()) if w in omitted), (False, [])
     )
     is_spelled = graph.details.get("has_lexicon") is False
-    if is_spelled and not book.speller.spell_in_any_case(word):
-        lacking = [letter for letter in dict.fromkeys(word) if not book.speller.can_write(letter)] or [word]
+    if is_spelled and not word_table.speller.spell_in_any_case(word):
+        lacking = [letter for letter in dict.fromkeys(word) if not word_table.speller.can_write(letter)] or [
+            word
+        ]
     if lacking:
         return (
             f"{word!r} needs {examples(lacking)}, which the model has no token for. Give it another spelling."
@@ -108,7 +110,9 @@ def _why_missing(book: Wordbook, word: str) -> str:
     if "grammar" in graph.inputs:
         return f"{word!r} is not in the grammar. Add it there, or to a slot."
     where = (
-        "the language model" if is_spelled or book.find(word) else "both the language model and the lexicon"
+        "the language model"
+        if is_spelled or word_table.find(word)
+        else "both the language model and the lexicon"
     )
     also = ", or boost it at decode time" * ("new_word_states" in graph.details)
     return f"{word!r} is missing from {where}. Add it with --add-words{also}."

@@ -56,11 +56,11 @@ def align_command(
       graphkit align exp/hclg loglikes.ark --text text --format ctm --level phones
       graphkit align exp/hclg a.wav --model sphinx:en-us --text text --format textgrid --out grids
     """
+    from graphkit.alignment import rasr as rasr_alignments
     from graphkit.api.align import Aligning, Recording, with_transcripts
-    from graphkit.corpus import rasr_alignments
     from graphkit.corpus.output import Layout
-    from graphkit.folder import load
     from graphkit.formats.results import MLF_HEADER
+    from graphkit.graph.folder import load
 
     text = text or corpus.bliss or next((i for i in corpus.inputs if i.endswith((".xml", ".xml.gz"))), None)
     if text is None:

@@ -10,7 +10,7 @@ from graphkit.cli.options import group_of
 from graphkit.errors import InputError
 
 if TYPE_CHECKING:
-    from graphkit.graph import Graph
+    from graphkit.graph.graph import Graph
 
 bare_options = group_of(
     file_option("--words", "Bare FST in place of DIR: its words.txt."),
@@ -35,7 +35,7 @@ def open_graph(path: str, **options: Any) -> "Graph":
         from graphkit.api.bare import load_bare
 
         return load_bare(path, **given)
-    from graphkit.folder import load
+    from graphkit.graph.folder import load
 
     if given and os.path.isdir(path):
         flag = "--" + next(iter(given)).replace("_", "-")

@@ -59,7 +59,7 @@ def check_command(
         )
     from graphkit.api.check import build, check_graph, check_inputs
     from graphkit.check.finding import Finding
-    from graphkit.folder import load
+    from graphkit.graph.folder import load
 
     if folder is None:
         findings, graph = list(check_inputs(options)), None

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from graphkit.report import log
+from graphkit.runtime.report import log
 
 
 class _Console(logging.Handler):

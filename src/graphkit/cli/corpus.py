@@ -26,14 +26,14 @@ import click
 
 from graphkit.cli.options import group_of, pairs
 from graphkit.errors import InputError
-from graphkit.formats.atomic import refuse_overwriting
-from graphkit.report import examples, log
+from graphkit.runtime.atomic import refuse_overwriting
+from graphkit.runtime.report import examples, log
 
 if TYPE_CHECKING:
     from graphkit.corpus.inputs import Utterance
     from graphkit.corpus.output import Layout, Output
     from graphkit.corpus.run import Job, Outcome
-    from graphkit.graph import Graph
+    from graphkit.graph.graph import Graph
 
 Command = Callable[..., Any]
 _PROGRESS_SECONDS = 30  # between lines, where standard error is not a terminal

@@ -51,7 +51,7 @@ def _two_in_and_out(function: Command) -> Command:
 
 
 def _read(*sources: str) -> "list[StoredFst]":
-    from graphkit.formats.fst_file import read_stored
+    from graphkit.formats.openfst.binary import read_stored
     from graphkit.formats.text import name_of
 
     if sources.count("-") > 1:
@@ -68,8 +68,8 @@ def _read(*sources: str) -> "list[StoredFst]":
 
 def _apply(operation: str, sources: list[str], out: str, **options: Any) -> None:
     """Read the FSTs, call the function of this name in `algebra`, and write its result."""
-    from graphkit.api import algebra
-    from graphkit.formats.fst_file import write_binary
+    from graphkit.formats.openfst.binary import write_binary
+    from graphkit.fst.openfst import algebra
 
     write_binary(getattr(algebra, operation)(*_read(*sources), **options), out)
 
@@ -202,7 +202,7 @@ def relabel_command(source: str, out: str, **flags: Any) -> None:
     Example:
       graphkit relabel --relabel_ipairs=pairs.txt 3gram.fst G.fst
     """
-    from graphkit.api.algebra import relabel
+    from graphkit.fst.openfst.algebra import relabel
 
     [fst] = _read(source)
     for side in "io":
@@ -364,7 +364,7 @@ def equivalent_command(left: str, right: str, **options: Any) -> None:
     Example:
       graphkit equivalent T.fst expected.fst && echo same
     """
-    from graphkit.api.algebra import equivalent
+    from graphkit.fst.openfst.algebra import equivalent
 
     first, second = _read(left, right)
     if not equivalent(first, second, **options):

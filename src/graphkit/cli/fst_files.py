@@ -11,7 +11,7 @@ from graphkit.cli.options import encoding_option
 from graphkit.errors import GraphkitError, InputError
 
 if TYPE_CHECKING:
-    from graphkit.formats.fst_text import Tables
+    from graphkit.formats.openfst.text import Tables
     from graphkit.fst.stored import StoredFst
 
 _PICTURES = (".svg", ".png", ".pdf")
@@ -54,7 +54,7 @@ def _text_options(function: Command) -> Command:
 
 def _tables(flags: dict[str, Any], fst: "StoredFst | None" = None) -> "Tables":
     """The tables that the flags name, or else the FST's own."""
-    from graphkit.formats.fst_text import Tables, read_table
+    from graphkit.formats.openfst.text import Tables, read_table
 
     inputs, outputs, states = (read_table(flags[side + "symbols"]) for side in "ios")
     if fst is None:
@@ -63,14 +63,14 @@ def _tables(flags: dict[str, Any], fst: "StoredFst | None" = None) -> "Tables":
 
 
 def _write(path: str, pieces: Iterable[bytes]) -> None:
-    from graphkit.formats.atomic import atomic_file
+    from graphkit.runtime.atomic import atomic_file
 
     with atomic_file(path) as file:
         file.writelines(pieces)
 
 
 def _save_tables(fst: "StoredFst", source: str, flags: dict[str, Any]) -> None:
-    from graphkit.formats.fst_text import write_table
+    from graphkit.formats.openfst.text import write_table
     from graphkit.formats.text import name_of
 
     for side, table in (("i", fst.isymbols), ("o", fst.osymbols)):
@@ -81,7 +81,8 @@ def _save_tables(fst: "StoredFst", source: str, flags: dict[str, Any]) -> None:
 
 
 def write_stored(fst: "StoredFst", out: str, fst_type: str = "vector", *, aligned: bool = False) -> None:
-    from graphkit.formats.fst_file import const_bytes, vector_bytes, write_binary
+    from graphkit.formats.openfst.binary import write_binary
+    from graphkit.fst.binary import const_bytes, vector_bytes
 
     write_binary(const_bytes(fst, aligned=aligned) if fst_type == "const" else vector_bytes(fst), out)
 
@@ -101,7 +102,7 @@ def compile_command(source: str, out: str, **flags: Any) -> None:
     Example:
       graphkit compile --isymbols=tokens.syms --osymbols=words.syms --keep_osymbols L.txt L.fst
     """
-    from graphkit.formats.fst_text import read_text_fst
+    from graphkit.formats.openfst.text import read_text_fst
 
     tables = _tables(flags)
     fst = read_text_fst(
@@ -130,8 +131,8 @@ def print_command(source: str, out: str, **flags: Any) -> None:
     Example:
       graphkit print --osymbols=words.syms L.fst
     """
-    from graphkit.formats.fst_file import read_stored
-    from graphkit.formats.fst_text import format_text_fst
+    from graphkit.formats.openfst.binary import read_stored
+    from graphkit.formats.openfst.text import format_text_fst
 
     fst = read_stored(source)
     tables = _tables(flags, fst)
@@ -153,10 +154,10 @@ def info_command(source: str, arc_filter: str, info_type: str) -> None:
       graphkit info L.fst
       graphkit info exp/tlg
     """
-    from graphkit.formats.fst_file import read_stored
+    from graphkit.formats.openfst.binary import read_stored
 
     if os.path.isdir(source):
-        from graphkit.folder import load
+        from graphkit.graph.folder import load
 
         if (arc_filter, info_type) != ("any", "auto"):
             raise click.UsageError("--arc-filter and --info-type apply to an FST's file, not to a folder.")
@@ -176,7 +177,7 @@ def _facts(fst: "StoredFst", arc_filter: str) -> dict[str, object]:
     import numpy as np
     import pywrapfst
 
-    from graphkit.formats.fst_file import const_bytes
+    from graphkit.fst.binary import const_bytes
     from graphkit.fst.inspect import connectivity, multiplicity
 
     known = pywrapfst.Fst.read_from_string(const_bytes(fst)).properties(pywrapfst.FST_PROPERTIES, True)
@@ -240,10 +241,10 @@ def draw_command(source: str, out: str, near: int | None, depth: int, max_arcs: 
     """
     import numpy as np
 
-    from graphkit.arrays import offsets_of, ranges
-    from graphkit.formats.fst_dot import Style, format_dot, states_near
-    from graphkit.formats.fst_file import read_stored
+    from graphkit.formats.openfst.binary import read_stored
+    from graphkit.formats.openfst.dot import Style, format_dot, states_near
     from graphkit.formats.text import name_of
+    from graphkit.runtime.arrays import offsets_of, ranges
 
     fst = read_stored(source)
     states, shown = np.arange(len(fst.finals)), np.full(len(fst.arcs), near is None)
@@ -296,7 +297,7 @@ def convert_command(source: str, out: str, fst_type: str, fst_align: bool) -> No
     Example:
       graphkit convert --fst_type=const HCLG.fst HCLG.const.fst
     """
-    from graphkit.formats.fst_file import read_stored
+    from graphkit.formats.openfst.binary import read_stored
 
     write_stored(read_stored(source), out, fst_type, aligned=fst_align)
 
@@ -320,8 +321,8 @@ def symbols_command(source: str, out: str, **flags: Any) -> None:
     Example:
       graphkit symbols --osymbols=words.syms L.fst named.fst
     """
-    from graphkit.formats.fst_file import read_stored
-    from graphkit.formats.fst_text import namer, read_pairs, read_table
+    from graphkit.formats.openfst.binary import read_stored
+    from graphkit.formats.openfst.text import namer, read_pairs, read_table
     from graphkit.fst.stored import Symbols
 
     fst = original = read_stored(source)

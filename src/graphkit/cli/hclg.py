@@ -9,7 +9,7 @@ from graphkit.cli.language import language_options, unknown_options
 from graphkit.cli.options import encoding_option, given, group_of, max_memory_option
 from graphkit.cli.rasr import rasr_options
 from graphkit.cli.tlg import lexicon_options
-from graphkit.report import log
+from graphkit.runtime.report import log
 
 system_options = group_of(
     click.option("--model", metavar="FILE", help="Kaldi: final.mdl, GMM or nnet3."),
@@ -62,7 +62,7 @@ def hclg_command(out: str, **options: Any) -> None:
     """
     began = time.perf_counter()
     from graphkit.api.hclg import build_hclg
-    from graphkit.folder import check_replaceable
+    from graphkit.graph.folder import check_replaceable
 
     check_replaceable(out)
     graph = build_hclg(**given(options))

@@ -18,7 +18,7 @@ _tree = click.option("--tree", metavar="FILE", required=True, help="The model's 
 
 def _run(function: str, source: str, out: str, **options: Any) -> None:
     from graphkit.api import hmm_transducers
-    from graphkit.formats.fst_file import write_fst
+    from graphkit.formats.openfst.binary import write_fst
 
     write_fst(getattr(hmm_transducers, function)(source, **options), out)
 

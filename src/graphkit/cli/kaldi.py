@@ -12,8 +12,8 @@ from graphkit.cli.options import encoding_option, group_of
 from graphkit.errors import InputError
 
 if TYPE_CHECKING:
-    from graphkit.arrays import Array
     from graphkit.hmm.transition_model import TransitionModel
+    from graphkit.runtime.arrays import Array
 
 _alignment_arguments = group_of(
     click.argument("model"), click.argument("alignments"), click.argument("out", default="ark,t:-")
@@ -54,8 +54,8 @@ def show_transitions_command(phones: str, model: str) -> None:
     Example:
       graphkit show-transitions phones.txt final.mdl
     """
-    from graphkit.formats.kaldi_lang import read_phone_names
-    from graphkit.formats.kaldi_model import describe_transitions, read_transition_model
+    from graphkit.formats.kaldi.lang import read_phone_names
+    from graphkit.formats.kaldi.model import describe_transitions, read_transition_model
 
     transitions = read_transition_model(model)
     _print(describe_transitions(transitions, read_phone_names(phones, transitions)))
@@ -71,7 +71,7 @@ def tree_info_command(tree: str) -> None:
     Example:
       graphkit tree-info tree
     """
-    from graphkit.formats.kaldi_tree import read_tree
+    from graphkit.formats.kaldi.tree import read_tree
 
     read = read_tree(tree)
     names = ("num_pdfs", "context_width", "central_position")
@@ -89,8 +89,8 @@ def draw_tree_command(phones: str, tree: str) -> None:
     Example:
       graphkit draw-tree phones.txt tree | dot -Tsvg > tree.svg
     """
-    from graphkit.formats.kaldi_lang import read_table
-    from graphkit.formats.kaldi_tree import read_tree, tree_dot
+    from graphkit.formats.kaldi.lang import read_table
+    from graphkit.formats.kaldi.tree import read_tree, tree_dot
 
     _print(tree_dot(read_tree(tree), read_table(phones)))
 
@@ -104,9 +104,9 @@ def _convert(
     text_only: bool = False,
 ) -> None:
     """`convert` gets the model, an id, its transition-ids, and whether the output is binary."""
-    from graphkit.formats.atomic import atomic_file
-    from graphkit.formats.kaldi_archive import read_int_vectors
-    from graphkit.formats.kaldi_model import read_transition_model
+    from graphkit.formats.kaldi.archive import read_int_vectors
+    from graphkit.formats.kaldi.model import read_transition_model
+    from graphkit.runtime.atomic import atomic_file
 
     specifier = re.fullmatch(r"((?:\w{1,3},)*(?:ark|scp)(?:,\w{1,3})*):(.+)", out)
     kinds, path = (specifier[1].split(","), specifier[2]) if specifier else (["t"], out)
@@ -132,7 +132,7 @@ def ali_to_pdf_command(model: str, alignments: str, out: str) -> None:
     Example:
       graphkit ali-to-pdf final.mdl ark:ali.1.gz ark,t:-
     """
-    from graphkit.formats.kaldi_archive import format_int_vector
+    from graphkit.formats.kaldi.archive import format_int_vector
 
     _convert(model, alignments, out, lambda m, id, ids, b: format_int_vector(id, m.pdf_of[ids], binary=b))
 
@@ -160,8 +160,8 @@ def ali_to_phones_command(
     """
     import numpy as np
 
-    from graphkit.formats.kaldi_archive import format_int_vector
-    from graphkit.formats.kaldi_io import Writer
+    from graphkit.formats.kaldi.archive import format_int_vector
+    from graphkit.formats.kaldi.io import Writer
 
     if per_frame + write_lengths + ctm_output > 1:
         raise InputError("--per-frame, --write-lengths and --ctm-output exclude each other. Give one.")

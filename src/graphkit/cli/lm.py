@@ -8,7 +8,7 @@ import click
 from graphkit.cli.fst_files import write_stored
 from graphkit.cli.openfst import CompatibleCommand, command, file_option, flag, in_and_out
 from graphkit.cli.options import encoding_option
-from graphkit.formats.atomic import refuse_overwriting
+from graphkit.runtime.atomic import refuse_overwriting
 
 
 class _LmplzCommand(CompatibleCommand):
@@ -165,7 +165,7 @@ def arpa2fst_command(
       graphkit arpa2fst --disambig-symbol=#0 --read-symbol-table=words.txt lm.arpa G.fst
     """
     from graphkit.api.lm_fst import arpa2fst
-    from graphkit.formats.fst_text import write_table
+    from graphkit.formats.openfst.text import write_table
 
     refuse_overwriting(out, source, *options.values())
     g = arpa2fst(source, **options)

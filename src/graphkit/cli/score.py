@@ -7,7 +7,7 @@ import click
 from graphkit.cli.corpus import segments_option
 from graphkit.cli.options import encoding_option
 from graphkit.errors import InputError
-from graphkit.report import examples, log
+from graphkit.runtime.report import examples, log
 
 
 @click.command("score")
@@ -50,7 +50,7 @@ def score_command(
             f"are {examples(said, 3)}, and of the second {examples(heard, 3)}. Start each line with its id."
         )
     if lexicon is not None:
-        from graphkit.formats.bliss_lexicon import evaluator, read_bliss
+        from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss
 
         evaluate = evaluator(read_bliss(lexicon))
         said, heard = ({id: evaluate(words) for id, words in side.items()} for side in (said, heard))

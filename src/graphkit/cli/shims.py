@@ -9,7 +9,7 @@ import click
 
 from graphkit.cli import AREAS
 from graphkit.errors import GraphkitError
-from graphkit.report import examples, log
+from graphkit.runtime.report import examples, log
 
 _HEAD = b"#!/bin/sh\n# Written by `graphkit shims`, which may replace it.\n"
 
@@ -44,7 +44,7 @@ def shims_command(folder: Path) -> None:
     Example:
       graphkit shims bin && export PATH="$PWD/bin:$PATH"
     """
-    from graphkit.formats.atomic import atomic_file
+    from graphkit.runtime.atomic import atomic_file
 
     launchers = _launchers()
     if foreign := [name for name in launchers if _is_foreign(folder / name)]:

@@ -83,9 +83,9 @@ def tlg_command(out: str, **options: Any) -> None:
     require_tokens(options)
     began = time.perf_counter()
     from graphkit.api.tlg import build_tlg
-    from graphkit.build.tlg import STEPS
-    from graphkit.folder import check_replaceable
-    from graphkit.report import log, step
+    from graphkit.builders.ctc.tlg import STEPS
+    from graphkit.graph.folder import check_replaceable
+    from graphkit.runtime.report import log, step
 
     check_replaceable(out)
     graph = build_tlg(**given(options))

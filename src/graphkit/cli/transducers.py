@@ -8,7 +8,7 @@ from graphkit.cli.hclg import phone_lexicon_options
 from graphkit.cli.language import language_options
 from graphkit.cli.options import encoding_option, given, group_of
 from graphkit.cli.tlg import backoff_option, lexicon_options, require_tokens, token_options, topology_option
-from graphkit.formats.atomic import refuse_overwriting
+from graphkit.runtime.atomic import refuse_overwriting
 
 _words_option = click.option("--words", metavar="FILE", help="The symbol table that numbers the words.")
 _output_options = group_of(
@@ -29,7 +29,7 @@ def make_t_command(out: str, **options: Any) -> None:
       graphkit make-t --tokens tokens.txt --out T.fst
     """
     from graphkit.api.transducers import make_t
-    from graphkit.formats.fst_file import write_fst
+    from graphkit.formats.openfst.binary import write_fst
 
     require_tokens(options)
     refuse_overwriting(out, *options.values())
@@ -54,7 +54,7 @@ def make_l_command(out: str, **options: Any) -> None:
       graphkit make-l --phones phones.txt --lexicon lexicon.txt --out L.fst
     """
     from graphkit.api.transducers import make_l
-    from graphkit.formats.fst_file import write_fst
+    from graphkit.formats.openfst.binary import write_fst
 
     refuse_overwriting(out, *options.values())
     write_fst(make_l(**given(options | {"append_blank": options["append_blank"] or None})), out)
@@ -73,7 +73,7 @@ def make_g_command(out: str, **options: Any) -> None:
       graphkit make-g --arpa lm.arpa --backoff phi --out G.fst
     """
     from graphkit.api.transducers import make_g
-    from graphkit.formats.fst_file import write_fst
+    from graphkit.formats.openfst.binary import write_fst
 
     refuse_overwriting(out, *options.values())
     write_fst(make_g(**given(options)), out)

@@ -8,7 +8,7 @@ import click
 from graphkit.cli.corpus import Corpus, corpus_options
 from graphkit.cli.decode import search_options
 from graphkit.cli.options import encoding_option
-from graphkit.report import examples, log
+from graphkit.runtime.report import examples, log
 
 
 @click.command("tune")

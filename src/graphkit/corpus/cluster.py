@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeVar
 from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.run import Job, Outcome, Result, Worker, in_order, run_batch
 from graphkit.errors import GraphError, GraphkitError, InputError, import_extra
-from graphkit.graph import Graph
-from graphkit.report import log
+from graphkit.graph.graph import Graph
+from graphkit.runtime.report import log
 
 CONNECT_SECONDS = 10
 _BATCH_SECONDS = 0.5  # A task costs Dask milliseconds.

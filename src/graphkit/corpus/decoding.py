@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from graphkit.arrays import Array
 from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.run import Work
 from graphkit.decode.decoder import Decoder
@@ -18,9 +17,10 @@ from graphkit.formats.cursor import in_memory
 from graphkit.formats.phrases import PhraseSource, lines_of, read_phrases
 from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows
 from graphkit.formats.transcripts import as_id
-from graphkit.graph import Graph
-from graphkit.report import examples, log
+from graphkit.graph.graph import Graph
 from graphkit.result import Hypothesis
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples, log
 
 
 @dataclass(frozen=True)

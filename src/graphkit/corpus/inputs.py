@@ -14,16 +14,18 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from graphkit.arrays import Array
 from graphkit.errors import GraphkitError, InputError
-from graphkit.formats import kaldi_archive, numpy_files, rasr_archive
-from graphkit.formats.bliss_corpus import BlissSegment, read_corpus
+from graphkit.formats import numpy_files
 from graphkit.formats.cursor import Cursor
+from graphkit.formats.kaldi import archive as kaldi_archive
+from graphkit.formats.rasr import archive as rasr_archive
+from graphkit.formats.rasr.bliss_corpus import BlissSegment, read_corpus
 from graphkit.formats.text import Source, is_path, name_of, open_bytes, read_rows
 from graphkit.formats.transcripts import as_id
 from graphkit.formats.wav import WAV_MAGIC, Audio, read_wav, read_wav_at
 from graphkit.formats.xml import is_xml
-from graphkit.report import examples, log
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples, log
 
 Inputs = Source | Mapping[str, Any] | Iterable[Source | tuple[str, Any]]
 """A file, a mapping from id to array, or any sequence of files and (id, array) pairs."""

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
-from graphkit.formats.atomic import is_stream
+from graphkit.runtime.atomic import is_stream
 
 SUFFIX = ".progress"
 _SIGNATURE = b'{"graphkit run": '

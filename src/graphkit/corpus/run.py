@@ -16,14 +16,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from graphkit.arrays import Array
 from graphkit.corpus.inputs import Utterance, model_input
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats.wav import Audio
-from graphkit.graph import Graph
+from graphkit.graph.graph import Graph
 from graphkit.models.registry import load_model
-from graphkit.report import log
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import log
 
 Result = TypeVar("Result")
 Work = Callable[[Utterance, Array], Result]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
+from graphkit.runtime.arrays import Array
 
 
 class Errors(NamedTuple):

@@ -9,7 +9,6 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from graphkit.arrays import Array
 from graphkit.corpus.decoding import scores_of
 from graphkit.corpus.inputs import Utterance, is_broken_input
 from graphkit.corpus.run import Outcome, Work, held_messages
@@ -18,8 +17,9 @@ from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel
 from graphkit.errors import InputError
 from graphkit.formats.text import split_fields
-from graphkit.graph import Graph
-from graphkit.report import examples, log
+from graphkit.graph.graph import Graph
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples, log
 
 Setting = tuple[float, float]  # LM weight and word penalty
 _GRID = list(itertools.product((-4, -2, 0, 2, 4), (-8, -4, 0, 4, 8)))

@@ -9,7 +9,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from graphkit.arrays import read_only
+from graphkit.builders.ctc.subgraphs import Part, called_parts, new_word_part, phrase_labels
 from graphkit.decode.boost import phrase_automaton
 from graphkit.decode.hmms import linear_hmms, with_durations
 from graphkit.decode.layout import Network, Settings
@@ -18,14 +18,14 @@ from graphkit.decode.scorer import blaming, model_name
 from graphkit.decode.scores import as_array
 from graphkit.decode.side import side_of_hmms, side_of_parts
 from graphkit.decode.stream import Plan, Stream
-from graphkit.decode.transcript import Level, trace_tables, words_are_made_of_tokens
+from graphkit.decode.traceback.transcript import Level, trace_tables, words_are_made_of_tokens
 from graphkit.errors import GraphError, InputError, ModelError
 from graphkit.formats.phrases import PhraseSource, read_phrases
-from graphkit.graph import Graph
-from graphkit.parts import Part, called_parts, new_word_part, phrase_labels
-from graphkit.report import examples
+from graphkit.graph.graph import Graph
+from graphkit.graph.word_table import WordTable
 from graphkit.result import Hypothesis
-from graphkit.wordbook import Wordbook
+from graphkit.runtime.arrays import read_only
+from graphkit.runtime.report import examples
 
 BOOST_STRENGTH = 6.0
 MAX_NBEST = 10_000
@@ -74,17 +74,17 @@ class Decoder:
             scale = _checked("duration-scale", duration_scale, 0)
             graph = _with_model(graph, model, scale, settings.lm_weight, self_loops=self_loops)
         self._model_lock = threading.Lock() if isinstance(model, FrameModel) else contextlib.nullcontext()
-        book = Wordbook(graph)
-        self._parts = _fill_slots(book, slots or {})
+        word_table = WordTable(graph)
+        self._parts = _fill_slots(word_table, slots or {})
         self._in_slots = {
             w for part in self._parts.values() for w in np.unique(part.fst.arcs["olabel"]).tolist()
         }
         if level == "text" and (confidence or words_are_made_of_tokens(graph)):
             level = "words"
         side = side_of_hmms(graph.hmms) if graph.hmms else side_of_parts(graph, self._parts, None)
-        net = _network(graph, level, len(book), framewise=isinstance(model, FrameModel))
+        net = _network(graph, level, len(word_table), framewise=isinstance(model, FrameModel))
         self._plan = Plan(
-            net, settings, book, side, _NO_PHRASES, level, confidence, model, {False: [], True: []}, []
+            net, settings, word_table, side, _NO_PHRASES, level, confidence, model, {False: [], True: []}, []
         )
         self._boosted: tuple[object, Plan] = (None, self._plan)
 
@@ -143,17 +143,19 @@ class Decoder:
         if key == last_key:
             return plan
         phrases, plan = key if isinstance(key, list) else read_phrases(key), self._plan
-        book = plan.book.copy()
-        labels, new = phrase_labels(book, phrases, self._in_slots)
+        word_table = plan.word_table.copy()
+        labels, new = phrase_labels(word_table, phrases, self._in_slots)
         bonuses: dict[tuple[int, ...], float] = {}
         for phrase in phrases:
             if all(words := tuple(map(labels.__getitem__, phrase.words))):
                 bonuses[words] = max(bonuses.get(words, 0.0), self._strength * phrase.weight * len(words))
         plan = plan._replace(
-            net=plan.net._replace(num_words=len(book)),
-            book=book,
-            side=side_of_parts(book.graph, self._parts, new_word_part(book, new)) if new else plan.side,
-            phrases=phrase_automaton(bonuses, len(book)),
+            net=plan.net._replace(num_words=len(word_table)),
+            word_table=word_table,
+            side=side_of_parts(word_table.graph, self._parts, new_word_part(word_table, new))
+            if new
+            else plan.side,
+            phrases=phrase_automaton(bonuses, len(word_table)),
         )
         self._boosted = key, plan
         return plan
@@ -195,8 +197,8 @@ def _network(graph: Graph, level: Level, num_words: int, *, framewise: bool) -> 
     )
 
 
-def _fill_slots(book: Wordbook, slots: Mapping[str, PhraseSource]) -> dict[int, Part]:
-    own = book.graph.details.get("slots", {})
+def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource]) -> dict[int, Part]:
+    own = word_table.graph.details.get("slots", {})
     fillings = {"$" + name.removeprefix("$"): read_phrases(source) for name, source in slots.items()}
     if lacking := [name for name in fillings if name not in own]:
         raise InputError(
@@ -205,7 +207,7 @@ def _fill_slots(book: Wordbook, slots: Mapping[str, PhraseSource]) -> dict[int, 
             "A TLG can fill the classes of its language model or grammar; "
             "give an HCLG its --slot when it is built."
         )
-    return called_parts(book, fillings)
+    return called_parts(word_table, fillings)
 
 
 def _with_model(

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.layout import (
     BAD_INDEX,
     NO_TOKEN_ROOM,
@@ -22,7 +21,8 @@ from graphkit.decode.network import (
 from graphkit.decode.passing import pass_token, place_draft
 from graphkit.decode.pruning import prune
 from graphkit.decode.records import add_record
-from graphkit.jit import inner
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.jit import inner
 
 _BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
 _BATCH = 48  # arcs listed before they are taken, which tightens the cutoff

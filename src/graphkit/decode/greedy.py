@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.scores import as_matrix, check_width, prepare
 from graphkit.errors import InputError
-from graphkit.graph import Graph
-from graphkit.wordbook import Wordbook
-from graphkit.words.tokens import is_special
+from graphkit.graph.graph import Graph
+from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.tokens import is_special
+from graphkit.runtime.arrays import Array
 
 _LEAST_WINS_OF_MARKER, _LEAST_WINS_OF_TEXT = 3, 20
 
@@ -27,7 +27,7 @@ def greedy_text(graph: Graph, scores: Any, name: str = "the scores") -> str:
     tokens = winners[(winners != blank) & (np.diff(winners, prepend=0) != 0)].tolist()
     if graph.details.get("phonetic"):
         return " ".join(graph.units[token] for token in tokens)
-    return Wordbook(graph).speller.write(tokens)
+    return WordTable(graph).speller.write(tokens)
 
 
 def doubt_blank(graph: Graph, scores: Array) -> str:

@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from graphkit.arrays import Array, offsets_of
 from graphkit.decode.model import Durations, Transition
 from graphkit.errors import ModelError
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
-from graphkit.graph import LABEL
+from graphkit.graph.graph import LABEL
+from graphkit.runtime.arrays import Array, offsets_of
 
 
 def linear_hmms(hmms: Sequence[Sequence[int]], *, self_loops: bool) -> tuple[FlatFst, Array]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
+from graphkit.runtime.arrays import Array
 
 _STRETCH = [("acoustic", "f8"), ("graph", "f8"), ("back", "i4"), ("label", "i4"), ("word", "i4")]
 TOKEN = np.dtype([*_STRETCH, ("state", "i4"), ("cost", "f8")], align=True)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array, grown
-from graphkit.decode import layout, search
+from graphkit.decode import layout, old_search as search
 from graphkit.decode.layout import (
     PROGRESS,
     RECORD,
@@ -22,6 +21,7 @@ from graphkit.decode.layout import (
 )
 from graphkit.decode.records import path_to, reclaim
 from graphkit.errors import GraphError
+from graphkit.runtime.arrays import Array, grown
 
 _FIRST_TOKENS, _FIRST_RECORDS = 1 << 12, 1 << 17
 _FRAMES_A_CALL = 256  # Python looks for Ctrl-C between calls.

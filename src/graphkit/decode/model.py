@@ -8,7 +8,7 @@ A state is a column of the score matrix, counted from 0.
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal, Protocol, runtime_checkable
 
-from graphkit.arrays import Array
+from graphkit.runtime.arrays import Array
 
 
 class ModelOptions(Mapping[str, str]):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.layout import BAD_INDEX, Extras, Frame, Network, Token
-from graphkit.jit import inner, prefetch
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.jit import inner, prefetch
 
 PREFETCHED = 64  # tokens at a time
 _ARCS_A_LINE = 4

@@ -9,7 +9,7 @@ from graphkit.decode.layout import BAD_INDEX, NO_TOKEN_ROOM, Extras, Frame, Move
 from graphkit.decode.network import boost
 from graphkit.decode.records import add_record
 from graphkit.decode.rivals import merge_draft
-from graphkit.jit import inner
+from graphkit.runtime.jit import inner
 
 _HASH_BASE = 0x2545F4914F6CDD1D
 

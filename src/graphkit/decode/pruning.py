@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.layout import Frame
-from graphkit.jit import inner
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.jit import inner
 
 
 @inner

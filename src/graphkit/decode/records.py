@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array, offsets_of, ranges
 from graphkit.decode.layout import NO_RECORD_ROOM, RECORD, Frame
-from graphkit.jit import inner, kernel
+from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.runtime.jit import inner, kernel
 
 
 @inner

@@ -2,7 +2,7 @@
 
 from graphkit.decode.layout import NO_RECORD_ROOM, Extras, Frame, Token
 from graphkit.decode.records import add_record
-from graphkit.jit import inner
+from graphkit.runtime.jit import inner
 
 
 @inner

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.live import LiveTokens
 from graphkit.decode.model import FrameModel
 from graphkit.decode.scores import as_array, as_matrix, check_width
 from graphkit.errors import GraphkitError, InputError, ModelError
-from graphkit.graph import Graph
+from graphkit.graph.graph import Graph
+from graphkit.runtime.arrays import Array
 
 
 @contextlib.contextmanager

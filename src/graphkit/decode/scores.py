@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import InputError
-from graphkit.graph import Graph
-from graphkit.jit import inner, kernel
+from graphkit.graph.graph import Graph
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.jit import inner, kernel
 
 _LEAST_LOG_PROBABILITY = np.float32(-1e4)  # for a probability of zero, so that some path always goes on
 _NEGLIGIBLE = np.float32(-22)  # below a row's best: thousands of such shares add up to less than 1e-5
@@ -51,7 +51,7 @@ def check_width(graph: Graph, matrix: Array, name: str) -> None:
         fix = "For an unlisted last blank, as in NeMo, build with --append-blank; else with --columns."
     elif graph.columns < width <= graph.columns + 128:
         fix = f"If the model has unused columns after its tokens, build the graph with --columns {width}."
-    if graph.kind == "tlg" and graph.spellings is None:
+    if graph.kind == "tlg" and graph.pronunciations is None:
         fix = "Give a bare FST its --tokens or --columns, or if it is an HCLG its --transition-model."
     if frames == graph.columns:
         fix = f"If they are transposed, give them as [frames, columns]. {fix}"

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from graphkit.arrays import offsets_of, read_only
+from graphkit.builders.ctc.subgraphs import Part
 from graphkit.decode.layout import Side
 from graphkit.fst.flat import ARC, STATE, FlatFst, join_arcs
-from graphkit.graph import Graph
-from graphkit.parts import Part
+from graphkit.graph.graph import Graph
+from graphkit.runtime.arrays import offsets_of, read_only
 
 NO_SIDE = Side(
     read_only(np.empty(0, STATE)), read_only(np.empty(0, ARC)), np.empty(0, bool), np.empty(0, np.int64)

@@ -4,19 +4,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
-from graphkit.decode.confidence import READINGS, with_confidence
 from graphkit.decode.greedy import doubt_blank
 from graphkit.decode.layout import Network, Phrases, Settings, Side
 from graphkit.decode.live import Buffers, LiveTokens
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
 from graphkit.decode.scores import as_matrix, check_width, prepare
-from graphkit.decode.transcript import Level, Transcript, words_are_made_of_tokens
+from graphkit.decode.traceback.confidence import READINGS, with_confidence
+from graphkit.decode.traceback.transcript import Level, Transcript, words_are_made_of_tokens
 from graphkit.errors import InputError
-from graphkit.report import log
+from graphkit.graph.word_table import WordTable
 from graphkit.result import Hypothesis, Partial
-from graphkit.wordbook import Wordbook
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import log
 
 _BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
 _SPARE_READINGS = 8
@@ -28,7 +28,7 @@ class Plan(NamedTuple):
 
     net: Network
     settings: Settings
-    book: Wordbook
+    word_table: WordTable
     side: Side
     phrases: Phrases
     level: Level
@@ -45,7 +45,7 @@ class Stream:
     """
 
     def __init__(self, plan: Plan, nbest: int, name: str) -> None:
-        self._plan, self._graph, self._nbest, self._name = plan, plan.book.graph, nbest, name
+        self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
         # Where words are put together from tokens, paths with different labels can read the same.
         spare = _SPARE_READINGS if nbest > 1 and words_are_made_of_tokens(self._graph) else 1
         most_rivals = max(spare * nbest, READINGS if plan.confidence else 1) - 1
@@ -64,7 +64,7 @@ class Stream:
                 self._buffers = plan.spare[is_rich].pop()
             except IndexError:
                 self._buffers = Buffers(is_rich)
-            self._transcript = Transcript(plan.book, plan.level, self._offset, keep_all=plan.confidence)
+            self._transcript = Transcript(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
             self._frames, self._best_scores = 0, [np.zeros(1, np.float32)]
             self._live = LiveTokens(
                 plan.net, plan.settings, self._graph.fst.start, self._buffers, self._extensions

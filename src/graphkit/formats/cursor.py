@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from graphkit.arrays import Array
 from graphkit.errors import InputError
 from graphkit.formats.text import FREE_EXPANSION_BYTES, MAX_EXPANSION
+from graphkit.runtime.arrays import Array
 
 _BLOCK_BYTES = 1 << 24
 

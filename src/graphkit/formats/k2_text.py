@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from graphkit.formats.fst_text import format_weight, texts_of
+from graphkit.formats.openfst.text import format_weight, texts_of
 from graphkit.fst.flat import FlatFst, join_arcs, make_arcs, sources
 
 _BLOCK = 1 << 18

@@ -7,7 +7,7 @@ from typing import Any
 
 from graphkit.errors import InputError
 from graphkit.formats.text import Source, name_of, open_bytes, split_fields, text_blocks
-from graphkit.words.lexicon import Lexicon, Pronunciation
+from graphkit.lexicon.entries import Lexicon, Pronunciation
 
 LexiconSource = Source | Lexicon | Mapping[str, Any] | Iterable[tuple[str, str | Sequence[str]]]
 FORMATS = ("plain", "probabilities", "cmudict", "bliss")
@@ -33,7 +33,7 @@ def read_lexicon(
     with open_bytes(given) as file:
         head = file.peek()[:200].replace(b"\0", b"").lstrip(b"\xff\xfe").decode(errors="ignore")
         if format == "bliss" or (format is None and _XML.match(head)):
-            from graphkit.formats.bliss_lexicon import read_plain
+            from graphkit.formats.rasr.bliss_lexicon import read_plain
 
             return read_plain(file.read(), name)
         for first, block in text_blocks(file, name):

@@ -10,9 +10,9 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import InputError
 from graphkit.formats.cursor import Cursor, open_at
+from graphkit.runtime.arrays import Array
 
 NPY_MAGIC = b"\x93NUMPY"
 MAX_HEADER_BYTES = 1 << 16

@@ -11,7 +11,7 @@ from typing import Any
 from graphkit.errors import InputError
 from graphkit.formats.lexicon import NUMBER, RESERVED_WORDS
 from graphkit.formats.text import Source, name_of, read_rows, split_fields
-from graphkit.words.phrases import Phrase
+from graphkit.lexicon.phrases import Phrase
 
 PhraseSource = Source | Iterable[str] | Mapping[str, float]
 MAX_WEIGHT = 1e9

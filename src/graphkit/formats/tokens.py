@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from graphkit.errors import InputError, import_extra
-from graphkit.formats.symbols import parse_number, symbol_list
+from graphkit.formats.openfst.symbols import parse_number, symbol_list
 from graphkit.formats.text import Source, decode_text, is_path, name_of, read_bytes, read_text, split_fields
-from graphkit.report import examples
-from graphkit.words.tokens import WORD_START, TokenList, is_special
+from graphkit.lexicon.tokens import WORD_START, TokenList, is_special
+from graphkit.runtime.report import examples
 
 TokenSource = Source | Sequence[str] | Mapping[str, int]
 FORMATS = ("list", "table", "counts", "vocab", "json", "sentencepiece")

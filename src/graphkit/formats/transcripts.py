@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 
 from graphkit.errors import InputError
-from graphkit.formats.bliss_corpus import read_corpus
 from graphkit.formats.cursor import in_memory
+from graphkit.formats.rasr.bliss_corpus import read_corpus
 from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows, split_fields
 from graphkit.formats.xml import is_xml
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import import_extra
 from graphkit.formats.cursor import Cursor, open_at
 from graphkit.formats.text import Source, is_path, name_of, open_bytes
+from graphkit.runtime.arrays import Array
 
 WAV_MAGIC = b"RIFF"
 RATES = range(1000, 768001)

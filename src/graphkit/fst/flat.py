@@ -5,19 +5,27 @@ its input epsilons come first. Weights are tropical costs; a state that is not f
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphkit.arrays import Array, offsets_of, ranges
 from graphkit.errors import BuildError
+from graphkit.runtime.arrays import Array, offsets_of, ranges, record
 
-STATE = np.dtype(
-    [("final", "<f4"), ("first", "<u4"), ("count", "<u4"), ("iepsilons", "<u4"), ("oepsilons", "<u4")],
-    align=True,
+if TYPE_CHECKING:
+    pass
+
+STATE = record(
+    [
+        ("final", "<f4"),  # the cost of ending here
+        ("first", "<u4"),  # the index of its first arc
+        ("count", "<u4"),  # of its arcs
+        ("iepsilons", "<u4"),  # how many of them have no input label
+        ("oepsilons", "<u4"),  # and how many no output label
+    ]
 )
-ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("weight", "<f4"), ("next", "<i4")], align=True)
+ARC = record([("ilabel", "<i4"), ("olabel", "<i4"), ("weight", "<f4"), ("next", "<i4")])
 
 
 class FlatFst(NamedTuple):
@@ -87,3 +95,17 @@ def ending_costs(fst: FlatFst) -> Array:
             return costs
         np.minimum.at(costs, source[better], through[better])
     raise BuildError("The grammar has a cycle of epsilon arcs with a negative cost. Remove that cycle.")
+
+
+def is_sound(fst: FlatFst) -> bool:
+    """Whether every index in the FST points inside it. This reads all of it."""
+    offsets, arcs = offsets_of(fst.states["count"]), fst.arcs
+    return bool(
+        offsets[-1] == len(arcs)
+        and np.array_equal(offsets[:-1], fst.states["first"])
+        and np.all(fst.states["iepsilons"] <= fst.states["count"])
+        and np.all(arcs["next"].view(np.uint32) < len(fst.states))
+        and np.all((arcs["ilabel"] | arcs["olabel"]) >= 0)
+        and np.all(arcs["weight"] > -np.inf)
+        and np.all(fst.states["final"] > -np.inf)
+    )

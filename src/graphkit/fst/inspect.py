@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array, offsets_of, ranges
 from graphkit.fst.stored import StoredFst
-from graphkit.report import examples
+from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.runtime.report import examples
 
 _WORTH_COMPILING = 100_000  # states and arcs; below this, Python is done before numba is imported
 _NEGLIGIBLE_COST = 1e-6
@@ -31,7 +31,7 @@ def connectivity(fst: StoredFst, followed: Array) -> Connectivity:
     )
     search = _search
     if size + len(targets) > _WORTH_COMPILING:
-        from graphkit.jit import kernel
+        from graphkit.runtime.jit import kernel
 
         search = kernel(_search)
     work, reaches, group = np.zeros((5, size), np.int64), fst.finals < np.inf, np.arange(size)

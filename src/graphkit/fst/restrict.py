@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst, arcs_of as indices_of, from_arcs, join_arcs
+from graphkit.runtime.arrays import Array
 
 
 def restrict(fst: FlatFst, outputs: Sequence[int]) -> FlatFst | int:

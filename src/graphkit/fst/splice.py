@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.fst.flat import FlatFst, ending_costs, from_arcs, join_arcs, make_arcs, sources
+from graphkit.runtime.arrays import Array
 
 
 def splice(fst: FlatFst, label: int, part: FlatFst, exits: Array) -> FlatFst:

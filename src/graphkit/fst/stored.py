@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.fst.flat import FlatFst, from_arcs
+from graphkit.runtime.arrays import Array
 
 
 class Symbols(NamedTuple):

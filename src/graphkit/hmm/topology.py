@@ -75,13 +75,13 @@ class Topology:
     @staticmethod
     def read(source: "Source") -> "Topology":
         """From a Kaldi `topo` file, in text or binary form."""
-        from graphkit.formats.kaldi_model import read_topology
+        from graphkit.formats.kaldi.model import read_topology
 
         return read_topology(source)
 
     def write(self, path: str | os.PathLike[str], *, binary: bool = False) -> None:
-        from graphkit.formats.kaldi_io import write_file
-        from graphkit.formats.kaldi_model import put_topology
+        from graphkit.formats.kaldi.io import write_file
+        from graphkit.formats.kaldi.model import put_topology
 
         write_file(path, put_topology, self, binary)
 

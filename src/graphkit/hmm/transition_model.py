@@ -15,10 +15,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphkit.arrays import Array, offsets_of, ranges
 from graphkit.errors import InputError
 from graphkit.hmm.topology import NO_PDF, Topology
 from graphkit.hmm.tree import MAX_PDF, Tree
+from graphkit.runtime.arrays import Array, offsets_of, ranges
 
 if TYPE_CHECKING:
     from graphkit.formats.text import Source
@@ -103,13 +103,13 @@ class TransitionModel:
     @staticmethod
     def read(source: "Source") -> "TransitionModel":
         """From its own file or the front of a `final.mdl`, in text or binary form."""
-        from graphkit.formats.kaldi_model import read_transition_model
+        from graphkit.formats.kaldi.model import read_transition_model
 
         return read_transition_model(source)
 
     def write(self, path: str | os.PathLike[str], *, binary: bool = True) -> None:
-        from graphkit.formats.kaldi_io import write_file
-        from graphkit.formats.kaldi_model import put_transition_model
+        from graphkit.formats.kaldi.io import write_file
+        from graphkit.formats.kaldi.model import put_transition_model
 
         write_file(path, put_transition_model, self, binary)
 

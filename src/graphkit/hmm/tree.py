@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import InputError
 from graphkit.hmm.topology import NO_PDF, Topology, count_classes
+from graphkit.runtime.arrays import Array
 
 if TYPE_CHECKING:
     from graphkit.formats.text import Source
@@ -75,13 +75,13 @@ class Tree:
     @staticmethod
     def read(source: "Source") -> "Tree":
         """From a Kaldi `tree` file, in text or binary form."""
-        from graphkit.formats.kaldi_tree import read_tree
+        from graphkit.formats.kaldi.tree import read_tree
 
         return read_tree(source)
 
     def write(self, path: str | os.PathLike[str], *, binary: bool = True) -> None:
-        from graphkit.formats.kaldi_io import write_file
-        from graphkit.formats.kaldi_tree import put_tree
+        from graphkit.formats.kaldi.io import write_file
+        from graphkit.formats.kaldi.tree import put_tree
 
         write_file(path, put_tree, self, binary)
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import BuildError, InputError
 from graphkit.lm.ngram import LOG_ZERO, MAX_ORDER, NgramModel, Ngrams
 from graphkit.lm.prune import subset
 from graphkit.lm.sentences import BEGIN_ID, END_ID, Text, encode
-from graphkit.memory import require_memory
-from graphkit.report import log
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.memory import require_memory
+from graphkit.runtime.report import log
 
 FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
 _BYTES_PER_TOKEN, _BYTES_PER_NGRAM = 60, 60

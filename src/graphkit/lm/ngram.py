@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array, offsets_of
-from graphkit.jit import inner, kernel
-from graphkit.report import examples, log
+from graphkit.runtime.arrays import Array, offsets_of
+from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.report import examples, log
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 LOG_ZERO = -99.0  # ARPA's way of writing a probability of zero

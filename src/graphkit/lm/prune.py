@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.errors import InputError
 from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, UNKNOWN, NgramModel, Ngrams
-from graphkit.report import examples
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples
 
 _SPECIAL = (BEGIN, END, UNKNOWN)
 _NOTHING_LEFT = 1e-5  # Less probability than this is rounding in the file.

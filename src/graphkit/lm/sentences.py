@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.arrays import Array, ranges
 from graphkit.errors import InputError
 from graphkit.lm.ngram import BEGIN, END, UNKNOWN, NgramModel
+from graphkit.runtime.arrays import Array, ranges
 
 UNKNOWN_ID, BEGIN_ID, END_ID = range(3)
 _ABSENT_LOGPROB = -100.0  # of an unknown word, under a model with no <unk>; it is KenLM's choice

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from graphkit.arrays import Array, offsets_of, ranges
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError
-from graphkit.formats.kaldi_model import Gmms, read_gmms
+from graphkit.formats.kaldi.model import Gmms, read_gmms
+from graphkit.runtime.arrays import Array, offsets_of, ranges
 
 
 class KaldiGmm:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
 from graphkit.formats.wav import RATES
-from graphkit.report import log
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import log
 
 USUAL_RATE = 16000
 _FLOATS = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(double)": np.float64}

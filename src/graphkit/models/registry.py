@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from graphkit.decode.model import AcousticModel, FrameModel, MatrixModel, ModelOptions
 from graphkit.errors import GraphkitError, ModelError
-from graphkit.report import examples, log
+from graphkit.runtime.report import examples, log
 
 GROUP = "graphkit.models"
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.arrays import Array
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
-from graphkit.formats.sphinx_model import read_sphinx_model
+from graphkit.formats.sphinx.model import read_sphinx_model
+from graphkit.runtime.arrays import Array
 
 _NATS_PER_UNIT = 1024 * math.log(1.0001)
 # PocketSphinx only scores while it searches, so it gets one word to search for. Without pl_window=0

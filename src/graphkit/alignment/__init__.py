@@ -1,0 +1,1 @@
+"""Forced alignment: searching the graph of one transcript."""

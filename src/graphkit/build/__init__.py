@@ -1,1 +1,0 @@
-"""The transducers T, L, G, C and H, and the graphs made of them."""

@@ -1,0 +1,1 @@
+"""TLG, the graph of a CTC model. `tlg` has the formula."""

@@ -1,0 +1,1 @@
+"""HCLG, the graph of an HMM system. `hclg` has the formula."""

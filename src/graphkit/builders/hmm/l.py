@@ -1,0 +1,156 @@
+"""L for HMM systems: words spelled in phones, with pauses between them.
+
+`compose_lexicon` gives LG directly, and `make_phone_l` gives the same L as a transducer of its own.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphkit.builders.lg import compose_lg
+from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
+from graphkit.hmm.silence import OptionalSilence
+from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations, units_of
+from graphkit.runtime.arrays import Array, ranges
+
+POSITIONS = ("_I", "_B", "_E", "_S")
+"""The suffixes of word-position phones, by whether a phone is first + 2 * whether it is last."""
+
+
+def optional_silence(
+    phone: int, probability: float, by_pronunciation: Array | None = None
+) -> OptionalSilence:
+    """Kaldi's rule: one silence or none. With a probability of 0 there is never one."""
+    if not probability:
+        return OptionalSilence(make_pronunciations([], []), repeat=True)
+    silence = make_pronunciations([1], [[phone]], -np.log(probability))
+    return OptionalSilence(silence, False, float(-np.log1p(-probability)), by_pronunciation)
+
+
+def positions_of(pronunciations: PronunciationTable) -> Array:
+    """For each of `spellings.units`, its index in POSITIONS."""
+    positions = np.zeros(len(pronunciations.units), np.int32)
+    positions[pronunciations.offsets[:-1]] += 1
+    positions[pronunciations.offsets[1:] - 1] += 2
+    return positions
+
+
+def compose_lexicon(g: FlatFst, pronunciations: PronunciationTable, pauses: OptionalSilence) -> FlatFst:
+    """LG, with no disambiguation symbols. G's input labels are those of `spellings`."""
+    if pauses.by_pronunciation is not None:
+        g, pronunciations = _with_pauses_by_spelling(g, pronunciations, pauses)
+    elif len(pauses.pronunciations.label):
+        g = _with_pauses(g, _free_label(g, pronunciations), pauses)
+    pause = g.arcs["ilabel"].max(initial=0) if len(pauses.pronunciations.label) else 0
+    ours, theirs = pronunciations, pauses.pronunciations
+    both = PronunciationTable(
+        np.append(ours.label, np.full(len(theirs.label), pause, np.int32)),
+        np.append(ours.offsets, theirs.offsets[1:] + len(ours.units)),
+        np.append(ours.units, theirs.units),
+        np.append(ours.cost, theirs.cost),
+    )
+    return compose_lg(g, both).fst
+
+
+def _free_label(g: FlatFst, pronunciations: PronunciationTable) -> int:
+    return int(max(g.arcs["ilabel"].max(initial=0), pronunciations.label.max(initial=0))) + 1
+
+
+def _with_pauses(g: FlatFst, pause: int, pauses: OptionalSilence) -> FlatFst:
+    """G with arcs for pauses, in each state where a word ends and at the start."""
+    is_word, count = g.arcs["ilabel"] != 0, len(g.states)
+    ends_word = np.zeros(count, np.bool_)
+    ends_word[g.arcs["next"][is_word]] = ends_word[g.start] = True
+    ends = np.flatnonzero(ends_word)
+    if pauses.repeat:
+        arcs = join_arcs([g.arcs, make_arcs(pause, 0, 0, ends)])
+        return from_arcs(g.start, g.states["final"], np.append(sources(g), ends), arcs)
+    fork = count + np.cumsum(ends_word) - 1  # a new state before each, where the choice is made
+    arcs = join_arcs([g.arcs, make_arcs(0, 0, pauses.absent, ends), make_arcs(pause, 0, 0, ends)])
+    arcs["next"][: len(is_word)][is_word] = fork[g.arcs["next"][is_word]]
+    finals = np.append(g.states["final"], np.full(len(ends), np.inf))
+    return from_arcs(fork[g.start], finals, np.concatenate([sources(g), fork[ends], fork[ends]]), arcs)
+
+
+def _with_pauses_by_spelling(
+    g: FlatFst, pronunciations: PronunciationTable, pauses: OptionalSilence
+) -> tuple[FlatFst, PronunciationTable]:
+    """Two copies of G, for after a pause and after none, whose input labels are rows of `spellings`."""
+    assert pauses.by_pronunciation is not None
+    count, pause, rows = len(g.states), len(pronunciations.label) + 1, np.arange(len(pronunciations.label))
+    after, *before = pauses.by_pronunciation.T
+    source, is_word = sources(g), g.arcs["ilabel"] != 0
+    first, last = (
+        np.searchsorted(pronunciations.label, g.arcs["ilabel"], side) for side in ("left", "right")
+    )
+    row, arc = ranges(first, last - first), np.repeat(np.arange(len(g.arcs)), last - first)
+    words, backoffs = g.arcs[arc], g.arcs[~is_word]
+
+    # A fork for each state and probability of a pause. The start has the general probability.
+    odds, kind = np.unique(np.append(after, -np.expm1(-pauses.absent)), return_inverse=True)
+    keys = np.append(words["next"], g.start).astype(np.int64) * len(odds) + kind[np.append(row, -1)]
+    keys, fork = np.unique(keys, return_inverse=True)
+    forks, (state, kind) = 2 * count + np.arange(len(keys)), np.divmod(keys, len(odds))
+    starts = [forks, forks]
+    parts = [
+        make_arcs(pause, 0, -np.log(odds[kind]) - pauses.pronunciations.cost[0], state),
+        make_arcs(0, 0, -np.log1p(-odds[kind]), count + state),
+    ]
+    for copy, factor in zip((0, count), before, strict=True):
+        starts += [copy + source[arc], copy + source[~is_word]]
+        parts += [
+            make_arcs(row + 1, words["olabel"], words["weight"] - np.log(factor[row]), forks[fork[:-1]]),
+            make_arcs(0, backoffs["olabel"], backoffs["weight"], copy + backoffs["next"]),
+        ]
+    finals = np.append(np.tile(g.states["final"], 2), np.full(len(forks), np.inf))
+    doubled = from_arcs(forks[fork[-1]], finals, np.concatenate(starts), join_arcs(parts))
+    return doubled, pronunciations._replace(label=(rows + 1).astype(np.int32))
+
+
+def make_phone_l(
+    pronunciations: PronunciationTable, pauses: OptionalSilence, disambig: int, backoff_word: int
+) -> FlatFst:
+    """L with disambiguation symbols, for Kaldi's rule of pauses. L∘G can be determinized.
+
+    The phone label `disambig` is #0, which passes on the word label `backoff_word`; #1 and the rest
+    follow it. #1 stands after a pause, and the others end spellings that are, or begin, another.
+    """
+    rows = [tuple(units_of(pronunciations, row)) for row in range(len(pronunciations.label))]
+    silence = tuple(pauses.pronunciations.units.tolist())
+    repeats = Counter([*rows, silence])
+    prefixes = {row[:end] for row in rows for end in range(1, len(row))}
+    seen: Counter[tuple[int, ...]] = Counter()
+    numbers = pauses.by_pronunciation
+    start, plain, paused, in_pause = range(4)
+    arcs: list[tuple[int, int, int, float, int]] = []  # source, input, output, cost, target
+
+    def ends(source: int, label: int, word: int, cost: float, probability: float) -> None:
+        arcs.append((source, label, word, cost - np.log1p(-probability), plain))
+        if silence:
+            arcs.append((source, label, word, cost - np.log(probability), in_pause))
+
+    general, fresh = -np.expm1(-pauses.absent), in_pause + 2
+    loops: Sequence[int] = [plain] if numbers is None else [paused, plain]
+    ends(start, 0, 0, 0.0, general)
+    if silence:
+        arcs += [(in_pause, silence[0], 0, 0, in_pause + 1), (in_pause + 1, disambig + 1, 0, 0, loops[0])]
+    arcs += [(state, disambig, backoff_word, 0, state) for state in loops]
+    for number, row in enumerate(rows):
+        seen[row] += 1
+        labels = [*row, disambig + 1 + seen[row]] if repeats[row] > 1 or row in prefixes else row
+        after, *before = (general, 1) if numbers is None else numbers[number]
+        word, cost = pronunciations.label[number], pronunciations.cost[number]
+        for state, factor in zip(loops, before, strict=True):
+            if len(labels) == 1:
+                ends(state, labels[0], word, cost - np.log(factor), after)
+            else:
+                arcs.append((state, labels[0], word, cost - np.log(factor), fresh))
+        arcs += [(fresh + at, label, 0, 0, fresh + at + 1) for at, label in enumerate(labels[1:-1])]
+        fresh += len(labels) - 1
+        if len(labels) > 1:
+            ends(fresh - 1, labels[-1], 0, 0.0, after)
+    finals = np.full(fresh, np.inf)
+    finals[list(loops)] = 0
+    source, *columns = np.array(arcs).T
+    return from_arcs(start, finals, source, make_arcs(*columns))

@@ -1,0 +1,122 @@
+"""What may be said: an n-gram model or a grammar, with the user's added words and classes."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from graphkit.builders.g import make_g
+from graphkit.errors import BuildError
+from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
+from graphkit.fst.openfst.convert import from_pynini, to_pynini
+from graphkit.fst.splice import splice
+from graphkit.lexicon.entries import Pronunciation
+from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree
+from graphkit.lm.ngram import LOG_ZERO, UNKNOWN, NgramModel
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import examples
+
+UNKNOWN_LOGPROB = -2.0  # for a model that gives <unk> none: about one word in a hundred is new
+_LEAST_NEW_WORD_LOGPROB = -6.0
+
+
+@dataclass(frozen=True, eq=False)
+class Language:
+    name: str
+    source: NgramModel | FlatFst  # a grammar's labels index `own_words`
+    own_words: list[str]
+    own_entries: list[Pronunciation] = field(default_factory=list)  # of added words and slot entries
+    added: Sequence[str] = ()
+    slots: Mapping[str, Sequence[Phrase]] = field(
+        default_factory=dict
+    )  # by the class's word, such as $CONTACT
+
+    @cached_property
+    def words(self) -> list[str]:
+        """The model's or grammar's words, then those that only slot entries have."""
+        in_slots = (word for phrases in self.slots.values() for phrase in phrases for word in phrase.words)
+        known = set(self.own_words) if self.slots else set()
+        return self.own_words + [word for word in dict.fromkeys(in_slots) if word not in known]
+
+    @property
+    def size(self) -> int:
+        """N-grams, or arcs."""
+        return (
+            int(self.source.first_nodes[-1]) if isinstance(self.source, NgramModel) else len(self.source.arcs)
+        )
+
+    def make_g(self, labels: Array, *, backoff_label: int = 0, fill_slots: bool = True) -> FlatFst:
+        """`labels[i]` is the label of `words[i]`, or 0 to leave it out. A slot needs none to be filled."""
+        labels, spare = np.array(labels, np.int32), int(max(np.max(labels, initial=0), backoff_label)) + 1
+        if not (fill_slots and self.slots):
+            return self._own_g(labels, backoff_label)
+        if backoff_label and isinstance(self.source, NgramModel):
+            raise BuildError(
+                "With --backoff phi, only graphkit tlg --method direct can fill slots: "
+                "a phi arc cannot reach the epsilon that enters one. Change one of the options."
+            )
+        label_of = dict(zip(self.words, labels.tolist(), strict=True))
+        labels[[self.words.index(slot) for slot in self.slots]] = spare + np.arange(len(self.slots))
+        g = self._own_g(labels, backoff_label)
+        for label, phrases in enumerate(self.slots.values(), spare):
+            g = splice(g, label, phrase_tree(phrases, label_of.__getitem__), np.array([PHRASE_END]))
+        return g
+
+    def _own_g(self, labels: Array, backoff_label: int) -> FlatFst:
+        if isinstance(self.source, NgramModel):
+            return make_g(self.source, labels[: len(self.own_words)], backoff_label=backoff_label)
+        old, labels[0] = self.source.arcs, 0
+        arcs = make_arcs(labels[old["ilabel"]], labels[old["olabel"]], old["weight"], old["next"])
+        kept = (arcs["ilabel"] > 0) | (old["ilabel"] == 0)
+        g = from_arcs(self.source.start, self.source.states["final"], sources(self.source)[kept], arcs[kept])
+        if not kept.all():
+            g = from_pynini(to_pynini(g).connect())
+        if not len(g.states):
+            missing = examples(self.own_words[label] for label in np.unique(old["ilabel"][~kept]))
+            raise BuildError(
+                f"{self.name}: every phrase has a word with no pronunciation: {missing}. "
+                "Add them to the lexicon, or give them with --add-words."
+            )
+        return g
+
+    @property
+    def new_word_logprob(self) -> float:
+        """That of the model's median word, base 10."""
+        if not isinstance(self.source, NgramModel):
+            return 0.0
+        return max(float(np.median(self.source.orders[0].logprob)), _LEAST_NEW_WORD_LOGPROB)
+
+    def with_words(self, logprobs: Mapping[str, float]) -> "Language":
+        """Further unigrams. A word that the model has keeps its own probability, unless that is zero."""
+        if not isinstance(self.source, NgramModel):
+            return self
+        number = {word: i for i, word in enumerate(self.own_words)}
+        new = [word for word in logprobs if word not in number]
+        model = self.source.with_unigrams(new, np.array([logprobs[word] for word in new]))
+        for word, logprob in logprobs.items():
+            if word in number and model.orders[0].logprob[number[word]] <= LOG_ZERO:
+                model.orders[0].logprob[number[word]] = logprob
+        return dataclasses.replace(self, source=model, own_words=model.words)
+
+    def with_unknown(self, phones: Sequence[str] = (), cost: float = 0.0) -> "Language":
+        """A model that has <unk>, or a grammar that takes one <unk> in place of a whole phrase.
+
+        With `phones`, <unk> is pronounced as any string of them, at a cost for each.
+        """
+        if isinstance(self.source, NgramModel):
+            return self.with_words({UNKNOWN: UNKNOWN_LOGPROB})
+        words = self.own_words if UNKNOWN in self.own_words else [*self.own_words, UNKNOWN]
+        start, label = len(self.source.states), words.index(UNKNOWN)
+        entry = cost - UNKNOWN_LOGPROB * np.log(10)
+        rows = [(start, 0, 0, 0.0, self.source.start), (start, label, label, entry, start + 1)]
+        source, *columns = np.array(rows + [(start + 1, label, 0, cost, start + 1)] * bool(phones)).T
+        grammar = from_arcs(
+            start,
+            np.append(self.source.states["final"], [np.inf, 0]),
+            np.append(sources(self.source), source),
+            join_arcs([self.source.arcs, make_arcs(*columns)]),
+        )
+        own_entries = self.own_entries + [Pronunciation(UNKNOWN, (phone,)) for phone in phones]
+        return dataclasses.replace(self, source=grammar, own_words=words, own_entries=own_entries)

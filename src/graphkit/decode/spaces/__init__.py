@@ -1,0 +1,1 @@
+"""The search spaces: what the search can walk, each behind `search.space.SearchSpace`."""

@@ -1,0 +1,126 @@
+"""Which units of a path belong to which of its words.
+
+Optimization moves a word's label along the path, so the label says little about the word's time.
+The units do: they are matched against the words' spellings.
+"""
+
+import bisect
+import itertools
+from collections.abc import Callable, Collection, Iterator
+
+from graphkit.graph.word_table import WordTable
+from graphkit.lm.ngram import UNKNOWN
+
+Span = tuple[int, int]  # indices of units, start inclusive and end exclusive
+_LONGEST_UNKNOWN_WORD = 40
+
+
+def word_spans(
+    word_table: WordTable, words: list[int], units: list[int], marks: Callable[[], list[int]], *, whole: bool
+) -> list[Span]:
+    """Unless `whole`, more units follow the words.
+
+    `marks` gives the units on which the words' labels lie, which serve where nothing better does.
+    """
+    details, fillers = word_table.graph.details, frozenset(word_table.graph.fillers)
+    if details.get("unknown_phrases") and whole and [word_table[word] for word in words] == [UNKNOWN]:
+        return [_trimmed(units, fillers, 0, len(units))]
+    if details.get("separator") and details.get("separated", True):
+        groups = _runs(units, fillers)
+        if len(groups) == len(words) and whole:
+            return groups
+    if word_table.graph.pronunciations is not None and (
+        spans := _match(word_table, words, units, fillers, whole)
+    ):
+        return spans
+    return [_trimmed(units, fillers, a, b) for a, b in itertools.pairwise([*marks(), len(units)])]
+
+
+def _runs(units: list[int], fillers: Collection[int]) -> list[Span]:
+    edges = [-1, *(i for i, unit in enumerate(units) if unit in fillers), len(units)]
+    return [(a + 1, b) for a, b in itertools.pairwise(edges) if b > a + 1]
+
+
+def _trimmed(units: list[int], fillers: Collection[int], start: int, end: int) -> Span:
+    while end > start + 1 and units[end - 1] in fillers:
+        end -= 1
+    while start + 1 < end and units[start] in fillers:
+        start += 1
+    return start, end
+
+
+def _match(
+    word_table: WordTable, words: list[int], units: list[int], fillers: Collection[int], whole: bool
+) -> list[Span]:
+    """Word by word, every place in the letters that the words so far can end at."""
+    letters, starts = units, list(range(len(units) + 1))
+    if word_table.graph.details.get("any_cut"):
+        letters, starts = [], [0]
+        for unit in units:
+            letters += word_table.speller.letters_of([unit])
+            starts.append(len(letters))
+    reached: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]  # end -> the end before, and this word's start
+    for number, word in enumerate(words, 1):
+        ways = [way for way, _ in word_table.ways_of(word)]
+        ends: dict[int, tuple[int, int]] = {}
+        for before in reached[-1]:
+            for start in _after_fillers(letters, fillers, before):
+                for end in _ends(word_table, ways, letters, fillers, start, cut_short=number == len(words)):
+                    ends.setdefault(end, (before, start))
+        if not ends:
+            return []
+        reached.append(ends)
+    complete = (
+        [end for end in reached[-1] if all(letter in fillers for letter in letters[end:])] if whole else []
+    )
+    end, spans = min(complete) if complete else max(reached[-1]), []
+    for ends in reversed(reached[1:]):
+        before, start = ends[end]
+        spans.append((bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, end)))
+        end = before
+    return spans[::-1]
+
+
+def _after_fillers(letters: list[int], fillers: Collection[int], at: int) -> Iterator[int]:
+    yield at
+    while at < len(letters) and letters[at] in fillers:
+        at += 1
+        yield at
+
+
+def _ends(
+    word_table: WordTable,
+    ways: list[list[int]],
+    letters: list[int],
+    fillers: Collection[int],
+    start: int,
+    *,
+    cut_short: bool,
+) -> Iterator[int]:
+    """Where a word that starts here can end. One with no spellings is unknown, and may be any letters."""
+    separated = word_table.graph.details.get("separated")
+    skippable, ends = word_table.graph.details.get("skippable", ()), []
+    for way in ways:
+        places = {start}
+        for letter in way:
+            read = {at + 1 for at in places if at < len(letters) and letters[at] == letter}
+            places = read | places if letter in skippable else read
+        ends += sorted(places)
+    if cut_short and any(letters[start:] == way[: len(letters) - start] for way in ways):
+        ends.append(len(letters))
+    if not ways:
+        for end in range(start + 1, min(len(letters), start + _LONGEST_UNKNOWN_WORD) + 1):
+            if letters[end - 1] in fillers:
+                break
+            if not word_table.speller.marks_starts:
+                ends.append(end)
+            elif (
+                end == len(letters) or letters[end] in fillers or word_table.speller.marks_start(letters[end])
+            ):
+                ends.append(end)
+                break
+    return (
+        end
+        for end in ends
+        if end > start and (not separated or end == len(letters) or letters[end] in fillers)
+    )

@@ -1,0 +1,1 @@
+"""Grammars: lists of phrases, JSGF and FSTs of words."""

@@ -1,0 +1,155 @@
+"""A grammar in any of its forms, told by its content: phrases, JSGF, or an FST of words."""
+
+import io
+import math
+import os
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from graphkit.errors import InputError
+from graphkit.formats.cursor import in_memory
+from graphkit.formats.grammar.jsgf import read_jsgf
+from graphkit.formats.grammar.word_graph import WordGraph
+from graphkit.formats.openfst.binary import text_symbols
+from graphkit.formats.openfst.symbols import parse_number
+from graphkit.formats.openfst.text import Tables, read_text_fst
+from graphkit.formats.text import Source, name_of, read_bytes, read_text, split_fields, using_encoding
+from graphkit.fst.binary import MAGIC, parse_fst
+from graphkit.fst.flat import FlatFst, make_arcs
+from graphkit.fst.inspect import connectivity, negative_cycle
+from graphkit.fst.openfst.convert import to_openfst
+from graphkit.fst.openfst.guard import guarded
+from graphkit.fst.stored import StoredFst, Symbols
+from graphkit.lexicon.entries import NOT_WORDS
+from graphkit.runtime.memory import memory_limit
+
+if TYPE_CHECKING:
+    import pynini
+
+_JSGF = re.compile(
+    r"\A\s*#JSGF|^[ \t]*(grammar[ \t]+\S+[ \t]*;|(public[ \t]+)?<[^<>\s]+>[ \t]*=)", re.I | re.M
+)
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+|inf|infinity)(e[-+]?[0-9]+)?", re.I)
+
+
+def read_grammar(source: "Source | Iterable[str | Sequence[str]] | pynini.Fst") -> tuple[FlatFst, list[str]]:
+    """A trimmed acceptor with no cycle of epsilons, and its words by label. Word 0 is `<eps>`."""
+    name = name_of(source)
+    if hasattr(source, "write_to_string"):
+        name = "the grammar FST"
+        fst = parse_fst(source.write_to_string(), name)
+    elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        fst = _parse(read_bytes(cast(Source, source)), name)
+    else:
+        name = "the list of phrases"
+        try:
+            lines = [
+                item if isinstance(item, str) else " ".join(item) for item in cast(Iterable[str], source)
+            ]
+        except TypeError:
+            raise InputError("A grammar is a file, a list of phrases as strings, or a pynini.Fst.") from None
+        fst = _phrases([split_fields(re.sub("[\r\n]", " ", line)) for line in lines], name)
+    return _acceptor(fst, name)
+
+
+def _parse(data: bytes, name: str) -> StoredFst:
+    if data.startswith(MAGIC):
+        return parse_fst(data, name)
+    try:
+        text = read_text(in_memory(data, name))
+    except InputError:
+        if not (header := re.match(rb"#JSGF[ \t]+\S+[ \t]+([\w-]+)", data)):
+            raise
+        with using_encoding(header[1].decode()):
+            text = read_text(in_memory(data, name))
+    if _JSGF.search(text):
+        return read_jsgf(text, name).fst()
+    if re.search(r"(?m)^\\data\\[ \t]*$", text):
+        raise InputError(f"{name}: this is an ARPA model, not a grammar. Give it with --arpa.")
+    if re.match(r"\s*(<\?xml|<grammar\s|#ABNF)", text):
+        raise InputError(f"{name}: SRGS and other XML grammars are not read. Write it in JSGF.")
+    rows = [split_fields(line) for line in text.split("\n")]
+    return _text_fst([row for row in rows if row], in_memory(data, name)) or _phrases(rows, name)
+
+
+def _phrases(rows: list[list[str]], name: str) -> StoredFst:
+    """A tree, so that no phrase can blend with another. Each different phrase is equally likely."""
+    graph = WordGraph(name)
+    phrases = dict.fromkeys(
+        tuple(graph.label(word, line) for word in row) for line, row in enumerate(rows, 1) if row
+    )
+    children: dict[tuple[int, int], int] = {}
+    for *leading, last in phrases:
+        state, cost = graph.START, math.log(len(phrases))
+        for label in leading:
+            if (state, label) not in children:
+                children[state, label] = graph.add_state()
+                graph.add_arc(state, children[state, label], label, cost)
+            state, cost = children[state, label], 0
+        graph.add_arc(state, graph.FINAL, last, cost)
+    return graph.fst()
+
+
+def _text_fst(rows: list[list[str]], file: io.BytesIO) -> StoredFst | None:
+    """The FST, if most lines look like OpenFst's text with words for labels."""
+    numbered = [row for row in rows if parse_number(row[0]) is not None]
+    arcs = [row for row in numbered if len(row) > 2 and parse_number(row[1]) is not None]
+    finals = [row for row in numbered if len(row) <= 2 and _NUMBER.fullmatch(row[-1])]
+    if not arcs or 2 * (len(arcs) + len(finals)) <= len(rows):
+        return None
+    widths = {len(row) for row in arcs}
+    acceptor = 5 not in widths and (3 in widths or all(_NUMBER.fullmatch(row[3]) for row in arcs))
+    symbols = [symbol for row in rows for symbol in row[2 : 3 if acceptor else 4]]
+    if all(map(_NUMBER.fullmatch, symbols)):
+        if len(arcs) + len(finals) < len(rows) or not {row[0] for row in finals} & {row[1] for row in arcs}:
+            return None
+        raise InputError(
+            f"{file.name} holds only numbers. If it is an FST, compile it with --osymbols and "
+            "--keep_osymbols. If these are phrases, write them as a JSGF rule."
+        )
+    table = Symbols(file.name, {symbol: n for n, symbol in enumerate(dict.fromkeys(["<eps>", *symbols]))})
+    if not finals:
+        raise InputError(
+            f"{file.name} looks like an FST in text, but has no final state. Add one, or, if these are "
+            "phrases, write them as a JSGF rule."
+        )
+    return read_text_fst(file, Tables(table, table), acceptor=acceptor).changed(osymbols=table)
+
+
+def _acceptor(fst: StoredFst, name: str) -> tuple[FlatFst, list[str]]:
+    """The output side, with its words numbered from 1 and the special symbols made epsilons."""
+    table = fst.osymbols or (fst.isymbols if fst.is_acceptor() else None)
+    if table is None:
+        raise InputError(
+            f"{name} has no output symbols, so its labels name no words. Attach them with graphkit symbols "
+            "--osymbols=words.txt, or with set_output_symbols."
+        )
+    used, inverse = np.unique(fst.arcs["olabel"], return_inverse=True)
+    names = table.by_number() | {0: "<eps>"}
+    if unnamed := [label for label in used.tolist() if label not in names]:
+        raise InputError(
+            f"{name}: its symbol table has no word for label {unnamed[0]}. Attach the right table."
+        )
+    text_symbols(Symbols(name, {names[label]: label for label in used.tolist()}), name)
+    labels = np.where([names[label] in NOT_WORDS for label in used.tolist()], 0, used)[inverse]
+    fst = StoredFst(
+        fst.start, fst.finals, fst.counts, make_arcs(labels, labels, fst.arcs["weight"], fst.arcs["next"])
+    )
+    fst = parse_fst(to_openfst(fst).connect().write_to_string(), name)
+    epsilons = fst.arcs["ilabel"] == 0
+    if epsilons.all():
+        raise InputError(f"{name}: the grammar allows no sentence with a word in it. Check that it can end.")
+    if negative_cycle(fst, epsilons) is not None:
+        raise InputError(f"{name}: a cycle of epsilon arcs has a negative cost. Remove that cycle.")
+    loops = np.any(epsilons & (fst.arcs["next"] == fst.sources()))
+    if loops or connectivity(fst, epsilons).strong_components < len(fst.finals):
+        cyclic, fix = fst, f"{name} has cycles of epsilon arcs that are too costly to remove. Avoid them."
+        fst = parse_fst(
+            guarded(lambda: to_openfst(cyclic).rmepsilon().write_to_string(), memory_limit(), {}, fix), name
+        )
+    used, inverse = np.unique(np.append(0, fst.arcs["olabel"]), return_inverse=True)
+    fst.arcs["ilabel"] = fst.arcs["olabel"] = inverse[1:]
+    return fst.flat(), [names[label] for label in used.tolist()]

@@ -1,0 +1,1 @@
+"""Kaldi's models, trees, lang folders and archives."""

@@ -1,0 +1,1 @@
+"""OpenFst's files: binary, text, symbol tables and drawings."""

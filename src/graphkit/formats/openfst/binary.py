@@ -1,0 +1,70 @@
+"""OpenFst's binary files: `vector` and `const`, with standard or log arcs.
+
+OpenFst's own reader trusts a file's counts, indices and stored properties. So every file is parsed
+and checked here, and OpenFst gets only bytes that `const_bytes` wrote.
+"""
+
+import os
+import sys
+from typing import TYPE_CHECKING
+
+from graphkit.errors import GraphkitError, InputError
+from graphkit.formats.text import Source, name_of, read_bytes
+from graphkit.fst.binary import (
+    const_bytes,
+    parse_fst,
+)
+from graphkit.fst.flat import FlatFst
+from graphkit.fst.stored import StoredFst, Symbols
+from graphkit.runtime.atomic import atomic_file
+
+if TYPE_CHECKING:
+    import pynini
+
+
+def read_stored(source: Source) -> StoredFst:
+    if isinstance(source, str) and source == "-" and sys.stdin.isatty():
+        raise InputError("No FST was given, and standard input is a terminal. Name a file, or pipe one in.")
+    return parse_fst(read_bytes(source), name_of(source))
+
+
+def read_flat(source: Source) -> tuple[FlatFst, dict[str, int] | None, dict[str, int] | None]:
+    """A checked FST with its input and output symbols. Log weights are taken as they are."""
+    fst = read_stored(source)
+    return (
+        fst.flat(),
+        text_symbols(fst.isymbols, name_of(source)),
+        text_symbols(fst.osymbols, name_of(source)),
+    )
+
+
+def read_fst(source: Source) -> "pynini.Fst":
+    """A checked FST, with its symbol tables and its arcs in the file's order."""
+    import pynini
+
+    return pynini.Fst.read_from_string(const_bytes(read_stored(source)))
+
+
+def write_fst(fst: "pynini.Fst", path: str | os.PathLike[str]) -> None:
+    """Write a binary FST, whole or not at all. `-` is standard output."""
+    write_binary(fst.write_to_string(), path)
+
+
+def write_binary(data: bytes, path: str | os.PathLike[str]) -> None:
+    with atomic_file(path) as file:
+        if file.isatty():
+            raise GraphkitError(
+                "A binary FST is not written to a terminal. Name an output file, or add: | graphkit print"
+            )
+        file.write(data)
+
+
+def text_symbols(symbols: Symbols | None, name: str) -> dict[str, int] | None:
+    """An FST's own table, for use as words or tokens: each must be one field of a line of UTF-8."""
+    for symbol in symbols.numbers if symbols else ():
+        if not symbol or any(c in " \t\r\n\0" or "\ud800" <= c <= "\udfff" for c in symbol):
+            raise InputError(
+                f"{name}: the symbol {symbol[:40]!r} is empty, holds a space or is not UTF-8. "
+                "Attach another table with graphkit symbols."
+            )
+    return symbols.numbers if symbols else None

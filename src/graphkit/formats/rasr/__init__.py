@@ -1,0 +1,1 @@
+"""RASR's Bliss files, state tyings and archives."""

@@ -1,0 +1,1 @@
+"""The calls to pynini, and so to OpenFst's own algorithms."""

@@ -1,0 +1,1 @@
+"""A compiled graph, the facts about it, and its folder."""

@@ -1,0 +1,1 @@
+"""Tokens, pronunciations and phrases as data, and the matching of words to them."""

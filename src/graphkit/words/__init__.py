@@ -1,1 +1,0 @@
-"""Lexicons, tokens and phrases as data, and how tokens spell words."""

@@ -1,0 +1,207 @@
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pynini
+import pytest
+
+import graphkit
+from folder_support import SAVED
+from graphkit import Decoder, GraphError, build_tlg
+from graphkit.graph import folder
+from reference import LETTERS, LN10, unigram_arpa, written
+from support import ROOT, run
+
+DEMO = ["--tokens", ROOT / "data/demo/tokens.txt", "--arpa", ROOT / "data/demo/lm.arpa"]
+
+
+def graph_of(*words):
+    return build_tlg(tokens=LETTERS, arpa=unigram_arpa(words))
+
+
+def reading(graph, text="a pear"):
+    return Decoder(graph).decode(written(text))
+
+
+def aligned(graph, scores, text):
+    return next(graphkit.align(graph, {"u": scores}, text={"u": text})).best
+
+
+@pytest.fixture
+def saved(tmp_path):
+    graph_of("a", "pear").save(tmp_path / "tlg")
+    return tmp_path / "tlg"
+
+
+def test_a_moved_folder_decodes_as_the_graph_did_without_a_copy(saved):
+    graph = graphkit.load(saved.rename(saved.with_name("moved")))
+    assert reading(graph) == reading(graph_of("a", "pear"))
+    assert not graph.fst.arcs.flags.owndata
+    assert not graph.fst.arcs.flags.writeable
+
+
+def test_openfst_reads_the_fst_and_the_tables(saved):
+    fst = pynini.Fst.read(str(saved / "TLG.fst"))
+    assert pynini.equal(fst, graph_of("a", "pear").to_fst())
+    assert list(pynini.SymbolTable.read_text(str(saved / "words.txt"))) == [
+        (0, "<eps>"),
+        (1, "a"),
+        (2, "pear"),
+    ]
+
+
+def test_the_hashes_of_the_inputs_are_kept(tmp_path):
+    run("tlg", *DEMO, "--out", tmp_path / "g")
+    expected = subprocess.run(["sha256sum", DEMO[3]], capture_output=True, text=True).stdout.split()[0]
+    assert json.loads((tmp_path / "g/graph.json").read_text())["inputs"]["arpa"] == expected
+
+
+def test_a_tlg_of_version_1_opens_whole():
+    """Its words are a, pear, $NAME and <unk>, each with a probability of 0.1, as has the end."""
+    graph = graphkit.load(SAVED / "1-tlg", verify=True)
+    best = Decoder(graph).decode(written("a pear bo kiwi plum"), boost=["plum"])
+    assert [(w.word, w.start) for w in best.words] == [
+        ("a", 0),
+        ("pear", 4),
+        ("bo", 14),
+        ("kiwi", 20),
+        ("plum", 30),
+    ]
+    assert best.graph_cost == pytest.approx(6 * LN10 + 4 * 3)
+    assert [w.word for w in aligned(graph, written("pear a"), "pear a").words] == ["pear", "a"]
+    assert "'2'" in run("check", SAVED / "1-tlg", "--text", "r2", status=1).stdout
+
+
+def test_subword_spellings_of_version_1_keep_their_meaning():
+    scores = np.eye(5)[[1, 0, 2, 3, 3, 1, 2, 3]]  # <blk> ▁a ▁pe ar s
+    best = Decoder(graphkit.load(SAVED / "1-subwords")).decode(scores, boost=["a pear"])
+    assert [(w.word, w.start, w.end) for w in best.words] == [
+        ("a", 0, 1),
+        ("pear", 2, 5),
+        ("a", 5, 6),
+        ("pear", 6, 8),
+    ]
+
+
+@pytest.mark.parametrize("name", ["1-hclg", "1-simulated"])
+def test_an_hclg_of_version_1_opens_whole(name):
+    """Monophones sil, a and b of one state each; its words are ab and ba."""
+    graph, scores = graphkit.load(SAVED / name, verify=True), 100 * np.eye(3)[[0, 0, 1, 2, 2, 0, 2, 1, 1]]
+    for best in (Decoder(graph).decode(scores), aligned(graph, scores, "ab ba")):
+        assert [(w.word, w.start, w.end) for w in best.words] == [("ab", 2, 5), ("ba", 6, 9)]
+
+
+def test_every_version_has_a_saved_folder():
+    assert {int(path.name.split("-")[0]) for path in SAVED.iterdir()} == set(range(1, folder.VERSION + 1))
+
+
+def test_a_newer_version_says_so(saved):
+    (saved / "graph.json").write_text(
+        (saved / "graph.json").read_text().replace('"version": 1', '"version": 99')
+    )
+    with pytest.raises(GraphError, match="version 99, newer"):
+        graphkit.load(saved)
+
+
+def test_the_defaults_may_be_edited(saved):
+    (saved / "graph.json").write_text(
+        (saved / "graph.json").read_text().replace('"lm_weight": 0.5', '"lm_weight": 0')
+    )
+    best = reading(graphkit.load(saved))
+    assert best.cost == pytest.approx(best.acoustic_cost)
+
+
+@pytest.mark.parametrize("damage", ["cut", "flip", "missing", "other build"])
+def test_any_damaged_file_is_an_error_at_load(saved, damage):
+    graph_of("b", "plums").save(other := saved.with_name("other"))
+    for path in sorted(saved.iterdir()):
+        whole = path.read_bytes()
+        data = {"cut": whole[:-9], "flip": whole[:-5] + bytes([whole[-5] ^ 1]) + whole[-4:]}.get(damage)
+        data = (other / path.name).read_bytes() if damage == "other build" else data
+        if data != whole:
+            path.unlink() if data is None else path.write_bytes(data)
+            with pytest.raises(GraphError, match=str(saved)):
+                graphkit.load(saved)
+            path.write_bytes(whole)
+
+
+def test_a_large_fst_is_checked_whole_only_on_request(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder, "_WHOLE_CHECK_BYTES", 0)
+    graph_of(*(a + b for a in "abcdef" for b in "abcdef")).save(tmp_path / "g")
+    data = bytearray((tmp_path / "g/TLG.fst").read_bytes())
+    data[80 + 20] ^= 1  # The final weight of state 1, which the sample skips.
+    (tmp_path / "g/TLG.fst").write_bytes(data)
+    assert graphkit.load(tmp_path / "g").kind == "tlg"
+    with pytest.raises(GraphError, match="damaged"):
+        graphkit.load(tmp_path / "g", verify=True)
+    data[80 + 20 + 7] = 0x7F  # Where that state's arcs start.
+    (tmp_path / "g/TLG.fst").write_bytes(data)
+    with pytest.raises(GraphError, match="damaged"):
+        graphkit.load(tmp_path / "g").to_fst()
+
+
+def test_saving_replaces_a_graph_keeps_the_users_files_and_spares_an_open_decoder(saved):
+    decoder = Decoder(graphkit.load(saved))
+    (saved / "decode").mkdir()
+    (saved / "decode/hyp.txt").write_text("mine")
+    graph_of("plum").save(saved)
+    assert decoder.decode(written("a pear")).text == "a pear"
+    assert reading(graphkit.load(saved), "plum").text == "plum"
+    assert (saved / "decode/hyp.txt").read_text() == "mine"
+    assert os.listdir(saved.parent) == ["tlg"]
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "graph.json"])
+def test_a_folder_that_is_no_graph_is_never_replaced(tmp_path, name):
+    (tmp_path / name).write_text("{}")
+    for out in (tmp_path, tmp_path / name):
+        assert "left alone" in run("tlg", *DEMO, "--out", out, status=1).stderr
+    assert os.listdir(tmp_path) == [name]
+
+
+def test_the_current_folder_is_never_replaced(saved):
+    assert "current folder" in run("tlg", *DEMO, "--out", ".", status=1, cwd=saved).stderr
+
+
+def test_replacing_tuned_defaults_is_said(saved, caplog):
+    folder.save_defaults(saved, graphkit.load(saved).defaults._replace(beam=9))
+    assert graphkit.load(saved).defaults.beam == 9
+    graph_of("plum").save(saved)
+    assert "tuned defaults" in caplog.text
+
+
+def test_a_build_with_no_room_leaves_the_old_graph(saved):
+    def little_room():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    assert "cannot be written" in run("tlg", *DEMO, "--out", saved, status=1, preexec_fn=little_room).stderr
+    assert (reading(graphkit.load(saved)).text, os.listdir(saved.parent)) == ("a pear", ["tlg"])
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
+def test_a_build_stopped_while_writing_leaves_the_old_graph_and_in_the_end_no_litter(saved, number):
+    stop = "import os, graphkit.cli, graphkit.graph.folder as f; "
+    stop += f"f._carry_over = lambda *_: os.kill(os.getpid(), {number:d})"
+    done = subprocess.run(
+        [sys.executable, "-c", stop + "; graphkit.cli.main()", "tlg", *DEMO, "--out", saved],
+        capture_output=True,
+    )
+    assert done.returncode != 0
+    assert b"Traceback" not in done.stderr
+    assert reading(graphkit.load(saved)).text == "a pear"
+    assert len(os.listdir(saved.parent)) == (2 if number == signal.SIGKILL else 1)
+    graph_of("plum").save(saved)
+    assert os.listdir(saved.parent) == ["tlg"]
+
+
+@pytest.mark.skipif(not shutil.which("fstinfo"), reason="OpenFst's commands are not installed")
+def test_fstinfo_reads_the_graph(saved):
+    assert (
+        "const"
+        in subprocess.run(["fstinfo", saved / "TLG.fst"], capture_output=True, text=True, check=True).stdout
+    )
