@@ -127,8 +127,8 @@ def slot_seconds(options, pool):
 
 def open_vocabulary(graph, scores, references, cost):
     if cost is not None:
-        unknown = graph.details["unknown"] | {"cost": cost}
-        graph = dataclasses.replace(graph, details=graph.details | {"unknown": unknown})
+        facts = dataclasses.replace(graph.facts, unknown=graph.facts.unknown._replace(cost=cost))
+        graph = dataclasses.replace(graph, facts=facts)
     decoder = graphkit.Decoder(graph)
     return wer(references, {key: decoder.decode(matrix).text for key, matrix in scores.items()})
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import graphkit
-from graphkit.api.bare import load_bare
+from graphkit import load_bare
 
 
 def main(peer, emissions, results, beam):

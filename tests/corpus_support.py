@@ -2,17 +2,13 @@
 
 import functools
 import gzip
-import logging
 import struct
 import wave
 
 import numpy as np
-from click.testing import CliRunner
 
 import graphkit
-from graphkit.cli import graphkit_command
 from graphkit.corpus.inputs import read_utterances
-from graphkit.runtime.report import log
 from support import ROOT
 
 DEMO = ROOT / "data" / "demo"
@@ -42,24 +38,6 @@ def spelled(text, sureness=12.0):
 def read_matrices(source):
     """By the route that `decode` takes."""
     return [(utterance.id, utterance.read()) for utterance in read_utterances([source])]
-
-
-def invoke(*arguments, status=0, input=None):
-    """Run a command in this process. The result has `.stdout`, and `.messages` from the log."""
-    handler, level, messages = logging.Handler(), log.level, []
-    handler.emit = lambda record: messages.append(record.getMessage())
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    try:
-        result = CliRunner().invoke(
-            graphkit_command, list(map(str, arguments)), input, catch_exceptions=False
-        )
-    finally:
-        log.removeHandler(handler)
-        log.setLevel(level)
-    result.messages = "\n".join(messages)
-    assert result.exit_code == status, result.messages + result.output
-    return result
 
 
 def write_wav(path, samples, rate=16000):

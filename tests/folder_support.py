@@ -7,7 +7,7 @@ from pathlib import Path
 
 from graphkit import GraphkitError
 from graphkit.fst.binary import view_const
-from graphkit.graph import folder
+from graphkit.graph import files as folder
 
 SAVED = Path(__file__).with_name("saved")
 
@@ -27,7 +27,7 @@ def resealed(files, name, data):
             manifest["files"][name] = sums
         elif name != "graph.json":
             manifest["files"][name] = {"crc32": zlib.crc32(data)}
-        files["graph.json"] = folder._manifest_text(manifest)
+        files["graph.json"] = folder.manifest_text(manifest)
     return files
 
 

@@ -8,25 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pynini
-from click.testing import CliRunner
 
 import graphkit
-from graphkit.cli import graphkit_command
-from graphkit.errors import GraphkitError
 from reference import acceptor
 from support import ROOT, SHARED
 
 KALDI = SHARED / "kaldi"
 EXIT = (-1, -1, [])
-
-
-def invoke(*arguments, status=0):
-    """Run a command in this process, and give its standard output."""
-    result = CliRunner().invoke(graphkit_command, list(map(str, arguments)))
-    if isinstance(result.exception, GraphkitError):
-        raise result.exception
-    assert result.exit_code == status, (result.output, result.exception)
-    return result.stdout_bytes.decode(errors="surrogateescape")
 
 
 def write_toy_model(folder):

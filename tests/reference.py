@@ -7,7 +7,8 @@ import numpy as np
 import pynini
 
 from graphkit.fst.flat import from_arcs, make_arcs
-from graphkit.graph.graph import LABEL, Defaults, Graph
+from graphkit.graph.graph import Defaults, Graph
+from graphkit.hmm.labels import LABEL
 
 UNPRUNED = {"beam": math.inf, "max_active": 10**9}
 LN10 = math.log(10)
@@ -83,7 +84,7 @@ def least_cost(fst):
     return float(pynini.shortestdistance(fst, reverse=True)[fst.start()]) if fst.num_states() else math.inf
 
 
-def best_readings(fst, scores, n=1, columns=None):
+def best_paths(fst, scores, n=1, columns=None):
     """pynini's n shortest distinct output strings of `fst` given the scores, as (labels, cost)."""
     frames = pynini.Fst()
     frames.add_states(len(scores) + 1)

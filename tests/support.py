@@ -1,8 +1,14 @@
 """What tests of every area use."""
 
+import logging
 import subprocess
 import sys
 from pathlib import Path
+
+from click.testing import CliRunner
+
+from graphkit.cli import graphkit_command
+from graphkit.runtime.report import log
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
@@ -21,3 +27,24 @@ def run(*arguments, status=0, input=None, text=True, **options):
     assert done.returncode > 0 if status is None else done.returncode == status, done.stderr
     assert "Traceback" not in str(done.stderr), done.stderr
     return done
+
+
+def invoke(*arguments, status=0, input=None):
+    """Run a command in this process. The result has `.stdout`, and `.messages` from the log.
+
+    A GraphkitError reaches the caller.
+    """
+    handler, level, messages = logging.Handler(), log.level, []
+    handler.emit = lambda record: messages.append(record.getMessage())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        result = CliRunner().invoke(
+            graphkit_command, list(map(str, arguments)), input, catch_exceptions=False
+        )
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    result.messages = "\n".join(messages)
+    assert result.exit_code == status, result.messages + result.output
+    return result

@@ -1,6 +1,7 @@
 """The source keeps to docs/architecture.md."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -22,24 +23,41 @@ def layer_of(path):
     return path.parts[0].removesuffix(".py")
 
 
-def imported_layers(node):
-    if isinstance(node, ast.FunctionDef) and node.name in ("save", "read", "write"):
-        return
-    if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
-        return
-    if isinstance(node, ast.Import | ast.ImportFrom):
-        prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-        yield from re.findall(r"\bgraphkit\.(\w+)", " ".join(prefix + alias.name for alias in node.names))
-    for child in ast.iter_child_nodes(node):
-        yield from imported_layers(child)
+def name_of(path):
+    return ".".join(("graphkit", *path.with_suffix("").parts)).removesuffix(".__init__")
 
 
-def test_imports_point_up_the_table_and_decode_never_imports_build():
+def imports_of(tree):
+    """Every module of ours that it imports, also inside a function or only for type checkers."""
+    names = set(map(name_of, MODULES))
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from names.intersection(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level
+            for alias in node.names:
+                submodule = f"{node.module}.{alias.name}"
+                yield from names.intersection([submodule if submodule in names else node.module])
+
+
+IMPORTS = {name_of(path): set(imports_of(tree)) for path, tree in MODULES.items()}
+
+
+def test_imports_point_up_the_table():
     assert set(LAYERS) == set(map(layer_of, MODULES))
-    edges = {(layer_of(path), used) for path, tree in MODULES.items() for used in imported_layers(tree)}
-    assert ("build", "fst") in edges
-    assert [edge for edge in edges if LAYERS.index(edge[1]) > LAYERS.index(edge[0])] == []
-    assert ("decode", "build") not in edges
+    edges = {(name.split(".")[1], used.split(".")[1]) for name, some in IMPORTS.items() for used in some}
+    assert ("builders", "fst") in edges
+    assert [(layer, used) for layer, used in edges if LAYERS.index(used) > LAYERS.index(layer)] == []
+
+
+def test_no_imports_form_a_circle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(IMPORTS)
+
+
+def test_the_search_knows_no_kind_of_graph():
+    used = {module for name, some in IMPORTS.items() if ".search." in name for module in some}
+    assert "graphkit.decode.search.space" in used
+    assert [name for name in used if re.search(r"\.(spaces|graph|builders|hmm)\b", name)] == []
 
 
 def test_only_the_command_line_prints():

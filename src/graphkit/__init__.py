@@ -8,25 +8,26 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # The same names, for type checkers and editors.
-    from graphkit.api.align import align as align
-    from graphkit.api.bare import load_bare as load_bare
-    from graphkit.api.corpus import decode_corpus as decode_corpus, tune as tune
+    from graphkit.api.building import build_hclg as build_hclg, build_tlg as build_tlg, load_bare as load_bare
+    from graphkit.api.corpus import align as align, decode_corpus as decode_corpus, tune as tune
     from graphkit.api.export import export as export
-    from graphkit.api.hclg import build_hclg as build_hclg
-    from graphkit.api.hmm_transducers import (
-        add_self_loops as add_self_loops,
-        make_c as make_c,
-        make_h as make_h,
-        remove_disambig as remove_disambig,
-    )
+    from graphkit.api.graph import Graph as Graph, load as load
+    from graphkit.api.kaldi import Topology as Topology, TransitionModel as TransitionModel, Tree as Tree
     from graphkit.api.lm import estimate_lm as estimate_lm, perplexity as perplexity, prune_lm as prune_lm
     from graphkit.api.phi import phi_compose as phi_compose
     from graphkit.api.rasr import (
         read_rasr_alignments as read_rasr_alignments,
         write_rasr_alignments as write_rasr_alignments,
     )
-    from graphkit.api.tlg import build_tlg as build_tlg
-    from graphkit.api.transducers import make_g as make_g, make_l as make_l, make_t as make_t
+    from graphkit.api.transducers import (
+        add_self_loops as add_self_loops,
+        make_c as make_c,
+        make_g as make_g,
+        make_h as make_h,
+        make_l as make_l,
+        make_t as make_t,
+        remove_disambig as remove_disambig,
+    )
     from graphkit.decode.decoder import Decoder as Decoder
     from graphkit.decode.model import (
         Durations as Durations,
@@ -43,41 +44,24 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         InputError as InputError,
         ModelError as ModelError,
     )
-    from graphkit.graph.folder import load as load
-    from graphkit.graph.graph import Graph as Graph
-    from graphkit.hmm.topology import Topology as Topology
-    from graphkit.hmm.transition_model import TransitionModel as TransitionModel
-    from graphkit.hmm.tree import Tree as Tree
     from graphkit.models.registry import load_model as load_model
-    from graphkit.result import (
-        Hypothesis as Hypothesis,
-        Partial as Partial,
-        Segment as Segment,
-        Word as Word,
-    )
+    from graphkit.result import Hypothesis as Hypothesis, Partial as Partial, Segment as Segment, Word as Word
 
 _PUBLIC = {
     "errors": "GraphkitError InputError BuildError GraphError ModelError",
-    "graph.graph": "Graph",
-    "graph.folder": "load",
+    "api.graph": "Graph load",
+    "api.building": "build_tlg build_hclg load_bare",
+    "api.transducers": "make_t make_l make_g make_c make_h add_self_loops remove_disambig",
     "api.phi": "phi_compose",
-    "api.tlg": "build_tlg",
-    "api.transducers": "make_t make_l make_g",
-    "api.hclg": "build_hclg",
-    "api.hmm_transducers": "make_c make_h add_self_loops remove_disambig",
     "api.lm": "estimate_lm prune_lm perplexity",
     "api.export": "export",
-    "api.bare": "load_bare",
     "api.rasr": "read_rasr_alignments write_rasr_alignments",
-    "api.align": "align",
-    "api.corpus": "decode_corpus tune",
-    "hmm.topology": "Topology",
-    "hmm.tree": "Tree",
-    "hmm.transition_model": "TransitionModel",
+    "api.corpus": "decode_corpus align tune",
+    "api.kaldi": "Topology Tree TransitionModel",
     "decode.decoder": "Decoder",
-    "result": "Hypothesis Word Segment Partial",
     "decode.stream": "Stream",
     "decode.model": "MatrixModel FrameModel HmmModel Durations ModelOptions",
+    "result": "Hypothesis Word Segment Partial",
     "models.registry": "load_model",
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names.split()}

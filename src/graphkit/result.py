@@ -52,7 +52,7 @@ class _WordsOnDemand:
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """One reading of an utterance. The decoder's `level` says which of the lists are filled."""
+    """One result for an utterance. The decoder's `level` says which of the lists are filled."""
 
     text: str
     cost: float  # lm_weight * graph_cost + acoustic_scale * acoustic_cost + word_penalty * words - boost

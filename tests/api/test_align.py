@@ -9,7 +9,8 @@ import pytest
 import graphkit
 from graphkit import build_hclg
 from graphkit.formats.textgrid import format_textgrid
-from hmm_support import KALDI, invoke, shared_model, write_toy_model
+from hmm_support import KALDI, shared_model, write_toy_model
+from support import invoke
 
 
 @pytest.mark.shared
@@ -42,7 +43,7 @@ def toy(tmp_path_factory):
 
 def align(toy, *options, text="text", status=0):
     inputs = [toy / "hclg", toy / "feats.ark", "--model", f"kaldi-gmm:{toy / 'final.mdl'}"]
-    return invoke("align", *inputs, "--text", toy / text, *options, status=status)
+    return invoke("align", *inputs, "--text", toy / text, *options, status=status).stdout
 
 
 def test_words_that_the_lm_lacks_are_aligned_from_the_folder_alone(toy):

@@ -5,8 +5,7 @@ import pytest
 
 import graphkit
 from fst_support import call, compiled
-from graphkit import GraphkitError
-from graphkit.api.bare import load_bare
+from graphkit import GraphkitError, load_bare
 from support import SHARED
 
 TOKENS = ["a", "b", "|", "<blk>"]
@@ -31,7 +30,7 @@ def test_a_bare_tlg_decodes_as_its_folder_does(flags, tmp_path, monkeypatch):
     assert (bare["text"], bare["cost"]) == ("ab ba", pytest.approx(folder["cost"]))
     if flags:
         assert [(word["start"], word["end"]) for word in bare["words"]] == [(1, 4), (6, 8)]
-    assert load_bare("bare.fst", words="tlg/words.txt").details["blank"] == 4
+    assert load_bare("bare.fst", words="tlg/words.txt").facts.blank == 4
 
 
 @pytest.mark.parametrize(("labels", "text"), [("column+1", "0 1 2 1\n1\n"), ("column", "0 1 1 1\n1\n")])

@@ -8,9 +8,10 @@ import pytest
 from returnn.sprint.cache import FileArchive
 
 import graphkit
-from corpus_support import SILENCE_LEMMA, bliss_lexicon, invoke, rasr_archive, rasr_matrix
-from graphkit.api.rasr import build_rasr, read_rasr_alignments
+from corpus_support import SILENCE_LEMMA, bliss_lexicon, rasr_archive, rasr_matrix
+from graphkit.api.rasr import read_rasr_alignments
 from graphkit.formats.sphinx.model import read_mdef
+from support import invoke
 
 BOUNDARIES = ("", "@i", "@f", "@i@f")
 SPHINX_DATA = Path("/usr/share/pocketsphinx/test/data")
@@ -93,7 +94,7 @@ def test_costs_and_words_equal_those_of_a_brute_force_search(seed):
     word_costs = {"x": 0.7, "y": 0.2}
     columns = {state: rng.randrange(12) for state in allophone_states("ab", states)}
     columns["b", "b", "b", "", 0] = 11
-    graph = build_rasr(
+    graph = graphkit.build_hclg(
         state_tying=table_of(columns),
         lexicon=bliss_lexicon(
             ["si", "a", "b"], SILENCE_LEMMA + "".join(itertools.starmap(lemma, lexicon.items()))
@@ -140,7 +141,9 @@ def test_arcs_grow_in_step_with_the_flat_automaton():
         lemmata = "".join(lemma(f"w{n}", {tuple(rng.choices("abcdefgh", k=6)): 1}) for n in range(words))
         lexicon = bliss_lexicon(["si", *"abcdefgh"], SILENCE_LEMMA + lemmata)
         arpa = unigrams({f"w{n}": 1 for n in range(words)})
-        return len(build_rasr(state_tying="monophone", lexicon=lexicon, arpa=arpa, **options).fst.arcs)
+        return len(
+            graphkit.build_hclg(state_tying="monophone", lexicon=lexicon, arpa=arpa, **options).fst.arcs
+        )
 
     # Each word may follow each other, so joining them all would make the ratio grow with their number.
     small, large = (arcs(words) / arcs(words, tdp="inf,0,inf,0") for words in (20, 2000))
@@ -168,7 +171,7 @@ def spoken_scores(phonemes):
 
 @pytest.fixture(scope="module")
 def graph():
-    return build_rasr(
+    return graphkit.build_hclg(
         state_tying="monophone",
         lexicon=LEXICON,
         arpa=unigrams({"x": 1, "y": 2}),
@@ -191,7 +194,9 @@ def test_a_lemma_pays_for_its_lm_tokens_and_prints_its_first_spelling(graph):
 
 def test_a_skipped_phoneme_leaves_its_word_the_right_frames():
     lexicon = bliss_lexicon(["si", "a", "b", "n"], SILENCE_LEMMA + lemma("x", {("a", "n", "b"): 1}))
-    graph = build_rasr(state_tying="monophone", lexicon=lexicon, arpa=unigrams({"x": 1}), states_per_phone=1)
+    graph = graphkit.build_hclg(
+        state_tying="monophone", lexicon=lexicon, arpa=unigrams({"x": 1}), states_per_phone=1
+    )
     best = graphkit.Decoder(graph).decode(50 * np.eye(4)[[0, 1, 2, 2, 0, 3, 2]])  # _ a b b _ n b
     assert [(word.word, word.start, word.end) for word in best.words] == [("x", 1, 4), ("x", 5, 7)]
 
@@ -247,7 +252,9 @@ def test_a_corpus_is_aligned_into_an_archive_that_returnn_reads(graph, tmp_path,
 )
 def test_a_system_whose_parts_do_not_fit_is_refused(options, cause):
     with pytest.raises(graphkit.GraphkitError, match=cause):
-        build_rasr(**{"state_tying": "monophone", "lexicon": LEXICON, "arpa": unigrams({"x": 1}), **options})
+        graphkit.build_hclg(
+            **{"state_tying": "monophone", "lexicon": LEXICON, "arpa": unigrams({"x": 1}), **options}
+        )
 
 
 @pytest.mark.skipif(not SPHINX_DATA.is_dir(), reason="pocketsphinx-testdata is not installed")

@@ -19,7 +19,6 @@ from graphkit import (
     Tree,
     build_hclg,
 )
-from graphkit.api.hmm_transducers import make_phone_l
 from graphkit.formats.kaldi.archive import read_int_vectors
 from graphkit.fst.flat import is_sound
 from hmm_support import (
@@ -114,7 +113,7 @@ def test_the_transducers_composed_by_hand_give_the_same_graph(seed):
     system = random_system(random, *WINDOWS[seed], separate_loops=seed % 2 == 1)
     lexicon, arpa = lexicon_text(random_lexicon(random, 4 if seed % 3 == 1 else 1)), full_arpa(2, WORDS)[0]
     model, tree = system.model, system.tree
-    l_disambig = make_phone_l(phones=system.phones, lexicon=lexicon)
+    l_disambig = graphkit.make_l(phones=system.phones, lexicon=lexicon)
     g = graphkit.make_g(arpa=arpa, words=l_disambig.output_symbols(), backoff="phi")
     lg = pynini.determinize(pynini.compose(l_disambig, g), delta=1e-6)
     c = graphkit.make_c(lg, model=model, tree=tree)

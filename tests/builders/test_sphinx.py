@@ -19,14 +19,13 @@ from hmm_support import (
     SPHINX_PHONES,
     SPHINX_TRIPHONES,
     full_arpa,
-    invoke,
     sphinx_matrices,
     sphinx_mdef_binary,
     sphinx_mdef_text,
     sphinx_trie,
     write_sphinx_model,
 )
-from support import ROOT
+from support import ROOT, invoke
 
 ENGLISH = Path(pocketsphinx.get_model_path("en-us"))
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data")
@@ -120,7 +119,7 @@ def test_real_recordings_are_recognised_and_aligned(tmp_path):
     build = ["--sphinx", ENGLISH / "en-us", "--lexicon", tmp_path / "dict", "--grammar", cards / "cards.gram"]
     invoke("hclg", *build, "--out", tmp_path / "hclg")
     run = [tmp_path / "hclg", cards / "001.wav", cards / "002.wav", "--model", f"sphinx:{ENGLISH / 'en-us'}"]
-    (tmp_path / "text").write_text(text := invoke("decode", *run))
+    (tmp_path / "text").write_text(text := invoke("decode", *run).stdout)
     assert text == "001 ten of clubs\n002 four queen of clubs\n"
 
     theirs = pocketsphinx.Decoder(dict=str(tmp_path / "dict"), lm=None, loglevel="FATAL", bestpath=False)
@@ -130,7 +129,9 @@ def test_real_recordings_are_recognised_and_aligned(tmp_path):
         theirs.process_raw(file.readframes(file.getnframes()), full_utt=True)
         theirs.end_utt()
     starts = [segment.start_frame / 100 for segment in theirs.seg() if segment.word[0].isalpha()]
-    rows = map(str.split, invoke("align", *run, "--text", tmp_path / "text", "--format", "ctm").splitlines())
+    rows = map(
+        str.split, invoke("align", *run, "--text", tmp_path / "text", "--format", "ctm").stdout.splitlines()
+    )
     assert [float(row[2]) for row in rows if row[0] == "001"][1:] == pytest.approx(starts[1:], abs=0.02)
 
 

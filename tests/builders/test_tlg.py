@@ -15,7 +15,7 @@ from reference import (
     UNPRUNED,
     acceptor,
     arpa_text,
-    best_readings,
+    best_paths,
     least_cost,
     parse_arpa,
     random_ngrams,
@@ -111,7 +111,7 @@ def test_t_l_and_g_composed_by_hand_give_what_tlg_gives(backoff):
         tlg = t @ (graphkit.phi_compose(lexicon, g) if backoff == "phi" else lexicon @ g)
         scores = random_scores(rng, 8, 5)
         best = Decoder(build_tlg(**inputs, backoff=backoff), lm_weight=1, **UNPRUNED).decode(scores)
-        [(words, cost)] = best_readings(tlg, scores)
+        [(words, cost)] = best_paths(tlg, scores)
         assert (best.cost, best.text.split()) == (
             pytest.approx(cost, abs=1e-3),
             [g.output_symbols().find(w) for w in words],

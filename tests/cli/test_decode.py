@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 import graphkit
-from corpus_support import DEMO, DEMO_TEXT, demo_folder, demo_graph, demo_scores, invoke, spelled
+from corpus_support import DEMO, DEMO_TEXT, demo_folder, demo_graph, demo_scores, spelled
 from graphkit.errors import InputError
+from support import invoke
 
 SCORES = DEMO / "scores.npz"
 

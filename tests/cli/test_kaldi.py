@@ -7,8 +7,8 @@ import kaldiio
 import pytest
 
 from graphkit import InputError, Topology, TransitionModel
-from hmm_support import KALDI, invoke, write_toy_model
-from support import ROOT
+from hmm_support import KALDI, write_toy_model
+from support import ROOT, invoke
 
 
 @pytest.mark.shared
@@ -23,7 +23,7 @@ def test_alignments_become_the_reference_pdfs_and_phones(tmp_path):
     def first_line(*flags):
         return (
             invoke("ali-to-phones", *flags, *arguments, "ark,t:-")
-            .splitlines()[0]
+            .stdout.splitlines()[0]
             .split(maxsplit=1)[1]
             .strip()
         )
@@ -40,17 +40,18 @@ def test_alignments_become_the_reference_pdfs_and_phones(tmp_path):
 @pytest.mark.shared
 def test_a_model_is_copied_and_a_tree_described():
     mono = KALDI / "mono"
-    text = invoke("copy-transition-model", "--binary=false", mono / "final.mdl", "-")
+    text = invoke("copy-transition-model", "--binary=false", mono / "final.mdl", "-").stdout
     assert text == (mono / "transitions.txt").read_text()
     assert (
-        invoke("tree-info", KALDI / "tri" / "tree") == "num-pdfs 5616\ncontext-width 3\ncentral-position 1\n"
+        invoke("tree-info", KALDI / "tri" / "tree").stdout
+        == "num-pdfs 5616\ncontext-width 3\ncentral-position 1\n"
     )
 
 
 def test_transitions_are_shown_as_kaldi_shows_them(tmp_path):
     TransitionModel.from_topology(Topology.chain([1])).write(model := tmp_path / "final.mdl")
     (tmp_path / "phones.txt").write_text("<eps> 0\nsil 1\n")
-    assert invoke("show-transitions", tmp_path / "phones.txt", model).splitlines() == [
+    assert invoke("show-transitions", tmp_path / "phones.txt", model).stdout.splitlines() == [
         "Transition-state 1: phone = sil hmm-state = 0 forward-pdf = 0 self-loop-pdf = 1",
         " Transition-id = 1 p = 0.5 [self-loop]",
         " Transition-id = 2 p = 0.5 [0 -> 1]",
@@ -67,7 +68,7 @@ def test_graphviz_reads_a_drawn_tree_whatever_the_phones_are_called(tmp_path):
         "ContextDependency 2 1 ToPdf SE 0 [ 1 2 ] { CE 0 CE 1 } EndContextDependency"
     )
     (tmp_path / "phones.txt").write_text('<eps> 0\n"a 1\nr\\ 2\n')
-    dot = invoke("draw-tree", tmp_path / "phones.txt", tmp_path / "tree")
+    dot = invoke("draw-tree", tmp_path / "phones.txt", tmp_path / "tree").stdout
     svg = subprocess.run(["dot", "-Tsvg"], input=dot, capture_output=True, text=True, check=True).stdout
     assert ">&quot;a, r\\<" in svg and svg.count('class="edge"') == 2
 
@@ -103,9 +104,11 @@ def test_a_lang_folder_gives_word_times_and_alignment(tmp_path):
         "ctm",
     ]
     run += ["--segments", tmp_path / "ids"]
-    decoded = [line.split()[:5] for line in invoke("decode", *run).splitlines()]
+    decoded = [line.split()[:5] for line in invoke("decode", *run).stdout.splitlines()]
     assert [row[4] for row in decoded] == ["unlock", "the", "car"] and float(decoded[0][2]) > 0
-    assert decoded == list(map(str.split, invoke("align", *run, "--text", tmp_path / "text").splitlines()))
+    assert decoded == list(
+        map(str.split, invoke("align", *run, "--text", tmp_path / "text").stdout.splitlines())
+    )
 
 
 def test_the_recipe_transcribes_its_made_up_model(tmp_path):

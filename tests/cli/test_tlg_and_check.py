@@ -10,13 +10,11 @@ import sys
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 from kaldialign import edit_distance
 
 from graphkit import GraphkitError, build_tlg
-from graphkit.cli import graphkit_command
 from reference import LETTERS, arpa_text, spoken, unigram_arpa, written
-from support import SHARED, run
+from support import SHARED, invoke, run
 
 GRAPHKIT = [sys.executable, "-m", "graphkit"]
 
@@ -38,11 +36,7 @@ def here(tmp_path, monkeypatch):
 def check(*arguments, scores=None, status=0):
     if scores is not None:
         np.save("u.npy", scores)
-    result = CliRunner().invoke(
-        graphkit_command, ["check", *arguments, *["u.npy"] * (scores is not None)], catch_exceptions=False
-    )
-    assert result.exit_code == status, result.output
-    return result.stdout
+    return invoke("check", *arguments, *([] if scores is None else ["u.npy"]), status=status).stdout
 
 
 def test_a_build_shows_its_steps_and_a_summary_whatever_the_locale(here):
@@ -147,7 +141,7 @@ def test_check_spells_a_sentence_for_a_model_of_tokens(here):
 )
 def test_an_input_is_never_the_output(here, command):
     with pytest.raises(GraphkitError, match="also an input"):
-        CliRunner().invoke(graphkit_command, command, catch_exceptions=False)
+        invoke(*command)
     assert (here / "lm.arpa").read_bytes().startswith(b"\\data")
 
 

@@ -4,9 +4,9 @@ import random
 import kaldialign
 import pytest
 
-from corpus_support import invoke
 from graphkit.corpus import score
 from graphkit.errors import InputError
+from support import invoke
 
 
 def test_counts_are_those_of_the_fewest_edits():

@@ -5,13 +5,13 @@ import pynini
 import pytest
 
 from graphkit import BuildError, Decoder, InputError, build_tlg
-from graphkit.builders.ctc.subgraphs import freeze_slots
+from graphkit.builders.ctc.subgraphs import without_calls
 from reference import (
     LETTERS,
     LN10,
     UNPRUNED,
     arpa_text,
-    best_readings,
+    best_paths,
     random_graph,
     random_ngrams,
     random_scores,
@@ -43,7 +43,7 @@ def test_unpruned_boosting_equals_composition_with_the_boosting_fst():
         graph, scores = random_graph(rng, words=3), random_scores(rng, 7, 4)
         weights = {tuple(rng.choices([1, 2, 3], k=rng.randint(1, 3))): rng.uniform(0.2, 2) for _ in range(4)}
         bonuses = {phrase: 1.5 * weight * len(phrase) for phrase, weight in weights.items()}
-        if expected := best_readings(graph.to_fst() @ boosting_fst(bonuses, [1, 2, 3]), scores, 3):
+        if expected := best_paths(graph.to_fst() @ boosting_fst(bonuses, [1, 2, 3]), scores, 3):
             boost = {" ".join(f"w{word}" for word in phrase): weight for phrase, weight in weights.items()}
             found = Decoder(graph, boost_strength=1.5).nbest(scores, 3, boost=boost)
             assert [r.cost for r in found] == pytest.approx([cost for _, cost in expected], abs=2e-3)
@@ -180,7 +180,7 @@ def test_calling_a_slot_equals_composing_with_it():
         inputs["slots"] = {"X": ["b :2", "b a", "ba b"]}
         called = build_tlg(**inputs)
         graphs, scores = (
-            (called, freeze_slots(called), build_tlg(**inputs, method="pynini")),
+            (called, without_calls(called), build_tlg(**inputs, method="pynini")),
             random_scores(rng, 8, 4),
         )
         first, *others = ([r.cost for r in Decoder(g, **UNPRUNED).nbest(scores, 5)] for g in graphs)
@@ -219,7 +219,7 @@ def test_nbest_with_an_open_vocabulary_never_repeats_a_text():
     decoder = Decoder(
         build_tlg(tokens=LETTERS, arpa=unigram_arpa(["a", "ape", "pear"]), open_vocabulary=True)
     )
-    texts = [reading.text for reading in decoder.nbest(written("a ape", sure=0.9), 4)]
+    texts = [hypothesis.text for hypothesis in decoder.nbest(written("a ape", sure=0.9), 4)]
     assert len(set(texts)) == len(texts) > 1
 
 

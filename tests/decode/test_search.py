@@ -9,9 +9,9 @@ import pytest
 
 import graphkit
 from graphkit import Decoder, GraphError
-from graphkit.decode import live
+from graphkit.decode.search import runner
 from graphkit.fst.flat import from_arcs, make_arcs
-from reference import best_readings, graph_of, plain_viterbi, random_graph, random_scores
+from reference import best_paths, graph_of, plain_viterbi, random_graph, random_scores
 
 
 def cases(count, frames=(0, 9), **shape):
@@ -29,8 +29,8 @@ def fst_of(finals, *arcs):
 @pytest.fixture
 def cramped(monkeypatch):
     """So little room that every frame has to reclaim or grow something."""
-    monkeypatch.setattr(live, "_FIRST_TOKENS", 4)
-    monkeypatch.setattr(live, "_FIRST_RECORDS", 8)
+    monkeypatch.setattr(runner, "_FIRST_TOKENS", 4)
+    monkeypatch.setattr(runner, "_FIRST_BACK_POINTERS", 8)
 
 
 def test_unpruned_search_equals_the_plain_decoder_under_any_scales():
@@ -51,26 +51,28 @@ def test_unpruned_search_equals_the_plain_decoder_under_any_scales():
 @pytest.mark.parametrize("n", [1, 2, 7])
 def test_unpruned_nbest_equals_pyninis_shortest_unique_paths(n, cramped):
     for _, graph, scores in cases(60):
-        if expected := best_readings(graph.to_fst(), scores, n + 30):  # More, since readings may tie.
+        if expected := best_paths(graph.to_fst(), scores, n + 30):  # More, since hypotheses may tie.
             found = Decoder(graph).nbest(scores, n)
             assert [r.cost for r in found] == pytest.approx([cost for _, cost in expected[:n]], abs=2e-3)
             costs = {" ".join(f"w{w}" for w in words): cost for words, cost in expected}
             assert [r.cost for r in found] == pytest.approx([costs.pop(r.text) for r in found], abs=2e-3)
 
 
-def test_every_reading_has_its_own_frames_and_costs(cramped):
+def test_every_hypothesis_has_its_own_frames_and_costs(cramped):
     for _, graph, scores in cases(40, frames=(5, 25)):
-        for reading in Decoder(graph, level="states").nbest(scores, 6):
-            columns = np.array(reading.labels) - 1
-            assert reading.acoustic_cost == pytest.approx(
+        for hypothesis in Decoder(graph, level="states").nbest(scores, 6):
+            columns = np.array(hypothesis.labels) - 1
+            assert hypothesis.acoustic_cost == pytest.approx(
                 -scores[range(len(scores)), columns].sum(), abs=1e-3
             )
-            assert reading.cost == pytest.approx(reading.acoustic_cost + reading.graph_cost, abs=1e-3)
-            assert [(u.symbol, u.start, u.end) for u in reading.units] == [
-                (f"p{label}", frame, frame + 1) for frame, label in enumerate(reading.labels)
+            assert hypothesis.cost == pytest.approx(
+                hypothesis.acoustic_cost + hypothesis.graph_cost, abs=1e-3
+            )
+            assert [(u.symbol, u.start, u.end) for u in hypothesis.units] == [
+                (f"p{label}", frame, frame + 1) for frame, label in enumerate(hypothesis.labels)
             ]
-            assert sum(unit.graph_cost for unit in reading.units) == pytest.approx(
-                reading.graph_cost, abs=1e-3
+            assert sum(unit.graph_cost for unit in hypothesis.units) == pytest.approx(
+                hypothesis.graph_cost, abs=1e-3
             )
 
 

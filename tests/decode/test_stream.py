@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from graphkit import Decoder, build_tlg
-from graphkit.decode import live
+from graphkit.decode.search import runner
 from graphkit.decode.traceback import transcript
 from reference import LETTERS, LN10, arpa_text, random_ngrams, spoken, unigram_arpa, written
 
@@ -109,18 +109,18 @@ def test_a_doubtful_word_gets_less_confidence(graph):
 
 @pytest.mark.parametrize("separator", ["|", "none"])
 @pytest.mark.parametrize("level", ["text", "words"])
-def test_dropping_settled_records_changes_no_word_or_time(separator, level, monkeypatch):
+def test_dropping_settled_back_pointers_changes_no_word_or_time(separator, level, monkeypatch):
     rng = random.Random(0)
     graph = build_tlg(tokens=LETTERS, arpa=arpa_text(random_ngrams(rng, WORDS, 3)), separator=separator)
     scores = written((" " if separator == "|" else "").join(rng.choices(WORDS, k=300)), sure=0.9)
     whole = Decoder(graph, level=level).decode(scores)
-    monkeypatch.setattr(live, "_FIRST_RECORDS", 256)
-    monkeypatch.setattr(transcript, "_MOST_STRETCHES_KEPT", 50)
+    monkeypatch.setattr(runner, "_FIRST_BACK_POINTERS", 256)
+    monkeypatch.setattr(transcript, "_MOST_SEGMENTS_KEPT", 50)
     stream = Decoder(graph, level=level).stream()
     for chunk in np.array_split(scores, 100):
         stream.feed(chunk)
         stream.partial()
-    assert len(stream._transcript._stretches) < 500
+    assert len(stream._transcript._segments) < 500
     best = stream.finish()
     assert (best.text, best.cost) == (whole.text, whole.cost)
     assert [(w.start, w.end) for w in best.words] == [(w.start, w.end) for w in whole.words]

@@ -12,7 +12,7 @@ import graphkit
 from corpus_support import SILENCE_LEMMA, bliss_lexicon
 from folder_support import SAVED, files_of, resealed, write_files
 from graphkit.alignment.rasr import Allophones
-from graphkit.api.check import check_graph
+from graphkit.check.run import check_graph
 from reference import written
 
 

@@ -3,8 +3,7 @@
 import pynini
 import pywrapfst
 
-from graphkit import estimate_lm
-from graphkit.api.bare import load_bare
+from graphkit import estimate_lm, load_bare
 from graphkit.formats.grammar.reader import read_grammar
 from graphkit.formats.kaldi.lang import read_phone_names
 from graphkit.formats.openfst.binary import read_flat, read_fst, read_stored

@@ -13,7 +13,7 @@ import pytest
 import graphkit
 from folder_support import SAVED
 from graphkit import Decoder, GraphError, build_tlg
-from graphkit.graph import folder
+from graphkit.graph import files as folder_files
 from reference import LETTERS, LN10, unigram_arpa, written
 from support import ROOT, run
 
@@ -131,7 +131,7 @@ def test_any_damaged_file_is_an_error_at_load(saved, damage):
 
 
 def test_a_large_fst_is_checked_whole_only_on_request(tmp_path, monkeypatch):
-    monkeypatch.setattr(folder, "_WHOLE_CHECK_BYTES", 0)
+    monkeypatch.setattr(folder_files, "_WHOLE_CHECK_BYTES", 0)
     graph_of(*(a + b for a in "abcdef" for b in "abcdef")).save(tmp_path / "g")
     data = bytearray((tmp_path / "g/TLG.fst").read_bytes())
     data[80 + 20] ^= 1  # The final weight of state 1, which the sample skips.
@@ -185,7 +185,7 @@ def test_a_build_with_no_room_leaves_the_old_graph(saved):
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
 def test_a_build_stopped_while_writing_leaves_the_old_graph_and_in_the_end_no_litter(saved, number):
-    stop = "import os, graphkit.cli, graphkit.graph.folder as f; "
+    stop = "import os, graphkit.cli, graphkit.graph.files as f; "
     stop += f"f._carry_over = lambda *_: os.kill(os.getpid(), {number:d})"
     done = subprocess.run(
         [sys.executable, "-c", stop + "; graphkit.cli.main()", "tlg", *DEMO, "--out", saved],

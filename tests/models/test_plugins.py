@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import graphkit
-from corpus_support import demo_folder, invoke, spelled, write_wav
+from corpus_support import demo_folder, spelled, write_wav
+from support import invoke
 
 PLUGIN = """
 class Reversed:

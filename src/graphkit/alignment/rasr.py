@@ -17,9 +17,9 @@ from graphkit.formats.rasr.alignment import (
     read_allophones,
 )
 from graphkit.formats.rasr.archive import ARCHIVE_HEADER
+from graphkit.graph.facts import RasrPhone
 from graphkit.graph.graph import Graph
 from graphkit.hmm.allophones import NO_CONTEXT, Allophone
-from graphkit.hmm.silence import OptionalSilence
 from graphkit.runtime.atomic import atomic_file
 from graphkit.runtime.report import log
 
@@ -30,16 +30,17 @@ class Allophones:
     """Names the phones of a graph in their contexts."""
 
     def __init__(self, graph: Graph) -> None:
-        if "rasr_phones" not in graph.details:
+        if not graph.facts.rasr_phones or not (graph.hmm_system and graph.silence and graph.pronunciations):
             raise InputError("--format rasr needs a graph built with --state-tying. Choose another format.")
-        if graph.details.get("skippable"):
+        if graph.facts.skippable:
             raise InputError(
                 "--format rasr names each phoneme's neighbours, and this graph can skip whole phonemes. "
                 "Choose another format, or build it with inf for the skip penalties."
             )
-        self.graph = graph
-        self.phones = [("", False, 0), *map(tuple, graph.details["rasr_phones"])]
-        self.within_word = bool(graph.details["within_word"])
+        self.labels, self.system = graph.labels, graph.hmm_system
+        self.tables = graph.pronunciations, graph.silence.pronunciations
+        self.phones = [RasrPhone("", False, 0), *graph.facts.rasr_phones]
+        self.within_word = graph.facts.within_word
         self.neighbours = [symbol if in_context else NO_CONTEXT for symbol, in_context, _ in self.phones]
 
     def name(self, left: str, phone: int, right: str) -> str:
@@ -51,12 +52,8 @@ class Allophones:
 
     def of_lexicon(self) -> list[str]:
         """All that the pronunciations have, alone and side by side."""
-        assert self.graph.pronunciations is not None
         rows = []
-        for pronunciations in (
-            self.graph.pronunciations,
-            OptionalSilence.from_tables(self.graph.tables).pronunciations,
-        ):
+        for pronunciations in self.tables:
             spaced = np.insert(pronunciations.units, pronunciations.offsets, 0)
             rows.append(np.column_stack([spaced[:-2], spaced[1:-1], spaced[2:]]))
         windows = [window for window in np.unique(np.vstack(rows), axis=0).tolist() if window[1]]
@@ -72,14 +69,14 @@ class Allophones:
 
     def frames(self, labels: Sequence[int]) -> list[AlignedFrame]:
         """From each frame's input label."""
-        meanings = self.graph.labels[np.asarray(labels, np.intp)]
+        meanings = self.labels[np.asarray(labels, np.intp)]
         entered = np.flatnonzero(~meanings["loop"])  # A state's loops follow its forward label.
         starts = entered[np.append(True, meanings["final"][entered])[:-1]]
         phones = meanings["unit"][starts].tolist()
         around = [NO_CONTEXT, *(self.neighbours[phone] for phone in phones), NO_CONTEXT]
         names = [self.name(around[at], phone, around[at + 2]) for at, phone in enumerate(phones)]
         owners = np.searchsorted(starts, np.arange(len(labels)), "right") - 1
-        states = self.graph.tables["hmm_classes"][meanings["unit"], meanings["state"], 0]
+        states = self.system.classes[meanings["unit"], meanings["state"], 0]
         return [
             AlignedFrame(t, names[o], s) for t, (o, s) in enumerate(zip(owners, states.tolist(), strict=True))
         ]

@@ -13,10 +13,15 @@ if TYPE_CHECKING:
 
 
 def phi_compose(left: "pynini.Fst", right: "pynini.Fst", phi_label: int = 1) -> "pynini.Fst":
-    """Compose, taking the right operand's arcs with input `phi_label` only where nothing else matches.
+    """Compose two FSTs, taking the right one's phi arcs only where nothing else matches.
 
-    The operands are both standard or both log, in any arc order. The result is trimmed, sorted by
-    input label, and has the left's input symbols and the right's output symbols.
+    Args:
+        left: Of standard or log arcs, in any order.
+        right: Of the same kind of arcs.
+        phi_label: The input label of its phi arcs.
+
+    Returns:
+        A trimmed FST, sorted by input label, with the left's input symbols and the right's output symbols.
     """
     import pynini
     import pywrapfst

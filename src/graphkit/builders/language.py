@@ -29,16 +29,18 @@ class Language:
     own_words: list[str]
     own_entries: list[Pronunciation] = field(default_factory=list)  # of added words and slot entries
     added: Sequence[str] = ()
-    slots: Mapping[str, Sequence[Phrase]] = field(
-        default_factory=dict
-    )  # by the class's word, such as $CONTACT
+    slots: Mapping[str, Sequence[Phrase]] = field(default_factory=dict)  # by its word, such as $CONTACT
+
+    @cached_property
+    def slot_words(self) -> list[str]:
+        words = (word for phrases in self.slots.values() for phrase in phrases for word in phrase.words)
+        return list(dict.fromkeys(words))
 
     @cached_property
     def words(self) -> list[str]:
         """The model's or grammar's words, then those that only slot entries have."""
-        in_slots = (word for phrases in self.slots.values() for phrase in phrases for word in phrase.words)
         known = set(self.own_words) if self.slots else set()
-        return self.own_words + [word for word in dict.fromkeys(in_slots) if word not in known]
+        return self.own_words + [word for word in self.slot_words if word not in known]
 
     @property
     def size(self) -> int:
@@ -111,7 +113,9 @@ class Language:
         start, label = len(self.source.states), words.index(UNKNOWN)
         entry = cost - UNKNOWN_LOGPROB * np.log(10)
         rows = [(start, 0, 0, 0.0, self.source.start), (start, label, label, entry, start + 1)]
-        source, *columns = np.array(rows + [(start + 1, label, 0, cost, start + 1)] * bool(phones)).T
+        if phones:  # Each further phone is another <unk> that outputs nothing.
+            rows.append((start + 1, label, 0, cost, start + 1))
+        source, *columns = np.array(rows).T
         grammar = from_arcs(
             start,
             np.append(self.source.states["final"], [np.inf, 0]),

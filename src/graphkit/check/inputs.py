@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from graphkit.builders.ctc.inputs import choose_words, read_tlg_inputs
 from graphkit.builders.ctc.size import estimate_size
-from graphkit.builders.ctc.tlg import choose_words
-from graphkit.builders.ctc.tlg_options import TlgOptions
+from graphkit.builders.hmm.families import read_system_and_words
+from graphkit.builders.hmm.size import estimate_memory
 from graphkit.builders.language import Language
 from graphkit.check.finding import Finding
 from graphkit.errors import BuildError
-from graphkit.lexicon.entries import Lexicon
-from graphkit.lexicon.tokens import Tokens, is_special
+from graphkit.lexicon.tokens import is_special
 from graphkit.lm.ngram import NgramModel
+from graphkit.options.building import HclgOptions, TlgOptions
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.memory import format_size, memory_limit
 from graphkit.runtime.report import examples
@@ -20,38 +21,45 @@ from graphkit.runtime.report import examples
 _MUCH = 0.2  # of the running words
 
 
-def check_tlg_inputs(
-    tokens: Tokens, lexicon: Lexicon | None, language: Language, options: TlgOptions, max_memory: str | None
-) -> Iterator[Finding]:
-    yield from map(Finding, tokens.notes)
+def check_hclg_inputs(options: HclgOptions) -> Iterator[Finding]:
     try:
-        language, vocabulary = choose_words(tokens, lexicon, language, options)
+        system, _, language, vocabulary, _, notes = read_system_and_words(options)
+        g = language.make_g(vocabulary.labels)
+    except BuildError as error:
+        yield Finding(str(error), True)
+        return
+    yield from map(Finding, notes)
+    yield from _coverage(language, vocabulary.labels, vocabulary.words[1 + int(vocabulary.labels.max()) :])
+    memory = estimate_memory(system, vocabulary.pronunciations, g, simulate_hmms=options.simulate_hmms)
+    yield _size_finding(memory, options.max_memory)
+
+
+def check_tlg_inputs(options: TlgOptions) -> Iterator[Finding]:
+    inputs = read_tlg_inputs(options)
+    yield from map(Finding, inputs.tokens.notes)
+    try:
+        language, vocabulary = choose_words(inputs, options)
     except BuildError as error:
         yield Finding(str(error), True)
         return
     yield from map(Finding, vocabulary.notes)
     yield from (Finding(warning, True) for warning in vocabulary.warnings)
     unheard = vocabulary.words[1 + int(vocabulary.labels.max()) :]
-    yield from coverage(language, vocabulary.labels, unheard if lexicon else None)
+    yield from _coverage(language, vocabulary.labels, unheard if inputs.lexicon else None)
     if not any(note.startswith("Letter case") for note in vocabulary.notes):
         yield Finding("Letter case: it agrees")
     speller, pronunciations = vocabulary.speller, vocabulary.pronunciations
-    used = set(
-        np.unique(
-            pronunciations.units[
-                : pronunciations.offsets[np.sum(pronunciations.label < vocabulary.first_call)]
-            ]
-        ).tolist()
-    )
+    in_graph = np.count_nonzero(pronunciations.label < vocabulary.first_call)
+    used = set(np.unique(pronunciations.units[: pronunciations.offsets[in_graph]]).tolist())
     unused = [
         text for token, text in speller.texts.items() if not used.issuperset(speller.letters_of([token]))
     ]
     yield Finding(f"Tokens that no word uses: {_counted(unused)}")
     size = estimate_size(language, vocabulary, options)
-    yield size_finding(size.memory, max_memory, f"a graph of about {format_size(size.graph)}, and ")
+    yield _size_finding(size.memory, options.max_memory, f"a graph of about {format_size(size.graph)}, and ")
 
 
-def coverage(language: Language, labels: Array, unheard: Sequence[str] | None) -> Iterator[Finding]:
+def _coverage(language: Language, labels: Array, unheard: Sequence[str] | None) -> Iterator[Finding]:
     """Both ways: the language's words that have no label, and the lexicon's that the language lacks."""
     if isinstance(model := language.source, NgramModel):
         is_word = np.array([not is_special(word) for word in model.words])
@@ -69,7 +77,7 @@ def coverage(language: Language, labels: Array, unheard: Sequence[str] | None) -
         )
 
 
-def size_finding(memory: float, max_memory: str | None, graph: str = "") -> Finding:
+def _size_finding(memory: float, max_memory: str | float | None, graph: str = "") -> Finding:
     text, limit = f"Size: {graph}about {format_size(memory)} of memory to build", memory_limit(max_memory)
     if memory > limit:
         return Finding(f"{text}, over the limit of {format_size(limit)}. Use graphkit prune.", True)

@@ -42,18 +42,17 @@ def check_scores(
     log.setLevel(logging.ERROR)  # The trials are meant to fail.
     try:
         decoder, findings = Decoder(graph, **settings), []
-        if graph.details.get("blank"):
+        if graph.facts.blank:
             findings.append(_blank(graph, np.concatenate(list(usable.values()))))
         findings.append(
             _fit(graph, decoder, [scores[:_TRIAL_FRAMES] for scores in list(usable.values())[:_SHOWN]])
         )
         for name, scores in list(usable.items())[:_SHOWN]:
             best = decoder.decode(scores)
-            if graph.details.get("blank"):
+            if graph.facts.blank:
                 findings.append(Finding(f"{name} greedy: {greedy_text(graph, scores)}"))
-            findings.append(
-                Finding(f"{name} graph:  {best.text}" + "  (no final state)" * (not best.reached_final))
-            )
+            remark = "" if best.reached_final else "  (no final state)"
+            findings.append(Finding(f"{name} graph:  {best.text}{remark}"))
     finally:
         log.setLevel(level)
     yield from findings
@@ -81,7 +80,7 @@ def _kind(graph: Graph, rows: Array) -> Finding:
 def _blank(graph: Graph, scores: Array) -> Finding:
     if doubt := doubt_blank(graph, scores):
         return Finding(f"Blank: {doubt}", True)
-    blank = graph.details["blank"]
+    blank = graph.facts.blank
     share = np.mean(scores.argmax(axis=1) == blank - 1)
     return Finding(f"Blank: {graph.units[blank]!r} (column {blank - 1}) wins {share:.0%} of the frames")
 
@@ -92,7 +91,7 @@ def _fit(graph: Graph, decoder: Decoder, utterances: list[Array]) -> Finding:
     def misfit(order: Array) -> float:
         return sum(decoder.decode(s[:, order]).acoustic_cost + float(s.max(axis=1).sum()) for s in utterances)
 
-    columns, blank = np.arange(graph.columns), graph.details.get("blank", 0) - 1
+    columns, blank = np.arange(graph.columns), graph.facts.blank - 1
     trials = {}
     for step, way in ((-1, "after"), (1, "before")):
         trials[f"each token's column is one {way} the graph's"] = np.roll(columns, step)
@@ -111,7 +110,7 @@ def _fit(graph: Graph, decoder: Decoder, utterances: list[Array]) -> Finding:
     spoken = sum(np.count_nonzero(s.argmax(axis=1) != blank) for s in utterances)
     if blank >= 0 and own > _POOR_FIT * spoken + 1:
         return Finding(
-            f"Fit: the graph's reading is far from the scores ({own / max(spoken, 1):.1f} a token). "
+            f"Fit: the graph's hypothesis is far from the scores ({own / max(spoken, 1):.1f} a token). "
             "Check that the tokens are this model's, and the lexicon and language model of this speech.",
             True,
         )

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.builders.ctc.subgraphs import freeze_slots
+from graphkit.builders.ctc.subgraphs import without_calls
 from graphkit.check.finding import Finding
 from graphkit.decode.decoder import Decoder
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.restrict import restrict
-from graphkit.graph.graph import Graph, omitted_words
+from graphkit.graph.graph import Graph, Omission, omissions
 from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.matching import case_forms
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
@@ -22,19 +23,17 @@ def check_sentence(
     graph: Graph, words: Sequence[str], scores: Array | None, settings: Mapping[str, Any]
 ) -> Iterator[Finding]:
     """`settings` are the decoder's."""
-    whole = freeze_slots(graph) if graph.kind == "tlg" else graph
+    whole = without_calls(graph)
     word_table, spoken = WordTable(whole), _labels_in(whole.fst, len(whole.words))
-    unknown, sentence = graph.details.get("unknown", {}), words
-    if graph.details.get("token_words"):
+    unknown, sentence = graph.facts.unknown, words
+    if graph.facts.token_words:
         words = _in_tokens(word_table, words)
     labels = [word_table.find(word) for word in words]
     missing = [word for word, label in zip(words, labels, strict=True) if not spoken[label]]
     for word in dict.fromkeys(missing):
-        if unknown.get("spelled") and word_table.speller.spell_in_any_case(word):
+        if unknown and unknown.spelled and word_table.speller.spell_in_any_case(word):
             yield Finding(f"{word!r} is not a word of the graph, and can only be spelled out, as <unk>.")
-            labels = [
-                unknown["label"] if w == word else label for w, label in zip(words, labels, strict=True)
-            ]
+            labels = [unknown.label if w == word else label for w, label in zip(words, labels, strict=True)]
         else:
             yield Finding(_why_missing(word_table, word), True)
     if not all(spoken[labels]):
@@ -48,7 +47,7 @@ def check_sentence(
         )
         return
     finals = path.states["final"].copy()
-    if "dead_end" in graph.details:  # The arc into it has the last word's cost and the end's in one.
+    if graph.facts.dead_end is not None:  # The arc into it has the last word's cost and the end's in one.
         finals[path.states["count"] == 0] = np.inf
     costs = _word_costs(path, finals)
     if not costs:
@@ -63,12 +62,8 @@ def check_sentence(
         Finding(f"  {cost:7.2f}  {word}") for word, cost in zip([*words, "(end)"], costs, strict=True)
     )
     if scores is not None:
-        details = {
-            key: value for key, value in whole.details.items() if key not in ("dead_end", "blank_loops")
-        }
-        yield _verdict(
-            graph, dataclasses.replace(whole, fst=path, details=details), sentence, scores, settings
-        )
+        facts = dataclasses.replace(whole.facts, dead_end=None, blank_loops=False)
+        yield _verdict(graph, dataclasses.replace(whole, fst=path, facts=facts), sentence, scores, settings)
 
 
 def _in_tokens(word_table: WordTable, words: Sequence[str]) -> list[str]:
@@ -77,7 +72,8 @@ def _in_tokens(word_table: WordTable, words: Sequence[str]) -> list[str]:
     tokens: list[str] = []
     for word in words:
         cuts = speller.spell_in_any_case(word)
-        tokens += [speller.symbols[speller.separator]] * bool(tokens and speller.separator)
+        if tokens and speller.separator:
+            tokens.append(speller.symbols[speller.separator])
         tokens += [speller.symbols[token] for token in cuts[0]] if cuts else [word]
     return tokens
 
@@ -92,11 +88,9 @@ def _labels_in(fst: FlatFst, count: int) -> Array:
 
 def _why_missing(word_table: WordTable, word: str) -> str:
     graph = word_table.graph
-    omitted = omitted_words(graph)
-    in_model, lacking = next(
-        (omitted[w] for w in (word, word.lower(), word.upper()) if w in omitted), (False, [])
-    )
-    is_spelled = graph.details.get("has_lexicon") is False
+    omitted = omissions(graph)
+    in_model, lacking = next((omitted[w] for w in case_forms(word) if w in omitted), Omission(False, []))
+    is_spelled = not graph.facts.has_lexicon
     if is_spelled and not word_table.speller.spell_in_any_case(word):
         lacking = [letter for letter in dict.fromkeys(word) if not word_table.speller.can_write(letter)] or [
             word
@@ -114,7 +108,7 @@ def _why_missing(word_table: WordTable, word: str) -> str:
         if is_spelled or word_table.find(word)
         else "both the language model and the lexicon"
     )
-    also = ", or boost it at decode time" * ("new_word_states" in graph.details)
+    also = ", or boost it at decode time" if graph.facts.new_word_states else ""
     return f"{word!r} is missing from {where}. Add it with --add-words{also}."
 
 
@@ -143,7 +137,8 @@ def _word_costs(fst: FlatFst, finals: Array) -> list[float]:
     for _ in range(len(least)):
         if (arc := arrived_by[state]) < 0:
             break
-        totals += [least[state]] * bool(arcs["olabel"][arc])
+        if arcs["olabel"][arc]:
+            totals.append(least[state])
         state = source[arc]
     costs: list[float] = np.diff([0, *reversed(totals)]).tolist()
     return costs

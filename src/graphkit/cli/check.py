@@ -1,4 +1,4 @@
-"""graphkit check"""
+"""`graphkit check`."""
 
 import itertools
 import sys
@@ -6,10 +6,15 @@ from typing import Any
 
 import click
 
-from graphkit.cli.hclg import phone_lexicon_options, system_options
-from graphkit.cli.language import own_word_options
-from graphkit.cli.options import encoding_option, given, max_memory_option
-from graphkit.cli.tlg import graph_options, lexicon_options, token_options
+from graphkit.cli.options import encoding_option, flags, gather
+from graphkit.options.building import (
+    HclgOptions,
+    PhoneLexiconOptions,
+    SystemOptions,
+    TlgOptions,
+    TokenOptions,
+)
+from graphkit.options.decoding import SearchOptions
 
 _SETTINGS = ("lm_weight", "acoustic_scale", "word_penalty", "beam", "max_active")
 
@@ -17,25 +22,19 @@ _SETTINGS = ("lm_weight", "acoustic_scale", "word_penalty", "beam", "max_active"
 @click.command("check")
 @click.argument("folder", metavar="[DIR]", required=False)
 @click.argument("inputs", metavar="[SCORES]...", nargs=-1)
-@click.option("--text", metavar="SENTENCE", help="Say why this sentence is not given, or what it costs.")
+@click.option(
+    "--text", "sentence", metavar="SENTENCE", help="Say why this sentence is not given, or what it costs."
+)
 @click.option("--utterance", metavar="ID", help="Check only this one of the scores.")
-@click.option("--lm-weight", type=float, metavar="X", help="As for decode, like the next four.")
-@click.option("--acoustic-scale", type=float, metavar="X")
-@click.option("--word-penalty", type=float, metavar="X")
-@click.option("--beam", type=float, metavar="X")
-@click.option("--max-active", type=int, metavar="N")
-@token_options
-@system_options
-@phone_lexicon_options
-@click.option("--simulate-hmms", is_flag=True, help="As for hclg.")
-@lexicon_options
-@click.option("--arpa", metavar="FILE", help="The language model.")
-@own_word_options
-@graph_options
-@max_memory_option
+@flags(SearchOptions, *_SETTINGS)
+@flags(TokenOptions, "tokens")
+@flags(TlgOptions, without=["tokens", "text", "order"])
+@flags(SystemOptions)
+@flags(PhoneLexiconOptions)
+@flags(HclgOptions, "simulate_hmms")
 @encoding_option
 def check_command(
-    folder: str | None, inputs: tuple[str, ...], text: str | None, utterance: str | None, **options: Any
+    folder: str | None, inputs: tuple[str, ...], sentence: str | None, utterance: str | None, **values: Any
 ) -> None:
     """Find out why a graph would be, or is, empty or wrong.
 
@@ -49,29 +48,25 @@ def check_command(
       graphkit check exp/tlg scores.npz
       graphkit check exp/tlg u1.npy --text "a pear"
     """
-    settings, options = given({name: options.pop(name) for name in _SETTINGS}), given(options)
-    model = options.pop("model", None) if folder else None
-    if folder is None and text and options.keys().isdisjoint(("arpa", "grammar")):
-        options["text"], text = text, None
-    if (folder is None) == options.keys().isdisjoint(("tokens", "model", "sphinx")):
+    settings = {name: values.pop(name) for name in _SETTINGS}
+    model = values.pop("model") if folder else None
+    if folder is None and sentence and values["arpa"] is None and values["grammar"] is None:
+        values["text"], sentence = sentence, None
+    has_build_inputs = any(values.get(name) is not None for name in ("tokens", "model", "sphinx"))
+    if (folder is not None) == has_build_inputs:
         raise click.UsageError(
             "Give a graph folder, or else a build's inputs: --tokens, --model or --sphinx."
         )
-    from graphkit.api.check import build, check_graph, check_inputs
-    from graphkit.check.finding import Finding
-    from graphkit.graph.folder import load
+    from graphkit.check.run import check_build, check_folder, check_graph
 
     if folder is None:
-        findings, graph = list(check_inputs(options)), None
-        if text is not None and not any(finding.is_problem for finding in findings):
-            graph = build(options)
+        options = gather(HclgOptions, values) if values["tokens"] is None else gather(TlgOptions, values)
+        findings, graph = check_build(options, build=sentence is not None)
     else:
-        graph = load(folder, verify=True)
-        findings = [Finding(graph.describe()), Finding("Files: whole")]
+        findings, graph = check_folder(folder)
+    further = check_graph(graph, inputs, sentence, utterance, settings, model) if graph else ()
     failed = False
-    for finding in itertools.chain(
-        findings, check_graph(graph, inputs, text, utterance, settings, model) if graph else ()
-    ):
-        click.echo("PROBLEM: " * finding.is_problem + finding.text)
+    for finding in itertools.chain(findings, further):
+        click.echo(f"PROBLEM: {finding.text}" if finding.is_problem else finding.text)
         failed |= finding.is_problem
-    sys.exit(int(failed))
+    sys.exit(1 if failed else 0)

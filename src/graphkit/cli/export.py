@@ -4,23 +4,13 @@ from typing import Any
 
 import click
 
+from graphkit.cli.options import flags
+from graphkit.options.exchange import ExportOptions
+
 
 @click.command("export")
 @click.argument("graph", metavar="DIR")
-@click.option(
-    "--for",
-    "runtime",
-    required=True,
-    type=click.Choice(["sherpa-onnx", "wenet", "kaldi", "k2"]),
-    help="The runtime.",
-)
-@click.option("--out", required=True, metavar="DIR", help="The folder to write.")
-@click.option(
-    "--lm-weight", type=float, metavar="X", help="Scale of the graph's costs. Default: the graph's."
-)
-@click.option("--acoustic-scale", type=float, metavar="X", help="Scale of the acoustic costs, likewise.")
-@click.option("--word-penalty", type=float, metavar="X", help="Cost of each word, likewise.")
-@click.option("--streaming", is_flag=True, help="For sherpa-onnx's online recogniser, which takes any blank.")
+@flags(ExportOptions)
 def export_command(graph: str, **options: Any) -> None:
     """Write a graph as another runtime loads it.
 

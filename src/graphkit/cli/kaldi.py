@@ -36,7 +36,7 @@ def copy_transition_model_command(model: str, out: str, binary: bool) -> None:
     Example:
       graphkit copy-transition-model --binary=false final.mdl -
     """
-    from graphkit.hmm.transition_model import TransitionModel
+    from graphkit.api.kaldi import TransitionModel
 
     if binary and out == "-" and sys.stdout.isatty():
         raise InputError("The binary form is not written to a terminal. Name a file, or add --binary=false.")

@@ -7,7 +7,8 @@ import click
 
 from graphkit.cli.fst_files import write_stored
 from graphkit.cli.openfst import CompatibleCommand, command, file_option, flag, in_and_out
-from graphkit.cli.options import encoding_option
+from graphkit.cli.options import declared_flag, encoding_option, flags
+from graphkit.options.lm import EstimateOptions, PruneOptions
 from graphkit.runtime.atomic import refuse_overwriting
 
 
@@ -37,16 +38,10 @@ def _numbers(kind: type, text: str | None, option: str) -> list[Any]:
 
 @click.command("lm", cls=_LmplzCommand)
 @click.argument("source", metavar="[TEXT]", required=False)
-@click.option("--order", "-o", type=int, default=3, show_default=True, help="Words in the longest n-gram.")
-@click.option("--out", "--arpa", metavar="FILE", default="-", help="Write here, not to standard output.")
 @file_option("--text", "The same as TEXT.")
-@click.option("--prune", metavar="N...", help="By order: drop the n-grams seen no more often than this.")
-@file_option("--limit-vocab-file", "Keep only the n-grams made of this file's words.")
-@click.option(
-    "--discount-fallback",
-    metavar="[X...]",
-    help="The discounts where the text gives none, or false to stop there. [default: 0.5 1 1.5]",
-)
+@declared_flag(EstimateOptions, "order", "-o")
+@declared_flag(EstimateOptions, "out", "--arpa", default="-")
+@flags(EstimateOptions, without=["order", "out"])
 @encoding_option
 def lm_command(
     source: str | None, text: str | None, prune: str | None, discount_fallback: str | None, **options: Any
@@ -98,14 +93,8 @@ def perplexity_command(arpa: str, text: str) -> None:
 
 @command("prune")
 @click.argument("arpa")
-@click.option(
-    "--threshold", type=float, metavar="X", help="Least share of perplexity that an n-gram must save."
-)
-@click.option("--ngrams", type=int, metavar="N", help="Keep this many n-grams, unigrams included.")
-@click.option("--order", type=int, metavar="N", help="Drop the n-grams longer than this.")
-@file_option("--vocabulary", "Keep only the words that stand in this file.")
-@click.option("--words", type=int, metavar="N", help="Keep this many of the likeliest words.")
-@click.option("--out", metavar="FILE", default="-", help="Write here, not to standard output.")
+@flags(PruneOptions, without=["out"])
+@declared_flag(PruneOptions, "out", default="-")
 @encoding_option
 def prune_command(arpa: str, **options: Any) -> None:
     """Shrink a model by relative entropy, order or vocabulary.
@@ -138,7 +127,7 @@ def ngramread_command(source: str, out: str, is_arpa: bool, **options: Any) -> N
     Example:
       graphkit ngramread --ARPA --symbols=words.syms lm.arpa G.fst
     """
-    from graphkit.api.lm_fst import ngramread
+    from graphkit.builders.lm_fst import ngramread
 
     if not is_arpa:
         raise click.UsageError("Give --ARPA. Files of n-gram counts are not supported.")
@@ -164,7 +153,7 @@ def arpa2fst_command(
     Example:
       graphkit arpa2fst --disambig-symbol=#0 --read-symbol-table=words.txt lm.arpa G.fst
     """
-    from graphkit.api.lm_fst import arpa2fst
+    from graphkit.builders.lm_fst import arpa2fst
     from graphkit.formats.openfst.text import write_table
 
     refuse_overwriting(out, source, *options.values())

@@ -1,17 +1,63 @@
-"""Options that several commands share."""
+"""A command's flags, made from the declarations in `graphkit.options`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import click
 
-Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+from graphkit.options.building import EncodingOption
+from graphkit.options.declare import REQUIRED, Choice, Options, declaration_of, flag_of, help_of
+
+Decorator = Callable[[Any], Any]
+Group = TypeVar("Group", bound=Options)
 
 
 def group_of(*options: Decorator) -> Decorator:
     """One decorator that adds all of these, in this order."""
     return lambda command: reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def flags(options: type[Options], *only: str, without: Collection[str] = ()) -> Decorator:
+    """The flags of these options, or of all in the class. One that is not given has the value None.
+
+    The encoding is never among them: `encoding_option` holds for the whole command.
+    """
+    fields = options.__dataclass_fields__
+    names = only or [name for name, field in fields.items() if not declaration_of(field).python_only]
+    return group_of(*(declared_flag(options, name) for name in names if name not in (*without, "encoding")))
+
+
+def declared_flag(options: type[Options], name: str, *aliases: str, **changes: Any) -> Decorator:
+    """`aliases` are further names of the flag, and `changes` further arguments of `click.option`."""
+    field = options.__dataclass_fields__[name]
+    declaration, text = declaration_of(field), help_of(field)
+    flag, metavar = declaration.flag or flag_of(name), declaration.metavar
+    details: dict[str, Any] = {"help": text, "metavar": metavar, "required": field.default is REQUIRED}
+    if isinstance(declaration.rule, Choice):
+        details["type"] = click.Choice(declaration.rule.values)
+    elif metavar in ("N", "X"):
+        details["type"] = int if metavar == "N" else float
+    elif metavar and "=" in metavar:
+        details |= {"multiple": True, "callback": _pairs}
+    elif metavar is None and field.default is True:
+        flag = flag_of(f"no_{name}")
+        details |= {"flag_value": False, "default": True, "help": f"Do not {text[0].lower()}{text[1:]}"}
+    elif metavar is None:
+        details["is_flag"] = True
+    return click.option(flag, *aliases, name, **(details | changes))
+
+
+def gather(options: type[Group], values: dict[str, Any]) -> Group:
+    """Take the values of a class's options out of a command's."""
+    return options(**{name: values.pop(name) for name in options.__dataclass_fields__ if name in values})
+
+
+def _pairs(_: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
+    for value in values:
+        if "=" not in value[1:]:
+            raise click.BadParameter(f"{value!r} is not {parameter.metavar}.")
+    return dict(value.split("=", 1) for value in values)
 
 
 def _use_encoding(ctx: click.Context, _: click.Parameter, encoding: str | None) -> None:
@@ -21,27 +67,6 @@ def _use_encoding(ctx: click.Context, _: click.Parameter, encoding: str | None) 
         ctx.with_resource(using_encoding(encoding))
 
 
-encoding_option = click.option(
-    "--encoding",
-    metavar="NAME",
-    expose_value=False,
-    is_eager=True,
-    callback=_use_encoding,
-    help="Encoding of the text files, if not UTF-8 or UTF-16.",
+encoding_option = declared_flag(
+    EncodingOption, "encoding", expose_value=False, is_eager=True, callback=_use_encoding
 )
-max_memory_option = click.option(
-    "--max-memory", metavar="SIZE", help="Refuse a build that would need more, such as 16G."
-)
-
-
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that have a value, so that the library's defaults stand for the rest."""
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def pairs(_: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:
-    """The callback of a repeated KEY=VALUE option."""
-    for value in values:
-        if "=" not in value[1:]:
-            raise click.BadParameter(f"{value!r} is not {parameter.metavar}.")
-    return dict(value.split("=", 1) for value in values)

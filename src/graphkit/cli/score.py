@@ -4,9 +4,9 @@ import json
 
 import click
 
-from graphkit.cli.corpus import segments_option
-from graphkit.cli.options import encoding_option
+from graphkit.cli.options import encoding_option, flags
 from graphkit.errors import InputError
+from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.report import examples, log
 
 
@@ -15,7 +15,7 @@ from graphkit.runtime.report import examples, log
 @click.argument("hypotheses")
 @click.option("--ignore-case", is_flag=True, help="Take upper and lower case as the same.")
 @click.option("--lexicon", metavar="F", help="A Bliss lexicon: score its evaluation tokens.")
-@segments_option
+@flags(CorpusOptions, "segments")
 @click.option("--format", type=click.Choice(["text", "json"]), default="text", help="Default: text.")
 @encoding_option
 def score_command(

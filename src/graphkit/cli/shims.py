@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from graphkit.cli import AREAS
+from graphkit.cli.areas import AREAS
 from graphkit.errors import GraphkitError
 from graphkit.runtime.report import examples, log
 

@@ -1,51 +1,57 @@
-"""graphkit make-t, make-l and make-g"""
+"""The commands that make one transducer, or take one step of an HCLG."""
 
 from typing import Any
 
 import click
 
-from graphkit.cli.hclg import phone_lexicon_options
-from graphkit.cli.language import language_options
-from graphkit.cli.options import encoding_option, given, group_of
-from graphkit.cli.tlg import backoff_option, lexicon_options, require_tokens, token_options, topology_option
+from graphkit.cli.openfst import command, in_and_out
+from graphkit.cli.options import encoding_option, flags, group_of
+from graphkit.options.building import (
+    COptions,
+    GOptions,
+    HOptions,
+    LOptions,
+    ModelOption,
+    SelfLoopOptions,
+    TOptions,
+)
 from graphkit.runtime.atomic import refuse_overwriting
 
-_words_option = click.option("--words", metavar="FILE", help="The symbol table that numbers the words.")
-_output_options = group_of(
+_from_files = group_of(
     encoding_option,
-    click.option("--out", metavar="FILE", default="-", help="The FST to write. [default: the pipe]"),
+    click.option("--out", metavar="FILE", default="-", help="The FST to write. Default: the pipe."),
 )
+_from_fst = group_of(in_and_out, encoding_option)
+
+
+def _write(function: str, out: str, source: str | None = None, **options: Any) -> None:
+    """Write what the public function of this name gives."""
+    from graphkit.api import transducers
+    from graphkit.formats.openfst.binary import write_fst
+
+    if source is None:
+        refuse_overwriting(out, *options.values())
+    sources = [] if source is None else [source]
+    write_fst(getattr(transducers, function)(*sources, **options), out)
 
 
 @click.command("make-t")
-@token_options
-@topology_option
-@_output_options
-def make_t_command(out: str, **options: Any) -> None:
+@flags(TOptions)
+@_from_files
+def make_t_command(**options: Any) -> None:
     """Make T, from a CTC model's frames to its tokens.
 
     \b
     Example:
       graphkit make-t --tokens tokens.txt --out T.fst
     """
-    from graphkit.api.transducers import make_t
-    from graphkit.formats.openfst.binary import write_fst
-
-    require_tokens(options)
-    refuse_overwriting(out, *options.values())
-    write_fst(make_t(**given(options)), out)
+    _write("make_t", **options)
 
 
 @click.command("make-l")
-@token_options
-@lexicon_options
-@click.option("--arpa", metavar="FILE", help="Take this model's words, numbered as make-g numbers them.")
-@_words_option
-@click.option("--disambiguate", is_flag=True, default=None, help="Add #0, #1..., for determinization.")
-@click.option("--phones", metavar="FILE", help="In place of --tokens: an HMM system's phone table.")
-@phone_lexicon_options
-@_output_options
-def make_l_command(out: str, **options: Any) -> None:
+@flags(LOptions)
+@_from_files
+def make_l_command(**options: Any) -> None:
     """Make L, from tokens or phones to words.
 
     \b
@@ -53,27 +59,69 @@ def make_l_command(out: str, **options: Any) -> None:
       graphkit make-l --tokens tokens.txt --lexicon lexicon.txt --arpa lm.arpa --out L.fst
       graphkit make-l --phones phones.txt --lexicon lexicon.txt --out L.fst
     """
-    from graphkit.api.transducers import make_l
-    from graphkit.formats.openfst.binary import write_fst
-
-    refuse_overwriting(out, *options.values())
-    write_fst(make_l(**given(options | {"append_blank": options["append_blank"] or None})), out)
+    _write("make_l", **options)
 
 
 @click.command("make-g")
-@language_options
-@backoff_option
-@_words_option
-@_output_options
-def make_g_command(out: str, **options: Any) -> None:
+@flags(GOptions)
+@_from_files
+def make_g_command(**options: Any) -> None:
     """Make G, a language model or a grammar as an FST.
 
     \b
     Example:
       graphkit make-g --arpa lm.arpa --backoff phi --out G.fst
     """
-    from graphkit.api.transducers import make_g
-    from graphkit.formats.openfst.binary import write_fst
+    _write("make_g", **options)
 
-    refuse_overwriting(out, *options.values())
-    write_fst(make_g(**given(options)), out)
+
+@command("make-c")
+@flags(COptions)
+@_from_fst
+def make_c_command(**options: Any) -> None:
+    """Make C for the phone contexts that occur in an LG.
+
+    \b
+    Example:
+      graphkit make-c --model final.mdl --tree tree LG.fst C.fst
+    """
+    _write("make_c", **options)
+
+
+@command("make-h")
+@flags(HOptions)
+@_from_fst
+def make_h_command(**options: Any) -> None:
+    """Make H, without self-loops, for the contexts of a C.
+
+    \b
+    Example:
+      graphkit make-h --model final.mdl --tree tree C.fst H.fst
+    """
+    _write("make_h", **options)
+
+
+@command("add-self-loops")
+@flags(SelfLoopOptions)
+@_from_fst
+def add_self_loops_command(**options: Any) -> None:
+    """Add the HMMs' self-loops, each after its forward transition.
+
+    \b
+    Example:
+      graphkit add-self-loops --model final.mdl HCLGa.fst HCLG.fst
+    """
+    _write("add_self_loops", **options)
+
+
+@command("remove-disambig")
+@flags(ModelOption)
+@_from_fst
+def remove_disambig_command(**options: Any) -> None:
+    """Turn input labels that are no transition-ids into epsilon.
+
+    \b
+    Example:
+      graphkit compose H.fst CLG.fst | graphkit remove-disambig --model final.mdl - HCLGa.fst
+    """
+    _write("remove_disambig", **options)

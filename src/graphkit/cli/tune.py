@@ -5,25 +5,17 @@ from typing import Any
 
 import click
 
-from graphkit.cli.corpus import Corpus, corpus_options
-from graphkit.cli.decode import search_options
-from graphkit.cli.options import encoding_option
+from graphkit.cli.corpus import graph_and_inputs
+from graphkit.cli.options import encoding_option, flags
+from graphkit.options.decoding import TuneOptions
 from graphkit.runtime.report import examples, log
 
 
 @click.command("tune")
-@click.argument("graph_path", metavar="DIR")
-@click.option(
-    "--text", required=True, metavar="F", help="The references: lines of `id word ...`, or a Bliss corpus."
-)
-@click.option(
-    "--hold-out", type=float, default=0.25, metavar="X", help="Share kept for testing. Default: 0.25."
-)
-@click.option("--save", is_flag=True, help="Make the best setting the graph's default.")
-@search_options
-@corpus_options
+@graph_and_inputs
+@flags(TuneOptions, without=["lm_weight", "word_penalty", "boost_strength"])
 @encoding_option
-def tune_command(graph_path: str, corpus: Corpus, slots: dict[str, str], **options: Any) -> None:
+def tune_command(graph_path: str, inputs: tuple[str, ...], **options: Any) -> None:
     """Find the LM weight and word penalty with the fewest errors.
 
     It decodes a development set some 40 times, and reports the gain on utterances that it did not tune on.
@@ -33,21 +25,8 @@ def tune_command(graph_path: str, corpus: Corpus, slots: dict[str, str], **optio
       graphkit tune exp/tlg dev.npz --text dev.txt --jobs 2 --save
     """
     from graphkit.api.corpus import tune
-    from graphkit.corpus.decoding import phrase_lines
 
-    result = tune(
-        graph_path,
-        corpus.inputs,
-        model=corpus.model,
-        model_options=corpus.model_option,
-        corpus=corpus.bliss,
-        segments=corpus.segments,
-        shard=corpus.shard,
-        jobs=corpus.jobs,
-        scheduler=corpus.scheduler,
-        slots={name: phrase_lines(file) for name, file in slots.items()} or None,
-        **options,
-    )
+    result = tune(graph_path, inputs, **options)
     click.echo(f"--lm-weight {result.lm_weight:g} --word-penalty {result.word_penalty:g}")
     for name, rates in (("Tuned on", result.wer), ("Held out", result.held_out_wer)):
         if rates:

@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, TypeVar
 
 from graphkit.corpus.inputs import Utterance
-from graphkit.corpus.run import Job, Outcome, Result, Worker, in_order, run_batch
+from graphkit.corpus.job import Job, Outcome, Result, Worker, in_order, run_batch
 from graphkit.errors import GraphError, GraphkitError, InputError, import_extra
 from graphkit.graph.graph import Graph
 from graphkit.runtime.report import log

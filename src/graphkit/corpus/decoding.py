@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from graphkit.corpus.inputs import Utterance
-from graphkit.corpus.run import Work
+from graphkit.corpus.job import Work
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import greedy_text
 from graphkit.decode.model import AcousticModel, MatrixModel
@@ -14,10 +14,12 @@ from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
 from graphkit.formats import results
 from graphkit.formats.cursor import in_memory
-from graphkit.formats.phrases import PhraseSource, lines_of, read_phrases
+from graphkit.formats.phrases import lines_of, read_phrases
 from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows
 from graphkit.formats.transcripts import as_id
 from graphkit.graph.graph import Graph
+from graphkit.options.declare import PhraseSource
+from graphkit.options.decoding import DecodeOptions, SearchOptions
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
@@ -42,6 +44,16 @@ class Decoding:
             return decoder.nbest(scores, self.nbest, boost=boost, name=utterance.id)
 
         return decode
+
+
+def decoding_of(options: DecodeOptions) -> Decoding:
+    return Decoding(decoder_keywords(options), options.nbest, phrase_lines(options.boost))
+
+
+def decoder_keywords(options: SearchOptions) -> dict[str, Any]:
+    """With the slots' files read, so that a job can carry them to its workers."""
+    slots = {name: phrase_lines(source) for name, source in (options.slots or {}).items()}
+    return options.keywords(SearchOptions) | {"slots": slots}
 
 
 @dataclass(frozen=True)
@@ -84,7 +96,7 @@ def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
 
 
 def greedy_setup(graph: Graph, model: AcousticModel | None) -> Work[bytes]:
-    if not graph.details.get("blank") or not (model is None or isinstance(model, MatrixModel)):
+    if not graph.facts.blank or not (model is None or isinstance(model, MatrixModel)):
         raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
 
     def read(utterance: Utterance, features: Array) -> bytes:

@@ -24,6 +24,7 @@ from graphkit.formats.text import Source, is_path, name_of, open_bytes, read_row
 from graphkit.formats.transcripts import as_id
 from graphkit.formats.wav import WAV_MAGIC, Audio, read_wav, read_wav_at
 from graphkit.formats.xml import is_xml
+from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
 
@@ -75,6 +76,10 @@ def read_utterances(
         utterances = _only(utterances, read_segment_list(segments), name_of(segments))
     # An input that cannot be listed may have held utterances of any shard.
     return (u for index, u in enumerate(utterances) if index % parts == part - 1 or is_broken_input(u))
+
+
+def utterances_of(inputs: Inputs, options: CorpusOptions) -> Iterator[Utterance]:
+    return read_utterances(inputs, corpus=options.corpus, segments=options.segments, shard=options.shard)
 
 
 def is_indexed(source: str) -> bool:

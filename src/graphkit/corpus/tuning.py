@@ -6,20 +6,26 @@ best point, in smaller steps each time that none of them is better.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from graphkit.corpus.decoding import scores_of
-from graphkit.corpus.inputs import Utterance, is_broken_input
-from graphkit.corpus.run import Outcome, Work, held_messages
+from graphkit.corpus.decoding import decoder_keywords, scores_of
+from graphkit.corpus.inputs import Inputs, Utterance, is_broken_input, utterances_of
+from graphkit.corpus.job import Work
+from graphkit.corpus.run import OpenGraph, open_graph, run
 from graphkit.corpus.score import count_errors, normal
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel
 from graphkit.errors import InputError
 from graphkit.formats.text import split_fields
+from graphkit.formats.transcripts import read_transcripts
+from graphkit.graph.folder import save_defaults
 from graphkit.graph.graph import Graph
+from graphkit.options.declare import Folder
+from graphkit.options.decoding import TuneOptions
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples, log
+from graphkit.runtime.report import examples, held_messages, log
 
 Setting = tuple[float, float]  # LM weight and word penalty
 _GRID = list(itertools.product((-4, -2, 0, 2, 4), (-8, -4, 0, 4, 8)))
@@ -38,7 +44,8 @@ class Tuning(NamedTuple):
     skipped: list[str]  # the utterances that could not be decoded
 
 
-class _Trials(NamedTuple):
+@dataclass(frozen=True)
+class _Trials:
     """The `setup` of a job that counts an utterance's errors under each of several settings."""
 
     options: Mapping[str, Any]
@@ -46,8 +53,10 @@ class _Trials(NamedTuple):
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[int]]:
         once = isinstance(model, MatrixModel) and not isinstance(model, HmmModel | Durations)
-        options = {**self.options, "level": "text", "model": None if once else model}
-        decoders = [Decoder(graph, lm_weight=w, word_penalty=p, **options) for w, p in self.settings]
+        options: dict[str, Any] = {**self.options, "level": "text", "model": None if once else model}
+        decoders = [
+            Decoder(graph, **{**options, "lm_weight": w, "word_penalty": p}) for w, p in self.settings
+        ]
 
         def count(utterance: Utterance, features: Array) -> list[int]:
             scores = scores_of(model if once else None, features, utterance.id)
@@ -64,17 +73,18 @@ class _Trials(NamedTuple):
 class _Set:
     """Utterances, and their errors under the settings tried so far."""
 
-    def __init__(self, utterances: list[Utterance], run: Callable[..., Iterable[Outcome[list[int]]]]) -> None:
-        self.utterances, self.run = utterances, run
+    def __init__(self, opened: OpenGraph, options: TuneOptions, keywords: Mapping[str, Any]) -> None:
+        self.utterances: list[Utterance] = []
+        self.opened, self.options, self.keywords = opened, options, keywords
         self.wer: dict[Setting, float] = {}
         self.skipped: list[str] = []
 
-    def measure(self, settings: Iterable[Setting], options: Mapping[str, Any]) -> None:
+    def measure(self, settings: Iterable[Setting]) -> None:
         if not (new := list(dict.fromkeys(s for s in settings if s not in self.wer))):
             return
         log.info(f"Trying {len(new)} settings on {len(self.utterances):,} utterances.")
         kept, rows = [], []
-        outcomes = self.run(_Trials(options, new), self.utterances)
+        outcomes = run(self.opened, _Trials(self.keywords, new), self.utterances, self.options)
         for utterance, outcome in zip(self.utterances, outcomes, strict=True):
             if outcome.result is not None:
                 kept.append(utterance)
@@ -89,21 +99,27 @@ class _Set:
         self.wer |= {s: 100 * sum(row[index] for row in rows) / words for index, s in enumerate(new)}
 
 
-def search(
-    graph: Graph,
-    utterances: Iterable[Utterance],
-    references: Mapping[str, Sequence[str]],
-    hold_out: float,
-    options: Mapping[str, Any],
-    run: Callable[..., Iterable[Outcome[list[int]]]],
-) -> Tuning:
-    """`run(setup, utterances)` runs a job on the graph."""
-    if not 0 <= hold_out < 1:
-        raise InputError(f"--hold-out: {hold_out:g} is not a share from 0 up to 1. Try 0.25.")
-    known = _with_references(utterances, references)
-    held = [int((n + 1) * hold_out) > int(n * hold_out) for n in range(len(known))]
-    tuned, tested = (_Set([u for u, h in zip(known, held, strict=True) if h == side], run) for side in (0, 1))
-    default = graph.defaults.lm_weight, graph.defaults.word_penalty
+def tune_graph(source: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning:
+    if options.save and isinstance(source, Graph):
+        raise InputError("save=True writes to the graph's folder. Give the folder in place of the graph.")
+    for name in ("lm_weight", "word_penalty"):
+        if getattr(options, name) is not None:
+            raise InputError(f"{name} is what tune searches for. Leave it out.")
+    opened, keywords = open_graph(source), decoder_keywords(options)
+    utterances = _with_references(utterances_of(inputs, options), read_transcripts(options.text))
+    tuned, tested = _Set(opened, options, keywords), _Set(opened, options, keywords)
+    for number, utterance in enumerate(utterances):
+        is_held_out = int((number + 1) * options.hold_out) > int(number * options.hold_out)
+        (tested if is_held_out else tuned).utterances.append(utterance)
+    defaults = opened.graph.defaults
+    result = _search(tuned, tested, (defaults.lm_weight, defaults.word_penalty))
+    if options.save and not isinstance(source, Graph):
+        # The best weights hold only together with the scale and the pruning that they were found under.
+        save_defaults(source, defaults.overridden_by(options).overridden_by(result))
+    return result
+
+
+def _search(tuned: _Set, tested: _Set, default: Setting) -> Tuning:
     unit = default[0] or 1.0
 
     def setting(point: tuple[int, int]) -> Setting:
@@ -113,7 +129,7 @@ def search(
     def best_of(points: list[tuple[int, int]]) -> tuple[int, int]:
         """Of equals, the nearest to the defaults."""
         points = [(i, j) for i, j in points if abs(i) <= _REACH[0] and abs(j) <= _REACH[1]]
-        tuned.measure(map(setting, points), options)
+        tuned.measure(map(setting, points))
         return min(
             points, key=lambda point: (tuned.wer[setting(point)], 2 * abs(point[0]) + abs(point[1]), point)
         )
@@ -130,7 +146,7 @@ def search(
             )
     chosen = setting(best)
     if tested.utterances:
-        tested.measure([default, chosen], options)
+        tested.measure([default, chosen])
     held_out = (tested.wer[default], tested.wer[chosen]) if tested.utterances else None
     wer = tuned.wer[default], tuned.wer[chosen]
     return Tuning(*chosen, wer, held_out, tuned.wer, tuned.skipped + tested.skipped)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.decode.live import LiveTokens
 from graphkit.decode.model import FrameModel
 from graphkit.decode.scores import as_array, as_matrix, check_width
+from graphkit.decode.search.runner import Runner
 from graphkit.errors import GraphkitError, InputError, ModelError
 from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array
@@ -65,11 +65,11 @@ class FrameScorer:
             model.reset()
             self._waiting, self._ahead = np.empty((0, model.feature_size), np.float32), int(model.lookahead)
 
-    def feed(self, features: Any, live: LiveTokens) -> Array:
-        """Gives the best score that was asked for in each frame searched."""
+    def feed(self, features: Any, runner: Runner) -> Array:
+        """Gives, as one column, the best score that was asked for in each frame that was searched."""
         matrix, size = as_matrix(features, self._name), self._waiting.shape[1]
         if not len(matrix):
-            return np.empty(0)
+            return np.empty((0, 1))
         if matrix.shape[1] != size:
             raise InputError(
                 f"{self._name}: the features have {matrix.shape[1]} columns, and the model "
@@ -78,19 +78,19 @@ class FrameScorer:
         waiting = np.concatenate([self._waiting, matrix]) if len(self._waiting) else matrix
         count = max(0, len(waiting) - self._ahead)
         best = [
-            self._search_frame(waiting[at : at + 1 + self._ahead], live)
+            self._search_frame(waiting[at : at + 1 + self._ahead], runner)
             for at in range(count)
-            if not live.stuck
+            if not runner.is_stuck
         ]
         self._waiting = waiting[count:].copy()
-        return np.array(best)
+        return np.array(best).reshape(-1, 1)
 
-    def finish(self, live: LiveTokens) -> Array:
-        return self.feed(np.repeat(self._waiting[-1:], self._ahead, axis=0), live)
+    def finish(self, runner: Runner) -> Array:
+        return self.feed(np.repeat(self._waiting[-1:], self._ahead, axis=0), runner)
 
-    def _search_frame(self, window: Array, live: LiveTokens) -> float:
-        states = live.wanted_columns(self._columns)
-        with blaming(self._model, f"{self._name}, frame {live.frame}"):
+    def _search_frame(self, window: Array, runner: Runner) -> float:
+        states = runner.wanted_columns(self._columns)
+        with blaming(self._model, f"{self._name}, frame {runner.frames}"):
             self._model.next_frame(window)
             costs = np.asarray(self._model.state_costs(states.copy()), np.float32)
             if costs.shape != states.shape:
@@ -99,5 +99,5 @@ class FrameScorer:
                 raise ModelError("it gave NaN or minus infinity as a cost. Check its input.")
         row = np.full((1, self._columns), -np.inf, np.float32)
         row[0, states] = -costs
-        live.advance(row)
+        runner.advance(row)
         return float(row.max())

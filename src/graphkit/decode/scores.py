@@ -90,29 +90,47 @@ def _is_linear(least: Any, top: Any, total: Any) -> Any:
 def _normalise(rows: Array, is_ctc: bool) -> int:
     """In place. Gives the first row that has NaN or no finite best score, or -1."""
     for frame in range(len(rows)):
-        row, least, top, total, is_number = rows[frame], np.float32(np.inf), np.float32(-np.inf), 0.0, True
-        for column in range(len(row)):
-            top, is_number = (
-                row[column] if row[column] > top else top,
-                is_number & (row[column] == row[column]),
-            )
-        if not (is_number and abs(top) < np.inf):
+        row = rows[frame]
+        top = _best_score(row)
+        if not abs(top) < np.inf:
             return frame
-        if not is_ctc:
-            continue
-        if top > 0:
-            for column in range(len(row)):
-                least, total = min(least, row[column]), total + row[column]
-            if _is_linear(least, top, total):
+        if is_ctc:
+            if top > 0 and _holds_probabilities(row, top):
                 for column in range(len(row)):
                     row[column] = np.log(row[column])
                 top = np.log(top)
-        total = 0.0
-        for column in range(len(row)):
-            if row[column] - top > _NEGLIGIBLE:
-                total += np.exp(row[column] - top)
-        offset = np.float32(np.log(total))
-        for column in range(len(row)):
-            value = row[column] - top - offset
-            row[column] = value if value > _LEAST_LOG_PROBABILITY else _LEAST_LOG_PROBABILITY
+            _log_softmax(row, top)
     return -1
+
+
+@inner
+def _best_score(row: Array) -> Any:
+    """NaN if any score is."""
+    top = np.float32(-np.inf)
+    has_nan = False
+    for column in range(len(row)):
+        top = row[column] if row[column] > top else top
+        has_nan |= row[column] != row[column]
+    return np.float32(np.nan) if has_nan else top
+
+
+@inner
+def _holds_probabilities(row: Array, top: Any) -> Any:
+    least = np.float32(np.inf)
+    total = 0.0
+    for column in range(len(row)):
+        least = min(least, row[column])
+        total += row[column]
+    return _is_linear(least, top, total)
+
+
+@inner
+def _log_softmax(row: Array, top: Any) -> None:
+    total = np.float64(0)
+    for column in range(len(row)):
+        if row[column] - top > _NEGLIGIBLE:
+            total += np.exp(row[column] - top)
+    offset = np.float32(np.log(total))
+    for column in range(len(row)):
+        value = row[column] - top - offset
+        row[column] = value if value > _LEAST_LOG_PROBABILITY else _LEAST_LOG_PROBABILITY

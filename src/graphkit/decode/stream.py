@@ -1,82 +1,81 @@
-"""Decoding frames as they come. Every other way of decoding is a stream fed once."""
+"""Decoding frames as they come. Every other way of decoding is a stream that is fed once."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from graphkit.decode.greedy import doubt_blank
-from graphkit.decode.layout import Network, Phrases, Settings, Side
-from graphkit.decode.live import Buffers, LiveTokens
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
 from graphkit.decode.scores import as_matrix, check_width, prepare
-from graphkit.decode.traceback.confidence import READINGS, with_confidence
-from graphkit.decode.traceback.transcript import Level, Transcript, words_are_made_of_tokens
+from graphkit.decode.search.runner import Path, Recipe, Runner, Workspace
+from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
+from graphkit.decode.traceback.transcript import Transcript
 from graphkit.errors import InputError
 from graphkit.graph.word_table import WordTable
+from graphkit.options.decoding import Level
 from graphkit.result import Hypothesis, Partial
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
 
 _BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
-_SPARE_READINGS = 8
+_PATHS_FOR_EACH_TEXT = 8  # Where words are put together from tokens, several paths can read the same.
 _UTTERANCES_JUDGED = 20
 
 
 class Plan(NamedTuple):
-    """All that a decoder has worked out for one kind of search."""
+    """All that a decoder has worked out for one kind of search. Its streams share the last two fields."""
 
-    net: Network
-    settings: Settings
+    recipe: Recipe
     word_table: WordTable
-    side: Side
-    phrases: Phrases
     level: Level
     confidence: bool
     model: AcousticModel | None
-    spare: dict[bool, list[Buffers]]  # shared by the decoder's streams; by whether tokens are rich
-    judged: list[bool]  # shared too: whether the blank looked wrong, in each of the first utterances
+    spare_workspaces: dict[bool, list[Workspace]]  # by whether they are for N-best
+    blank_doubts: list[bool]  # whether the blank looked wrong, in each of the first utterances
 
 
 class Stream:
     """One source of frames, from `Decoder.stream`. It serves one thread at a time.
 
-    After `finish` it takes the next utterance, whose times go on from this one's.
+    After `finish` it takes the next utterance, whose times go on from this one's. Its constructor is private.
     """
 
     def __init__(self, plan: Plan, nbest: int, name: str) -> None:
         self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
-        # Where words are put together from tokens, paths with different labels can read the same.
-        spare = _SPARE_READINGS if nbest > 1 and words_are_made_of_tokens(self._graph) else 1
-        most_rivals = max(spare * nbest, READINGS if plan.confidence else 1) - 1
-        is_rich = bool(most_rivals or len(plan.side.states) or len(plan.phrases.keys))
-        self._extensions = (plan.side, plan.phrases, most_rivals) if is_rich else None
-        self._offset = 0
-        self._live: LiveTokens | None = None
+        paths = nbest * _PATHS_FOR_EACH_TEXT if nbest > 1 and self._graph.facts.joins_tokens else nbest
+        self._num_alternatives = max(paths, CONFIDENCE_NBEST if plan.confidence else 1) - 1
+        self._spare_workspaces = plan.spare_workspaces[self._num_alternatives > 0]
+        self._offset = 0  # the frame at which the utterance starts
+        self._runner: Runner | None = None
 
-    def _begun(self) -> LiveTokens:
-        if self._live is None:
-            plan, is_rich = self._plan, self._extensions is not None
+    def _begun(self) -> Runner:
+        """The search of the current utterance, which starts now if it has not yet."""
+        if self._runner is None:
+            plan = self._plan
             self._scorer = None
             if plan.model is not None and isinstance(plan.model, FrameModel):
                 self._scorer = FrameScorer(plan.model, self._graph.columns, self._name)
             try:
-                self._buffers = plan.spare[is_rich].pop()
+                self._workspace = self._spare_workspaces.pop()
             except IndexError:
-                self._buffers = Buffers(is_rich)
+                self._workspace = Workspace(is_nbest=self._num_alternatives > 0)
             self._transcript = Transcript(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
-            self._frames, self._best_scores = 0, [np.zeros(1, np.float32)]
-            self._live = LiveTokens(
-                plan.net, plan.settings, self._graph.fst.start, self._buffers, self._extensions
-            )
-        return self._live
+            self._frames = 0
+            self._best_scores = [np.zeros(1, np.float32)]  # of each frame, for confidence
+            self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives)
+        return self._runner
 
     def feed(self, chunk: Any) -> None:
-        """Search the next frames: scores as [frames, columns], or the input of the decoder's model."""
-        live, plan = self._begun(), self._plan
+        """Search the next frames.
+
+        Args:
+            chunk: Scores as [frames, columns], or the input of the decoder's model.
+        """
+        runner, plan = self._begun(), self._plan
         if self._scorer:
-            self._count(self._scorer.feed(chunk, live))
-            self._transcript.settle(live.take_settled())
+            self._count_frames(self._scorer.feed(chunk, runner))
+            self._transcript.settle(runner.take_settled())
             return
         if plan.model is not None:
             chunk = score_whole(plan.model, self._graph, chunk, self._name, self._offset + self._frames)
@@ -85,70 +84,81 @@ class Stream:
         size = _BLOCK_VALUES // self._graph.columns + 32
         for at in range(0, len(matrix), size):
             scores = prepare(self._graph, matrix[at : at + size], self._name, self._offset + self._frames)
-            if not self._frames and len(plan.judged) < _UTTERANCES_JUDGED:
-                doubt = doubt_blank(self._graph, scores)
-                if doubt and not any(plan.judged):
-                    log.warning(f"{self._name}: {doubt}")
-                plan.judged.append(bool(doubt))
-            live.advance(scores)
-            self._count(scores.max(axis=1) if plan.confidence else scores)
-            self._transcript.settle(live.take_settled())
+            if not self._frames:
+                self._judge_blank(scores)
+            runner.advance(scores)
+            self._count_frames(scores)
+            self._transcript.settle(runner.take_settled())
 
-    def _count(self, best_scores: Array) -> None:
-        self._frames += len(best_scores)
+    def _judge_blank(self, scores: Array) -> None:
+        doubts = self._plan.blank_doubts
+        if len(doubts) < _UTTERANCES_JUDGED:
+            doubt = doubt_blank(self._graph, scores)
+            if doubt and not any(doubts):
+                log.warning(f"{self._name}: {doubt}")
+            doubts.append(bool(doubt))
+
+    def _count_frames(self, scores: Array) -> None:
+        self._frames += len(scores)
         if self._plan.confidence:
-            self._best_scores.append(best_scores)
+            self._best_scores.append(scores.max(axis=1))
 
     def partial(self) -> Partial:
         """The best words so far, and how many of them can no longer change."""
-        live = self._begun()
-        self._transcript.settle(live.take_settled(look=True))
-        words = self._transcript.with_ending(live.best_so_far().stretches).texts()
+        runner = self._begun()
+        self._transcript.settle(runner.take_settled(look=True))
+        words = self._transcript.with_ending(runner.best_so_far().segments).texts()
         return Partial(words, len(self._transcript.texts(settled_only=True)))
 
     def ended(self, frames: int = 25) -> bool:
-        """Whether the best path has something spoken, and after it this many frames of blank or silence."""
+        """Whether the best path has something spoken, and after it blank or silence.
+
+        Args:
+            frames: How many frames of blank or silence end an utterance.
+        """
         if self._plan.level == "text":
             raise InputError('Stream.ended needs times. Make the decoder with level="words".')
-        live = self._begun()
-        return (
-            frames
-            <= self._transcript.with_ending(live.best_so_far().stretches).trailing_fillers()
-            < live.frame
-        )
+        runner = self._begun()
+        silent = self._transcript.with_ending(runner.best_so_far().segments).trailing_fillers()
+        return frames <= silent < runner.frames
 
     def finish(self) -> Hypothesis:
-        """End the utterance, and give its best reading."""
+        """End the utterance, and give its best hypothesis."""
         return self.finish_nbest()[0]
 
     def finish_nbest(self) -> list[Hypothesis]:
-        """End the utterance, and give up to `nbest` readings with different words, best first."""
-        live, plan = self._begun(), self._plan
-        self._live = None
+        """End the utterance, and give up to `nbest` hypotheses with different words, best first."""
+        runner = self._begun()
+        self._runner = None
         if self._scorer:
-            self._count(self._scorer.finish(live))
-        paths, reached = live.finish()
-        self._transcript.settle(live.take_settled())
-        plan.spare[self._extensions is not None].append(self._buffers)
-        ended = [self._transcript.with_ending(path.stretches) for path in paths]
-        readings = [one.hypothesis(path.cost, reached) for one, path in zip(ended, paths, strict=True)]
-        firsts = sorted({reading.text: i for i, reading in reversed(list(enumerate(readings)))}.values())
-        ended, readings = [ended[i] for i in firsts], [readings[i] for i in firsts]
-        if plan.confidence:
-            # HMM scores have no natural zero, so they are taken relative to each frame's best.
-            floor = -np.cumsum(np.concatenate(self._best_scores), dtype=np.float64) * (
-                self._graph.kind != "tlg"
-            )
-            misfits = [
-                plan.settings.acoustic_scale * one.costs_around(reading.words, floor)
-                for one, reading in zip(ended[: self._nbest], readings, strict=False)
-            ]
-            readings = with_confidence(readings, misfits)
-        if self._frames and not reached:
-            cause = f"can read frame {self._offset + live.frame}" if live.stuck else "reached a final state"
+            self._count_frames(self._scorer.finish(runner))
+        paths, reached_final = runner.finish()
+        self._transcript.settle(runner.take_settled())
+        if self._frames and not reached_final:
+            stuck_at = self._offset + runner.frames
+            cause = f"can read frame {stuck_at}" if runner.is_stuck else "reached a final state"
             log.warning(
                 f"{self._name}: no path within the beam {cause}, so these are the best words so far. "
                 "The input may stop in mid-word; if not, try a wider --beam, or graphkit check."
             )
+        self._spare_workspaces.append(self._workspace)
         self._offset += self._frames
-        return readings[: self._nbest]
+        return self._hypotheses(paths, reached_final)
+
+    def _hypotheses(self, paths: list[Path], reached_final: bool) -> list[Hypothesis]:
+        by_text: dict[str, tuple[Hypothesis, Transcript]] = {}
+        for path in paths:
+            transcript = self._transcript.with_ending(path.segments)
+            hypothesis = transcript.hypothesis(path.cost, reached_final)
+            by_text.setdefault(hypothesis.text, (hypothesis, transcript))
+        hypotheses = [hypothesis for hypothesis, _ in by_text.values()]
+        if not self._plan.confidence:
+            return hypotheses[: self._nbest]
+        floor = np.zeros(self._frames + 1)
+        if self._graph.kind == "hclg":  # HMM scores have no natural zero, so each frame's best stands for it.
+            floor -= np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
+        misfits = [
+            self._plan.recipe.settings.acoustic_scale * transcript.costs_around(hypothesis.words, floor)
+            for hypothesis, transcript in list(by_text.values())[: self._nbest]
+        ]
+        return with_confidence(hypotheses, misfits)

@@ -10,7 +10,6 @@ from graphkit.formats.text import Source, name_of, open_bytes, split_fields, tex
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 
 LexiconSource = Source | Lexicon | Mapping[str, Any] | Iterable[tuple[str, str | Sequence[str]]]
-FORMATS = ("plain", "probabilities", "cmudict", "bliss")
 RESERVED_WORDS = ("<eps>", "#0")
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _XML = re.compile(r"\ufeff?\s*<(\?xml\s|!--|!DOCTYPE\s|lexicon\s*>\s*<|lexicon\s+[\w:]+=)")
@@ -21,8 +20,6 @@ def read_lexicon(
     source: LexiconSource, *, units: Collection[str] | None = None, format: str | None = None
 ) -> Lexicon:
     """`units`, the model's tokens or phones, tell a unit from a number, a comment or a stress mark."""
-    if format not in (None, *FORMATS):
-        raise InputError(f"--lexicon-format: {format!r} is not one of {', '.join(FORMATS)}.")
     if isinstance(source, Lexicon):
         return source
     known = frozenset(units or ())

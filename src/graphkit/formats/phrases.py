@@ -10,16 +10,21 @@ from typing import Any
 
 from graphkit.errors import InputError
 from graphkit.formats.lexicon import NUMBER, RESERVED_WORDS
-from graphkit.formats.text import Source, name_of, read_rows, split_fields
+from graphkit.formats.text import name_of, read_rows, split_fields
 from graphkit.lexicon.phrases import Phrase
+from graphkit.options.declare import PhraseSource
 
-PhraseSource = Source | Iterable[str] | Mapping[str, float]
 MAX_WEIGHT = 1e9
 
 
 def read_phrases(source: PhraseSource) -> list[Phrase]:
     """From a file, a list of lines, or a mapping from line to weight."""
     return [_parse(fields, place) for place, fields in _rows(source)]
+
+
+def read_slots(slots: Mapping[str, PhraseSource] | None) -> dict[str, list[Phrase]]:
+    """The phrases of each slot, by its word: $NAME."""
+    return {"$" + name.removeprefix("$"): read_phrases(source) for name, source in (slots or {}).items()}
 
 
 def read_new_words(source: PhraseSource) -> list[Phrase]:

@@ -9,6 +9,7 @@ import codecs
 import contextlib
 import contextvars
 import gzip
+import hashlib
 import io
 import lzma
 import os
@@ -19,9 +20,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from graphkit.errors import InputError
-
-Source = str | os.PathLike[str] | IO[bytes] | IO[str]
-"""A path, `-` for standard input, an open file, or the text itself if it holds a line end."""
+from graphkit.options.declare import Source as Source
 
 MAX_LINE_BYTES = 1 << 24
 MAX_EXPANSION = 200  # times the compressed size, once past FREE_EXPANSION_BYTES
@@ -225,3 +224,11 @@ def rows_of(lines: Any) -> Iterator[list[str]]:
         return (fields for _, fields in read_rows(lines))
     texts = (line if isinstance(line, str) else " ".join(line) for line in lines)
     return (split_fields(text.replace("\n", " ").replace("\r", " ")) for text in texts)
+
+
+def digest(source: object) -> str:
+    """The SHA-256 of an input file; empty for a pipe, or for data given in memory."""
+    if not (isinstance(source, str | os.PathLike) and is_path(source) and os.path.isfile(source)):
+        return ""
+    with open(source, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

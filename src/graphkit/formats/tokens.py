@@ -14,16 +14,12 @@ from graphkit.formats.text import Source, decode_text, is_path, name_of, read_by
 from graphkit.lexicon.tokens import WORD_START, TokenList, is_special
 from graphkit.runtime.report import examples
 
-TokenSource = Source | Sequence[str] | Mapping[str, int]
-FORMATS = ("list", "table", "counts", "vocab", "json", "sentencepiece")
 _FAIRSEQ_SPECIALS = ["<s>", "<pad>", "</s>", "<unk>"]
 _Lines = list[tuple[int, str]]
 
 
-def read_tokens(source: TokenSource, *, format: str | None = None, language: str | None = None) -> TokenList:
+def read_tokens(source: Any, *, format: str | None = None, language: str | None = None) -> TokenList:
     """`language` picks one of the vocabularies of a file that has several, as MMS models do."""
-    if format not in (None, *FORMATS):
-        raise InputError(f"--tokens-format: {format!r} is not one of {', '.join(FORMATS)}.")
     if isinstance(source, Mapping | Sequence) and not isinstance(source, str):
         listed = _from_json(
             dict(source) if isinstance(source, Mapping) else list(source), "the tokens", language

@@ -3,15 +3,14 @@
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from graphkit.errors import InputError
 from graphkit.formats.cursor import in_memory
 from graphkit.formats.rasr.bliss_corpus import read_corpus
-from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows, split_fields
+from graphkit.formats.text import name_of, read_bytes, read_lines, read_rows, split_fields
 from graphkit.formats.xml import is_xml
-
-Transcripts = Source | Mapping[str, str | Sequence[str]]
+from graphkit.options.decoding import Transcripts
 
 
 def as_id(name: str) -> str:

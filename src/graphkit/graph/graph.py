@@ -1,53 +1,20 @@
 """A compiled graph: the FST, and all else that decoding, word times and alignment need."""
 
 import json
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
-
-import numpy as np
+from typing import Any, Literal, NamedTuple
 
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst, is_sound
-from graphkit.fst.openfst.convert import to_pynini
-from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.graph.facts import Facts
+from graphkit.hmm.labels import LABEL
+from graphkit.hmm.silence import OptionalSilence
+from graphkit.hmm.system import HmmSystem
+from graphkit.lexicon.pronunciations import PronunciationTable, check_pronunciations
 from graphkit.runtime.arrays import Array
+from graphkit.runtime.checks import INT32_END, are_within, has_form, is_index, require
 from graphkit.runtime.memory import format_size
-
-if TYPE_CHECKING:
-    import pynini
-
-LABEL = np.dtype([("column", "<i4"), ("unit", "<i4"), ("state", "<i4"), ("loop", "?"), ("final", "?")])
-"""What an input label means: its score column, and its token or phone (an index into `Graph.units`).
-
-For HMMs, also the HMM state, whether it is a self-loop, and whether it leaves the phone. Self-loops
-follow the forward label of their state (Kaldi's "reordering").
-"""
-
-
-def ctc_labels(columns: int) -> Array:
-    """A CTC label is its token, and its column + 1."""
-    labels = np.zeros(columns + 1, LABEL)
-    labels["unit"][1:], labels["column"][1:] = np.arange(1, columns + 1), np.arange(columns)
-    return labels
-
-
-Omitted = dict[str, tuple[bool, list[str]]]
-"""For each word that a build left out: whether the language had it, and the tokens that it lacked."""
-
-
-def omitted_table(omitted: Omitted) -> dict[str, Array]:
-    """The entry of `Graph.tables` from which `graphkit check` tells why a word is missing."""
-    return {"omitted": np.frombuffer(json.dumps(omitted).encode(), np.uint8)}
-
-
-def omitted_words(graph: "Graph") -> Omitted:
-    try:
-        stored = json.loads(graph.tables["omitted"].tobytes()) if "omitted" in graph.tables else {}
-        return {word: (bool(known), list(map(str, lacking))) for word, (known, lacking) in stored.items()}
-    except (ValueError, TypeError, AttributeError, RecursionError):
-        raise GraphError("The graph's table.omitted.npy is damaged. Rebuild the graph.") from None
 
 
 class Defaults(NamedTuple):
@@ -59,18 +26,27 @@ class Defaults(NamedTuple):
     beam: float
     max_active: int
 
+    def overridden_by(self, options: object) -> "Defaults":
+        """With each setting that `options` has, and that is not None there."""
+        given = {name: getattr(options, name, None) for name in self._fields}
+        return self._replace(**{name: value for name, value in given.items() if value is not None})
+
 
 CTC_DEFAULTS = Defaults(0.5, 1.0, 0.0, 12.0, 7000)
 HMM_DEFAULTS = Defaults(1.0, 0.1, 0.0, 13.0, 7000)
 CHAIN_DEFAULTS = Defaults(1.0, 1.0, 0.0, 13.0, 7000)
 
 
+class Omission(NamedTuple):
+    """Why a build left a word out, for `graphkit check`."""
+
+    in_language: bool  # the language model or grammar had it
+    lacking: list[str]  # the tokens of its pronunciation that the model lacks
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """A decoding graph, from `build_tlg`, `build_hclg` or `load`. Threads may share one.
-
-    Public are `kind`, `words`, `columns`, `defaults`, `save`, `describe` and `to_fst`.
-    """
+    """What users get is the subclass in `api.graph`, which can also be saved."""
 
     kind: Literal["tlg", "hclg"]
     fst: FlatFst
@@ -79,33 +55,23 @@ class Graph:
     labels: Array  # of LABEL, by input label; row 0 is unused
     columns: int  # of a frame of scores
     defaults: Defaults
-    # The units of each word, by which word times are found. Without them, times come from the
-    # separator, or else from where the word labels happen to lie.
+    facts: Facts = field(default_factory=Facts)
+    # Word times are found by these. Without them, times come from the separator, or else from
+    # where the word labels happen to lie.
     pronunciations: PronunciationTable | None = None
     fillers: Sequence[int] = ()  # units that may stand between words: blank, separator, silence, noise
+    in_graph: Array | None = None  # by word: whether the FST can give it unaided; None stands for all
     # Simulated HMMs: an input label h of `fst` stands for a path in this FST from state h to a
     # final state, and it is this FST's input labels, none of them epsilon, that index `labels`.
     hmms: FlatFst | None = None
-    # What one kind of graph needs beyond the above. Both are saved: `details` as JSON in
-    # graph.json, and each of `tables` as table.NAME.npy.
-    details: Mapping[str, Any] = field(default_factory=dict)
-    tables: Mapping[str, Array] = field(default_factory=dict)
+    # What an HCLG was built of, from which the graph of a transcript is made.
+    hmm_system: HmmSystem | None = None
+    silence: OptionalSilence | None = None
+    omitted: bytes | None = None  # JSON that `omissions` reads; it can be large, and is seldom needed
     options: Mapping[str, Any] = field(default_factory=dict)  # of the build, for the record
     inputs: Mapping[str, str] = field(default_factory=dict)  # option name to the SHA-256 of its file
     notes: Sequence[str] = ()  # lines of `describe` about what the build took and left out
     identity: str = ""  # of a loaded graph: a digest of its files
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the graph folder. It replaces an earlier graph in one step, and nothing else."""
-        from graphkit.graph.folder import save
-
-        save(self, folder)
-
-    def to_fst(self) -> "pynini.Fst":
-        """A copy of the TLG or HCLG."""
-        if not is_sound(self.fst):  # OpenFst trusts every index.
-            raise GraphError("The graph is damaged: an arc or state points outside it. Copy it again.")
-        return to_pynini(self.fst)
 
     def describe(self) -> str:
         """A few lines on what the graph holds."""
@@ -119,3 +85,72 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph {self._size()}>"
+
+
+def pack_omissions(omissions: Mapping[str, Omission]) -> bytes:
+    return json.dumps(omissions).encode()
+
+
+def omissions(graph: Graph) -> dict[str, Omission]:
+    try:
+        stored = json.loads(graph.omitted) if graph.omitted is not None else {}
+        return {
+            word: Omission(bool(known), list(map(str, lacking))) for word, (known, lacking) in stored.items()
+        }
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise GraphError("The graph's table.omitted.npy is damaged. Rebuild the graph.") from None
+
+
+def check_parts(graph: Graph) -> None:
+    """Raises `Misfit` unless the parts of a loaded graph fit together.
+
+    The FST is too large for that at every start. The search checks what it reads of it, and whatever
+    else walks it calls `check_fst` first.
+    """
+    num_units, num_words, facts, labels = len(graph.units), len(graph.words), graph.facts, graph.labels
+    is_tlg = graph.kind == "tlg"
+    require(num_words, "words.txt")
+    require(num_units > 1, "tokens.txt" if is_tlg else "phones.txt")
+
+    facts.check(num_units=num_units, words=graph.words, num_states=len(graph.fst.states))
+    require(is_index(graph.columns, 1, INT32_END), "graph.json")
+    require(all(is_index(unit, 0, num_units) for unit in graph.fillers), "graph.json")
+    require(all(isinstance(note, str) for note in graph.notes), "graph.json")
+    require(bool(facts.blank) == is_tlg, "graph.json")
+    require((facts.first_call is not None) == (is_tlg and graph.pronunciations is not None), "graph.json")
+    require(not facts.rasr_phones or graph.pronunciations, "graph.json")
+
+    require(labels.dtype == LABEL and labels.ndim == 1 and len(labels) > 1, "labels.npy")
+    require(are_within(labels["column"], 0, graph.columns), "labels.npy")
+    require(are_within(labels["unit"], 0, num_units), "labels.npy")
+    require(not is_tlg or len(labels) == num_units == graph.columns + 1, "tokens.txt")
+    if graph.hmms:
+        require(_fst_fits(graph.hmms, len(labels), num_words) and len(graph.hmms.arcs), "hmms.fst")
+    if graph.in_graph is not None:
+        require(has_form(graph.in_graph, "b1", (num_words,)), "table.in_graph.npy")
+    if graph.pronunciations is not None:
+        check_pronunciations(graph.pronunciations, "spellings.", num_words, _num_lexicon_units(graph))
+
+
+def _num_lexicon_units(graph: Graph) -> int:
+    """One more than the highest unit that a pronunciation may have."""
+    if graph.kind == "hclg" and not graph.facts.rasr_phones:
+        return INT32_END  # A lang folder's phones are checked when a transcript is aligned.
+    characters = set("".join(graph.units)) if graph.facts.any_cut else ()
+    return len(graph.units) + len(characters)
+
+
+def check_fst(graph: Graph, name: str = "The graph") -> None:
+    """This reads all of the FST."""
+    num_inputs = len(graph.hmms.states) if graph.hmms else len(graph.labels)
+    if not _fst_fits(graph.fst, num_inputs, len(graph.words)):
+        raise GraphError(f"{name} is damaged: its FST points outside its states or tables. Rebuild it.")
+
+
+def _fst_fits(fst: FlatFst, num_inputs: int, num_outputs: int) -> bool:
+    return (
+        is_sound(fst)
+        and (fst.start >= 0 or not len(fst.states))
+        and are_within(fst.arcs["ilabel"], 0, num_inputs)
+        and are_within(fst.arcs["olabel"], 0, num_outputs)
+    )

@@ -1,44 +1,41 @@
-"""A graph's words and their spellings, and further words that the user brings at decode time."""
+"""A graph's words and their pronunciations, and further words that the user brings at decode time."""
 
 import copy
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.entries import SymbolIndex
-from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations, rows_of, units_of
+from graphkit.lexicon.matching import case_forms
+from graphkit.lexicon.pronunciations import PronunciationTable, rows_of, table_of, units_of
 from graphkit.lexicon.speller import Speller
 from graphkit.runtime.report import examples
 
 
 class WordTable:
-    """New words get the labels after the graph's."""
+    """`table[label]` is a word. New words get the labels after the graph's."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self._new: dict[str, int] = {}
+        self._new_labels: dict[str, int] = {}
         self._new_words: list[str] = []
-        self._brought: dict[int, list[list[int]]] = defaultdict(list)
+        self._new_pronunciations: dict[int, list[list[int]]] = {}  # by label, old or new
 
     def copy(self) -> "WordTable":
         """One whose new words will not show in this one."""
         _ = self._index, self.speller  # Made now, so that every copy shares them.
         other = copy.copy(self)
-        other._new, other._new_words = dict(self._new), list(self._new_words)
-        other._brought = defaultdict(list, {label: list(ways) for label, ways in self._brought.items()})
+        other._new_labels = dict(self._new_labels)
+        other._new_words = list(self._new_words)
+        other._new_pronunciations = dict(self._new_pronunciations)
         return other
 
     @cached_property
     def speller(self) -> Speller:
-        details = self.graph.details
+        facts = self.graph.facts
         return Speller(
-            self.graph.units,
-            details.get("blank", 0),
-            details.get("separator", 0),
-            separated=details.get("separated", True),
-            any_cut=details.get("any_cut", False),
+            self.graph.units, facts.blank, facts.separator, separated=facts.separated, any_cut=facts.any_cut
         )
 
     @cached_property
@@ -54,48 +51,46 @@ class WordTable:
 
     def find(self, word: str) -> int:
         """The word's label, in whichever letter case it has one; 0 if in none."""
-        for form in (word, word.lower(), word.upper()):
-            if (label := self._new.get(form) or self._index[form]) > 0:
+        for form in case_forms(word):
+            if (label := self._new_labels.get(form) or self._index[form]) > 0:
                 return label
         return 0
 
     def is_in_graph(self, label: int) -> bool:
         """Whether the search can give this word unaided."""
-        table = self.graph.tables.get("in_graph")
-        return 0 < label < len(self.graph.words) and (table is None or bool(table[label]))
+        in_graph = self.graph.in_graph
+        return 0 < label < len(self.graph.words) and (in_graph is None or bool(in_graph[label]))
 
     def admit(self, word: str, pronunciations: Iterable[Sequence[str]] = ()) -> int:
-        """The word's label, new if need be; 0 if there is no way to spell it."""
-        ways = [self._pronounced(word, units) for units in pronunciations]
+        """The word's label, new if need be; 0 if it has no pronunciation and cannot be spelled."""
+        found = [self._in_labels(word, tokens) for tokens in pronunciations]
         label = self.find(word)
-        if not (label or ways or self.graph.details.get("phonetic")):
-            ways = self.speller.spell_in_any_case(word)
-        if ways and not label:
-            label = self._new[word] = len(self)
+        if not (label or found or self.graph.facts.phonetic):
+            found = self.speller.spell_in_any_case(word)
+        if found and not label:
+            label = self._new_labels[word] = len(self)
             self._new_words.append(word)
-        if ways:
-            self._brought[label] += [letters for letters in ways if letters not in self._brought[label]]
+        if found:
+            known = self._new_pronunciations.get(label, [])
+            self._new_pronunciations[label] = known + [units for units in found if units not in known]
         return label
 
-    def _pronounced(self, word: str, units: Sequence[str]) -> list[int]:
-        if not (letters := self.speller.pronounce(units)):
+    def _in_labels(self, word: str, tokens: Sequence[str]) -> list[int]:
+        if not (units := self.speller.pronounce(tokens)):
             raise InputError(
-                f"The pronunciation of {word!r}, {' '.join(units)!r}, has tokens that the model lacks. "
+                f"The pronunciation of {word!r}, {' '.join(tokens)!r}, has tokens that the model lacks. "
                 f"Write it in the model's tokens ({examples(self.speller.texts.values())}), "
                 "with spaces between them."
             )
-        return letters
+        return units
 
-    def ways_of(self, label: int) -> list[tuple[list[int], float]]:
-        """The word's spellings, each with its cost."""
+    def pronunciations_of(self, label: int) -> list[tuple[list[int], float]]:
+        """The units of each, with its cost."""
         table = self.graph.pronunciations
         own = (
             [(units_of(table, row), float(table.cost[row])) for row in rows_of(table, label)] if table else []
         )
-        return own + [(letters, 0.0) for letters in self._brought.get(label, ())]
+        return own + [(units, 0.0) for units in self._new_pronunciations.get(label, ())]
 
-    def pronunciations(self, labels: Iterable[int]) -> PronunciationTable:
-        rows = [(label, *way) for label in set(labels) for way in self.ways_of(label)]
-        return make_pronunciations(
-            [row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows]
-        )
+    def pronunciation_table(self, labels: Iterable[int]) -> PronunciationTable:
+        return table_of([(label, *one) for label in set(labels) for one in self.pronunciations_of(label)])

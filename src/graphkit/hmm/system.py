@@ -1,7 +1,7 @@
 """`HmmSystem`, the one description of an acoustic model's HMMs that HCLG is built from.
 
-Kaldi, Sphinx and RASR differ only in how it is made: `kaldi_system` makes it from a transition model
-and a tree, and `table_system` from plain tables. It is all arrays, so a graph's folder can hold it.
+Kaldi, Sphinx and RASR differ only in how it is made: from a transition model and a tree, or by
+`table_system` from plain tables. It is all arrays, so a graph's folder can hold it.
 
 A phone in context has an HMM, whose states are tied. Each transition of each tied state has its own
 label, as with Kaldi's transition-ids, and emits one frame of the state that it leaves. A self-loop
@@ -11,16 +11,16 @@ follows its state's forward label. A phone's position in the word, where it matt
 import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from graphkit.errors import BuildError, InputError
-from graphkit.graph.graph import LABEL
+from graphkit.hmm.labels import LABEL
 from graphkit.hmm.topology import MAX_HMM_STATES, MAX_PHONE, NO_PDF
-from graphkit.hmm.transition_model import TransitionModel, tuples_of
-from graphkit.hmm.tree import MAX_PDF, Nodes, Tree
+from graphkit.hmm.tree import MAX_CONTEXT_WIDTH, MAX_PDF, SPLIT, Nodes, Tree
 from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.runtime.checks import INT32_END, LEAST_COST, are_within, checked_table, require
 
 _ARRAYS = ("contexts", "classes", "tuples", "first", "next", "cost", "skippable")
 
@@ -117,12 +117,59 @@ class HmmSystem:
         }
 
     @classmethod
-    def from_tables(cls, phones: Sequence[str], columns: int, tables: Mapping[str, Array]) -> "HmmSystem":
-        width, center = tables["hmm_window"].tolist()
-        tying: Any = tables.get("tying_table")
-        if tying is None:
-            tying = Tree(width, center, Nodes(*(tables[f"tying_{name}"] for name in Nodes._fields)))
-        return cls(phones, width, center, columns, tying, *(tables[f"hmm_{name}"] for name in _ARRAYS))
+    def from_tables(
+        cls, tables: Mapping[str, Array], phones: Sequence[str], columns: int, labels: Array
+    ) -> "HmmSystem":
+        """Raises `Misfit` unless the tables fit each other, and the graph's phones, columns and labels."""
+        num_phones, num_labels = len(phones), len(labels)
+        width, center = checked_table(tables, "hmm_window", "i4 i8", (2,), 0, MAX_CONTEXT_WIDTH + 1).tolist()
+        require(center < width, "table.hmm_window.npy")
+        contexts = checked_table(tables, "hmm_contexts", "i4", (num_phones,), 0, INT32_END)
+        skippable = checked_table(tables, "hmm_skippable", "b1", (num_phones,))
+
+        classes = checked_table(tables, "hmm_classes", "i4", (num_phones, None, 2), NO_PDF, INT32_END)
+        emits, longest = classes[:, :, 0] != NO_PDF, classes.shape[1]
+        require(
+            0 < longest <= MAX_HMM_STATES and np.all(emits[:, 1:] <= emits[:, :-1]), "table.hmm_classes.npy"
+        )
+        require(are_within(labels["state"], 0, longest), "labels.npy")
+
+        tuples = checked_table(tables, "hmm_tuples", "i4 i8", (None, 4), 0, max(MAX_PDF + 1, num_phones))
+        require(len(tuples) and are_within(tuples[:, 0], 1, num_phones), "table.hmm_tuples.npy")
+        require(np.all(tuples[:, 1] < emits.sum(axis=1)[tuples[:, 0]]), "table.hmm_tuples.npy")
+        require(are_within(tuples[:, 2:], 0, columns), "table.hmm_tuples.npy")
+
+        first = checked_table(tables, "hmm_first", "i4 i8", (len(tuples) + 1,), 1, num_labels + 1)
+        require(
+            (first[0], first[-1]) == (1, num_labels) and np.all(np.diff(first) >= 0), "table.hmm_first.npy"
+        )
+        targets = checked_table(tables, "hmm_next", "i4", (num_labels,), -1, 2 * MAX_HMM_STATES)
+        require(np.all(targets[1:] >= 0), "table.hmm_next.npy")
+        cost = checked_table(tables, "hmm_cost", "f4", (num_labels,), LEAST_COST)
+
+        tying: Tree | Array
+        if "tying_table" in tables:
+            tying = checked_table(
+                tables, "tying_table", "i2 i4 i8", (num_phones, None, None, None), -1, columns
+            )
+            covers = contexts.max() < min(tying.shape[1:3]) and classes.max() < tying.shape[3]
+            require(covers, "table.tying_table.npy")
+        else:
+            tying = Tree(width, center, _tree_nodes(tables), "table.tying_key.npy")
+        return cls(
+            phones, width, center, columns, tying, contexts, classes, tuples, first, targets, cost, skippable
+        )
+
+
+def _tree_nodes(tables: Mapping[str, Array]) -> Nodes:
+    """This checks only that the indices are inside the tree. `Tree` checks its keys, and for cycles."""
+    kind = checked_table(tables, "tying_kind", "i1 i4 i8", (None,), 0, SPLIT + 1)
+    key = checked_table(tables, "tying_key", "i4 i8", kind.shape, -INT32_END, INT32_END)
+    otherwise = checked_table(tables, "tying_otherwise", "i4 i8", kind.shape, -1, len(kind))
+    require(np.all(otherwise[kind != SPLIT] < 0), "table.tying_otherwise.npy")
+    edge = checked_table(tables, "tying_edge", "i8", (None,), 0, len(kind) << 32)
+    child = checked_table(tables, "tying_child", "i4 i8", edge.shape, 0, len(kind))
+    return Nodes(kind, key, otherwise, edge, child)
 
 
 def _pack(phone: Array, state: Array, forward: Array, loop: Array) -> Array:
@@ -181,57 +228,6 @@ def table_system(
         np.isin(np.arange(len(phones)), skippable),
     )
     return HmmSystem(phones, width, center, columns, table, np.asarray(contexts, np.int32), classes, *arrays)
-
-
-def kaldi_costs(model: TransitionModel, transition_scale: float, self_loop_scale: float) -> Array:
-    """Each transition-id's cost. Staying or leaving takes one scale, and where to go the other."""
-    log_probs = model.log_probs.astype(np.float64)
-    loops = loops_of(model.first, model.is_loop)
-    leaving = np.log(np.maximum(1 - np.where(loops > 0, np.exp(np.minimum(log_probs[loops], 0)), 0), 1e-10))
-    forward = transition_scale * (log_probs - leaving) + self_loop_scale * leaving
-    return -np.where(model.is_loop, self_loop_scale * log_probs, forward).astype(np.float32)
-
-
-def kaldi_system(
-    model: TransitionModel, tree: Tree, phones: Sequence[str], transition_scale: float, self_loop_scale: float
-) -> HmmSystem:
-    """The system whose labels are the model's transition-ids."""
-    topology = model.topology
-    _check_tree(model, tree)
-    longest = max(len(entry.states) for entry in topology.entries) - 1
-    classes = np.full((len(phones), longest, 2), NO_PDF, np.int32)
-    for members, states in topology.entries:
-        if any(state.forward_class == NO_PDF for state in states[:-1]):
-            raise BuildError(
-                f"{model.name}: phone {members[0]} has a state that emits nothing, other than its last. "
-                "Graphs cannot be built from such a topology."
-            )
-        classes[list(members), : len(states) - 1] = [state[:2] for state in states[:-1]]
-    costs = kaldi_costs(model, transition_scale, self_loop_scale)
-    arrays = np.arange(len(phones), dtype=np.int32), classes, model.tuples, model.first, model.next_of, costs
-    return HmmSystem(
-        phones,
-        tree.context_width,
-        tree.central_position,
-        model.num_pdfs,
-        tree,
-        *arrays,
-        np.zeros(len(phones), bool),
-    )
-
-
-def _check_tree(model: TransitionModel, tree: Tree) -> None:
-    try:
-        if tree.num_pdfs != model.num_pdfs:
-            raise InputError(f"The tree has {tree.num_pdfs} pdfs, and the model {model.num_pdfs}.")
-        extra = set(tuples_of(model.topology, tree)).difference(map(tuple, model.tuples.tolist()))
-        if extra:
-            phone, state, pdf, _ = min(extra)
-            raise InputError(f"Only the tree gives pdf {pdf} to state {state} of phone {phone}.")
-    except InputError as error:
-        raise BuildError(
-            f"{tree.name} is not the tree of {model.name}. {error} Take both from one training folder."
-        ) from None
 
 
 def labels_of(first: Array, tied: Array) -> tuple[Array, Array]:

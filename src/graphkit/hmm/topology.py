@@ -5,14 +5,10 @@ state is the exit, which emits nothing.
 """
 
 import math
-import os
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Self
 
 from graphkit.errors import InputError
-
-if TYPE_CHECKING:
-    from graphkit.formats.text import Source
 
 MAX_PHONE = 32767
 MAX_HMM_STATES = 128
@@ -35,10 +31,12 @@ _EXIT = HmmState(NO_PDF, NO_PDF, ())
 
 
 class Topology:
-    """`entries` pairs phones with their states, each (forward class, self-loop class, transitions).
+    """The shape of each phone's HMM. `topology[phone]` gives a phone's states.
 
-    A transition is (next state, probability), and the last state is `(-1, -1, [])`. `topology[phone]`
-    gives a phone's states.
+    Args:
+        entries: Pairs of some phones and their states. A state is (forward pdf class, self-loop pdf class,
+            transitions), a transition is (next state, probability), and the last state is `(-1, -1, [])`.
+        name: What messages call it.
     """
 
     def __init__(
@@ -62,28 +60,25 @@ class Topology:
                 raise InputError(f"{name}, topology entry {number}: {fault}. Mend the entry.")
 
     @classmethod
-    def bakis(cls, phones: Iterable[int], states: int = 3, *, self_loop_prob: float = 0.75) -> "Topology":
-        """Left to right, with a self-loop on each state."""
+    def bakis(cls, phones: Iterable[int], states: int = 3, *, self_loop_prob: float = 0.75) -> Self:
+        """Left to right, with a self-loop on each state.
+
+        Args:
+            phones: Their numbers, from 1.
+            states: How many emitting states each has.
+            self_loop_prob: The probability of staying in a state.
+        """
         arcs = [((s, self_loop_prob), (s + 1, 1 - self_loop_prob)) for s in range(states)]
         return cls([(phones, [*(HmmState(s, s, arcs[s]) for s in range(states)), _EXIT])])
 
     @classmethod
-    def chain(cls, phones: Iterable[int]) -> "Topology":
-        """One state, with one pdf for the phone's first frame and another for the rest."""
+    def chain(cls, phones: Iterable[int]) -> Self:
+        """One state, with one pdf for the phone's first frame and another for the rest.
+
+        Args:
+            phones: Their numbers, from 1.
+        """
         return cls([(phones, [HmmState(0, 1, ((0, 0.5), (1, 0.5))), _EXIT])])
-
-    @staticmethod
-    def read(source: "Source") -> "Topology":
-        """From a Kaldi `topo` file, in text or binary form."""
-        from graphkit.formats.kaldi.model import read_topology
-
-        return read_topology(source)
-
-    def write(self, path: str | os.PathLike[str], *, binary: bool = False) -> None:
-        from graphkit.formats.kaldi.io import write_file
-        from graphkit.formats.kaldi.model import put_topology
-
-        write_file(path, put_topology, self, binary)
 
     def __getitem__(self, phone: int) -> tuple[HmmState, ...]:
         if phone not in self._states:

@@ -9,8 +9,7 @@ transition-id     from 1: a transition-state and an index. These are HCLG's inpu
 """
 
 import math
-import os
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +18,6 @@ from graphkit.errors import InputError
 from graphkit.hmm.topology import NO_PDF, Topology
 from graphkit.hmm.tree import MAX_PDF, Tree
 from graphkit.runtime.arrays import Array, offsets_of, ranges
-
-if TYPE_CHECKING:
-    from graphkit.formats.text import Source
 
 
 class Transition(NamedTuple):
@@ -37,10 +33,15 @@ class Transition(NamedTuple):
 
 
 class TransitionModel:
-    """`tuples` has a sorted row for each transition-state, and `log_probs` is by transition-id.
+    """Kaldi's numbering of every transition of every tied HMM state.
 
-    Without `log_probs`, the probabilities are the topology's. Public are `topology`, `tuples`,
-    `log_probs`, the `num_` counts and the methods.
+    Public are `topology`, `tuples`, `log_probs`, the `num_` counts and the methods.
+
+    Args:
+        topology: The shape of each phone's HMM.
+        tuples: A sorted row (phone, HMM state, forward pdf, self-loop pdf) for each transition-state.
+        log_probs: By transition-id, with an unused first one. Default: the topology's.
+        name: What messages call it.
     """
 
     def __init__(
@@ -96,25 +97,21 @@ class TransitionModel:
         return kinds.tolist(), kind.ravel()
 
     @classmethod
-    def from_topology(cls, topology: Topology, tree: Tree | None = None) -> "TransitionModel":
-        """A model with the topology's probabilities. Without a tree it is of monophones."""
+    def from_topology(cls, topology: Topology, tree: Tree | None = None) -> Self:
+        """A model with the topology's probabilities.
+
+        Args:
+            topology: The shape of each phone's HMM.
+            tree: It ties the states. Default: monophones.
+        """
         return cls(topology, tuples_of(topology, tree or Tree.monophone(topology)))
 
-    @staticmethod
-    def read(source: "Source") -> "TransitionModel":
-        """From its own file or the front of a `final.mdl`, in text or binary form."""
-        from graphkit.formats.kaldi.model import read_transition_model
-
-        return read_transition_model(source)
-
-    def write(self, path: str | os.PathLike[str], *, binary: bool = True) -> None:
-        from graphkit.formats.kaldi.io import write_file
-        from graphkit.formats.kaldi.model import put_transition_model
-
-        write_file(path, put_transition_model, self, binary)
-
     def transition(self, transition_id: int) -> Transition:
-        """All that a transition-id stands for."""
+        """All that a transition-id stands for.
+
+        Args:
+            transition_id: From 1.
+        """
         if not 1 <= transition_id <= self.num_transition_ids:
             raise InputError(
                 f"{self.name} has transition-ids from 1 to {self.num_transition_ids}, not {transition_id}."
@@ -128,6 +125,14 @@ class TransitionModel:
         )
 
     def transition_state(self, phone: int, hmm_state: int, pdf: int, self_loop_pdf: int | None = None) -> int:
+        """The number, from 1, of a tied state.
+
+        Args:
+            phone: From 1.
+            hmm_state: From 0, within the phone.
+            pdf: That of the transitions which leave the state.
+            self_loop_pdf: That of its self-loop. Default: the same.
+        """
         wanted = (phone, hmm_state, pdf, pdf if self_loop_pdf is None else self_loop_pdf)
         found = np.flatnonzero((self.tuples == wanted).all(axis=1))
         if not len(found):
@@ -135,13 +140,23 @@ class TransitionModel:
         return int(found[0]) + 1
 
     def transition_id(self, transition_state: int, index: int) -> int:
+        """The number, from 1, of a transition.
+
+        Args:
+            transition_state: From 1.
+            index: From 0, among the transitions of its HMM state.
+        """
         ids = range(*self.first[transition_state - 1 :][:2]) if 0 < transition_state < len(self.first) else ()
         if not 0 <= index < len(ids):
             raise InputError(f"{self.name} has no transition {index} in transition-state {transition_state}.")
         return ids[index]
 
     def phone_starts(self, alignment: ArrayLike) -> Array:
-        """The first frame of each phone. Self-loops may follow their forward transition, or precede it."""
+        """The first frame of each phone.
+
+        Args:
+            alignment: Each frame's transition-id. Self-loops may follow their forward one, or precede it.
+        """
         ids = np.asarray(alignment, np.int64)
         loops, ends = self.is_loop[ids], self.is_final[ids]
         # Only the older order has a state that begins with a self-loop.

@@ -5,18 +5,14 @@ A node asks for the value of one key: the pdf class (key -1), or the phone at a 
 """
 
 import functools
-import os
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from graphkit.errors import InputError
 from graphkit.hmm.topology import NO_PDF, Topology, count_classes
 from graphkit.runtime.arrays import Array
-
-if TYPE_CHECKING:
-    from graphkit.formats.text import Source
 
 NULL, CONSTANT, TABLE, SPLIT = range(4)
 PDF_CLASS = -1
@@ -38,7 +34,16 @@ class Nodes(NamedTuple):
 
 
 class Tree:
-    """Public are `context_width`, `central_position`, `num_pdfs` and the methods but `leaves` and `pdfs`."""
+    """Kaldi's phonetic decision tree, from `read` or `monophone`.
+
+    Public are `context_width`, `central_position`, `num_pdfs`, and the methods but `leaves` and `pdfs`.
+
+    Args:
+        context_width: The number of phones in a window.
+        central_position: The place in it, from 0, of the phone whose pdf is sought.
+        nodes: The questions and answers, as private arrays.
+        name: What messages call it.
+    """
 
     def __init__(self, context_width: int, central_position: int, nodes: Nodes, name: str = "the tree"):
         self.context_width, self.central_position = context_width, central_position
@@ -59,8 +64,12 @@ class Tree:
         self.num_pdfs = int(pdfs.max()) + 1
 
     @classmethod
-    def monophone(cls, topology: Topology) -> "Tree":
-        """The tree with a pdf for each phone and pdf class, numbered in that order."""
+    def monophone(cls, topology: Topology) -> Self:
+        """The tree with a pdf for each phone and pdf class, numbered in that order.
+
+        Args:
+            topology: It gives the phones and their pdf classes.
+        """
         kind, key, edges, pdf = [TABLE], [0], [], 0
         for phone in range(topology.phones[-1] + 1):
             table = len(kind)
@@ -72,21 +81,13 @@ class Tree:
         edge, child = np.array(sorted(edges), np.int64).T
         return cls(1, 0, Nodes(np.array(kind), np.array(key), np.full(len(kind), -1), edge, child))
 
-    @staticmethod
-    def read(source: "Source") -> "Tree":
-        """From a Kaldi `tree` file, in text or binary form."""
-        from graphkit.formats.kaldi.tree import read_tree
-
-        return read_tree(source)
-
-    def write(self, path: str | os.PathLike[str], *, binary: bool = True) -> None:
-        from graphkit.formats.kaldi.io import write_file
-        from graphkit.formats.kaldi.tree import put_tree
-
-        write_file(path, put_tree, self, binary)
-
     def pdf(self, window: Sequence[int], pdf_class: int) -> int | None:
-        """The pdf of the window's central phone, or None where the tree has no answer."""
+        """The pdf of the window's central phone, or None where the tree has no answer.
+
+        Args:
+            window: `context_width` phones, with 0 for what lies beyond the utterance.
+            pdf_class: That of the HMM state.
+        """
         if len(window) != self.context_width:
             raise InputError(f"{self.name} takes windows of {self.context_width} phones, not {len(window)}.")
         pdf = int(self.pdfs(np.array([window]), np.array([pdf_class]))[0])
@@ -109,7 +110,11 @@ class Tree:
         return answers
 
     def pdf_info(self, topology: Topology) -> list[list[tuple[int, int]]]:
-        """For each pdf, the (phone, pdf class) pairs that share it."""
+        """For each pdf, the (phone, pdf class) pairs that share it.
+
+        Args:
+            topology: It gives the phones and their pdf classes.
+        """
         info: list[list[tuple[int, int]]] = [[] for _ in range(self.num_pdfs)]
         anything = (-1,) * self.context_width
         for phone in topology.phones:

@@ -1,4 +1,4 @@
-"""A table from labels to strings of labels: a lexicon with its symbols replaced by numbers."""
+"""A lexicon with its words and its tokens or phones replaced by their labels."""
 
 import itertools
 from collections.abc import Sequence
@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from graphkit.runtime.arrays import Array, offsets_of
+from graphkit.runtime.checks import LEAST_COST, are_within, has_form, require
 
 
 class PronunciationTable(NamedTuple):
-    """Row i spells `label[i]` as `units[offsets[i]:offsets[i + 1]]`. Rows are sorted by label."""
+    """Row i pronounces word `label[i]` as `units[offsets[i]:offsets[i + 1]]`. Rows are sorted by label."""
 
     label: Array  # int32, above 0
     offsets: Array  # int64, one more than there are rows; no row is empty
@@ -32,8 +33,13 @@ def make_pronunciations(
     )
 
 
+def table_of(rows: Sequence[tuple[int, Sequence[int], float]]) -> PronunciationTable:
+    """From rows of a word's label, its units and their cost."""
+    return make_pronunciations([row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows])
+
+
 def rows_of(pronunciations: PronunciationTable, label: int) -> range:
-    """The rows that spell one label."""
+    """The rows that pronounce one word."""
     return range(*np.searchsorted(pronunciations.label, np.array([label, label + 1], np.int32)).tolist())
 
 
@@ -42,3 +48,14 @@ def units_of(pronunciations: PronunciationTable, row: int) -> list[int]:
         pronunciations.offsets[row] : pronunciations.offsets[row + 1]
     ].tolist()
     return units
+
+
+def check_pronunciations(table: PronunciationTable, prefix: str, num_words: int, num_units: int) -> None:
+    """Raises `Misfit` with the name of the file at fault, which starts with `prefix`."""
+    label, offsets, units, cost = table
+    labels_fit = has_form(label, "i4", (None,)) and are_within(label, 1, num_words)
+    require(labels_fit and np.all(label[1:] >= label[:-1]), f"{prefix}label.npy")
+    require(has_form(units, "i4", (None,)) and are_within(units, 1, num_units), f"{prefix}units.npy")
+    ends_fit = has_form(offsets, "i8", (len(label) + 1,)) and (offsets[0], offsets[-1]) == (0, len(units))
+    require(ends_fit and np.all(offsets[1:] > offsets[:-1]), f"{prefix}offsets.npy")
+    require(has_form(cost, "f4", (len(label),)) and np.all(cost >= LEAST_COST), f"{prefix}cost.npy")

@@ -1,8 +1,10 @@
 """How the library speaks: through the `graphkit` logger, which only the command line prints."""
 
+import contextlib
 import itertools
 import logging
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
 
 log = logging.getLogger("graphkit")
 
@@ -16,3 +18,23 @@ def examples(items: Iterable[object], most: int = 5) -> str:
     """The first few items, quoted, for a message."""
     shown = [repr(str(item)[:40]) for item in itertools.islice(items, most + 1)]
     return ", ".join([*shown[:most], "..."] if len(shown) > most else shown) or "none"
+
+
+_held = threading.local()
+
+
+def _hold(record: logging.LogRecord) -> bool:
+    if (messages := getattr(_held, "messages", None)) is not None:
+        messages.append((record.levelno, record.getMessage()))
+    return messages is None
+
+
+@contextlib.contextmanager
+def held_messages() -> Iterator[list[tuple[int, str]]]:
+    """Within the block, what this thread logs goes to the list."""
+    log.addFilter(_hold)
+    outer, _held.messages = getattr(_held, "messages", None), []
+    try:
+        yield _held.messages
+    finally:
+        _held.messages = outer

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.builders.ctc.tlg_options import TlgOptions
-from graphkit.builders.ctc.vocabulary import Vocabulary
+from graphkit.builders.ctc.vocabulary import TokenVocabulary
 from graphkit.builders.language import Language
 from graphkit.lexicon.pronunciations import units_of
 from graphkit.lm.ngram import NgramModel
+from graphkit.options.building import TlgOptions
 from graphkit.runtime.memory import require_memory
 
 # Bytes of graph: for each arc of G, each letter on those, and each letter of the word that ends a history.
@@ -27,9 +27,9 @@ class Size(NamedTuple):
     memory: float
 
 
-def estimate_size(language: Language, vocabulary: Vocabulary, options: TlgOptions) -> Size:
+def estimate_size(language: Language, vocabulary: TokenVocabulary, options: TlgOptions) -> Size:
     pronunciations, source = vocabulary.pronunciations, language.source
-    lengths = np.diff(pronunciations.offsets) + vocabulary.speller.separated
+    lengths = np.diff(pronunciations.offsets) + (1 if vocabulary.speller.separated else 0)
     letters = np.bincount(pronunciations.label, lengths, len(vocabulary.words))[vocabulary.labels]  # by word
     if isinstance(source, NgramModel):
         uses = sum(np.bincount(ngrams.word, minlength=len(letters)) for ngrams in source.orders)
@@ -57,7 +57,7 @@ def estimate_size(language: Language, vocabulary: Vocabulary, options: TlgOption
     return Size(float(graph), float(memory))
 
 
-def _cuts_per_letter(vocabulary: Vocabulary) -> float:
+def _cuts_per_letter(vocabulary: TokenVocabulary) -> float:
     """How many tokens can start at a letter of a word, on average."""
     pronunciations, speller = vocabulary.pronunciations, vocabulary.speller
     if not speller.any_cut or not len(pronunciations.label):
@@ -68,11 +68,9 @@ def _cuts_per_letter(vocabulary: Vocabulary) -> float:
     return max(1.0, cuts / sum(map(len, words)))
 
 
-def require_tlg_memory(
-    language: Language, vocabulary: Vocabulary, options: TlgOptions, max_memory: str | float | None
-) -> None:
+def require_tlg_memory(language: Language, vocabulary: TokenVocabulary, options: TlgOptions) -> None:
     fix = "Shrink the language model with graphkit prune: its --ngrams, --order or --words."
     if options.backoff == "phi" or options.method == "pynini":
         fix += " The default --backoff and --method take far less."
     job = f"{language.name}: building the graph of its {language.size:,} n-grams or arcs"
-    require_memory(estimate_size(language, vocabulary, options).memory, max_memory, job, fix)
+    require_memory(estimate_size(language, vocabulary, options).memory, options.max_memory, job, fix)

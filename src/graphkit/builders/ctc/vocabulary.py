@@ -1,4 +1,4 @@
-"""Matching the language's words, the lexicon and the tokens, and saying what did not match."""
+"""The pronunciation of each word in a CTC model's tokens, and what to say of the words that have none."""
 
 import math
 from collections import defaultdict
@@ -8,33 +8,36 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.errors import BuildError
-from graphkit.graph.graph import Omitted
-from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
-from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
+from graphkit.graph.graph import Omission
+from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
+from graphkit.lexicon.matching import case_forms, case_notes, match_words, recased_words
+from graphkit.lexicon.pronunciations import PronunciationTable, table_of
 from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller
 from graphkit.lexicon.tokens import WORD_START, Tokens, is_special
 from graphkit.lm.ngram import UNKNOWN
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
-_Ways = list[tuple[list[int], float]]  # of one word: letters and cost
+_Pronunciations = list[tuple[list[int], float]]  # of one word: letters and cost
 _PHONES = frozenset([*"əɪʊɛʃʒŋɹʌɔɑ", "AE", "AH", "AO", "EH", "IH", "IY", "UW", "DH"])  # IPA's and ARPAbet's
 
 
-class Vocabulary(NamedTuple):
+class TokenVocabulary(NamedTuple):
+    tokens: Tokens
     words: list[str]  # by label: <eps>, the graph's words, its calls, then words that only the lexicon has
     labels: Array  # by word of the language; 0 for one that is left out
     first_call: int
     pronunciations: PronunciationTable
     speller: Speller
+    has_lexicon: bool
     phonetic: bool  # the lexicon does not write words as they are spelled
     token_words: bool  # the language's words are the tokens themselves
-    omitted: Omitted
+    omissions: dict[str, Omission]
     notes: list[str]
     warnings: list[str]
 
 
-def match_words(
+def make_vocabulary(
     tokens: Tokens,
     lexicon: Lexicon | None,
     words: Sequence[str],
@@ -44,18 +47,15 @@ def match_words(
     wanted: Collection[str] = (),
     calls: Sequence[str] = (),
     is_table: bool = False,
-) -> Vocabulary:
-    """Find the spellings of `words`, which the file `name` has.
+) -> TokenVocabulary:
+    """Find the pronunciations of `words`, which the file `name` has.
 
     The `wanted` words are the user's own, and are spelled out if the lexicon lacks them. `calls`
-    are words that the decoder spells. A symbol table, unlike a text, is expected to have #0.
+    are words whose sub-graphs the decoder makes. A symbol table, unlike a text, is expected to have #0.
     """
     real = [word for word in words if word not in NOT_WORDS and word not in calls]
     token_words = lexicon is None and _are_tokens(real, tokens)
-    unspaced = lexicon is None or all(map(UNSPACED_SCRIPT.match, lexicon.entries[-1].units))
-    unspaced &= (
-        2 * sum(map(bool, map(UNSPACED_SCRIPT.match, real))) > len(real) and not tokens.separator_named
-    )
+    unspaced = not tokens.separator_named and _is_unspaced(real, lexicon)
     speller = Speller(
         tokens.symbols,
         tokens.blank,
@@ -63,58 +63,43 @@ def match_words(
         separated=not unspaced,
         any_cut=lexicon is None and tokens.encode is None and not token_words,
     )
-    matcher = _Matcher(tokens, speller, lexicon, own_entries, token_words)
-    ways = {word: found for word in real if (found := matcher.ways_of(word, word in wanted))}
-    left_out = [word for word in real if word not in ways and word != UNKNOWN]
+    pronouncer = _Pronouncer(tokens, speller, lexicon, real, own_entries, token_words)
+    by_word = {word: found for word in real if (found := pronouncer.pronunciations_of(word, word in wanted))}
+    if not by_word and not calls:
+        raise BuildError(pronouncer.explain_no_words(name, real))
+    left_out = [word for word in real if word not in by_word and word != UNKNOWN]
     left_out += [word for word in ("#0", "<phi>") if word in words and not is_table]
-    if not ways and not calls:
-        raise BuildError(matcher.explain_no_words(name, real))
 
-    total = len(ways) + len(left_out)
-    notes = [f"Words: {len(ways):,} kept, {len(left_out):,} left out"]
-    if left_out:
-        notes[0] += f" ({len(left_out) / total:.1%}): {examples(left_out)}"
-    warnings = []
-    if 2 * len(left_out) > total:
-        warnings.append(
-            f"{name}: most of its words cannot be spelled: {examples(left_out)}. Check the tokens."
-        )
-    if (
-        lexicon is None
-        and len(phones := _PHONES.intersection(tokens.symbols).difference("".join(real), real)) > 3
-    ):
-        warnings.append(
-            f"{tokens.name}: its tokens look like phones ({examples(sorted(phones))}). Give a --lexicon."
-        )
+    notes, warnings = _count_words(name, len(by_word), left_out)
+    if lexicon is None:
+        warnings += _doubt_letters(tokens, real)
     if unspaced and tokens.separator:
         notes.append("The words are in a script with no spaces, so the separator between them is optional")
     if token_words:
         notes.append("The language model's units are the tokens; they are joined into words after the search")
 
-    label_of = {word: label for label, word in enumerate([*ways, *calls], 1)}
-    labels = np.array([label_of.get(word, 0) for word in words], np.int32)
-    first_call = len(ways) + 1
-    ways |= {word: [] for word in calls} | matcher.unused(label_of)
-    rows = [(label, letters, cost) for label, found in enumerate(ways.values(), 1) for letters, cost in found]
-    pronunciations = make_pronunciations(
-        [row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows]
-    )
-    notes += matcher.notes()
-    omitted: Omitted = {word: (True, []) for word in left_out}
-    for entry in matcher.unspellable:
-        if entry.word not in ways:
-            omitted[entry.word] = entry.word in omitted, matcher.lacking_in(entry.units)
-    return Vocabulary(
-        ["<eps>", *ways],
-        labels,
-        first_call,
-        pronunciations,
-        speller,
-        matcher.phonetic,
-        token_words,
-        omitted,
-        notes,
-        warnings,
+    label_of = {word: label for label, word in enumerate([*by_word, *calls], 1)}
+    first_call = len(by_word) + 1
+    by_word |= {word: [] for word in calls} | pronouncer.unused(label_of)
+    omissions = {word: Omission(True, []) for word in left_out}
+    for entry in pronouncer.unspellable:
+        if entry.word not in by_word:
+            omissions[entry.word] = Omission(entry.word in omissions, pronouncer.lacking_in(entry.units))
+    return TokenVocabulary(
+        tokens=tokens,
+        words=["<eps>", *by_word],
+        labels=np.array([label_of.get(word, 0) for word in words], np.int32),
+        first_call=first_call,
+        pronunciations=table_of(
+            [(label, *one) for label, some in enumerate(by_word.values(), 1) for one in some]
+        ),
+        speller=speller,
+        has_lexicon=lexicon is not None,
+        phonetic=pronouncer.phonetic,
+        token_words=token_words,
+        omissions=omissions,
+        notes=notes + pronouncer.notes(),
+        warnings=warnings,
     )
 
 
@@ -126,12 +111,41 @@ def _are_tokens(words: list[str], tokens: Tokens) -> bool:
     return marks_ends and len(shared) >= 0.8 * sum(word in symbols or not is_special(word) for word in words)
 
 
-class _Matcher:
+def _is_unspaced(words: list[str], lexicon: Lexicon | None) -> bool:
+    """Whether most words are in a script with no spaces, and are pronounced in its characters."""
+    if lexicon is not None and not all(map(UNSPACED_SCRIPT.match, lexicon.entries[-1].units)):
+        return False
+    return 2 * sum(1 for word in words if UNSPACED_SCRIPT.match(word)) > len(words)
+
+
+def _count_words(name: str, kept: int, left_out: list[str]) -> tuple[list[str], list[str]]:
+    """The build's notes and warnings."""
+    note = f"Words: {kept:,} kept, {len(left_out):,} left out"
+    if left_out:
+        note += f" ({len(left_out) / (kept + len(left_out)):.1%}): {examples(left_out)}"
+    if len(left_out) > kept:
+        return [note], [
+            f"{name}: most of its words cannot be spelled: {examples(left_out)}. Check the tokens."
+        ]
+    return [note], []
+
+
+def _doubt_letters(tokens: Tokens, words: list[str]) -> list[str]:
+    phones = _PHONES.intersection(tokens.symbols).difference("".join(words), words)
+    if len(phones) <= 3:
+        return []
+    return [f"{tokens.name}: its tokens look like phones ({examples(sorted(phones))}). Give a --lexicon."]
+
+
+class _Pronouncer:
+    """Gives a word the lexicon's pronunciations and the user's own, or else spells it in the tokens."""
+
     def __init__(
         self,
         tokens: Tokens,
         speller: Speller,
         lexicon: Lexicon | None,
+        words: Sequence[str],
         given: Sequence[Pronunciation],
         token_words: bool,
     ) -> None:
@@ -146,11 +160,8 @@ class _Matcher:
             )
         entries = lexicon.entries if lexicon else []
         self.listed = self._pronounce(entries)
-        self.names = list(self.listed)
-        self.index = SymbolIndex(self.names)
-        self.folded: dict[str, str] | None = None
-        self.used: set[str] = set()
-        self.recased: list[str] = []
+        self.matches = match_words(words, self.listed) if lexicon else {}
+        self.recased = recased_words(self.matches)
         sample = entries[:: len(entries) // 200 + 1]
         marks = {ord(mark): None for mark in (WORD_START, "|")}
         spelled = sum(
@@ -158,40 +169,28 @@ class _Matcher:
         )
         self.phonetic = 2 * spelled < len(sample)
 
-    def _pronounce(self, entries: Sequence[Pronunciation]) -> dict[str, _Ways]:
-        ways: dict[str, _Ways] = defaultdict(list)
+    def _pronounce(self, entries: Sequence[Pronunciation]) -> dict[str, _Pronunciations]:
+        by_word: dict[str, _Pronunciations] = defaultdict(list)
         for entry in entries:
             if letters := self.speller.pronounce(entry.units):
-                ways[entry.word].append((letters, -math.log(entry.probability)))
+                by_word[entry.word].append((letters, -math.log(entry.probability)))
             else:
                 self.unspellable.append(entry)
-        return dict(ways)
+        return dict(by_word)
 
-    def ways_of(self, word: str, wanted: bool) -> _Ways:
+    def pronunciations_of(self, word: str, wanted: bool) -> _Pronunciations:
         given = self.given.get(word, [])
         if self.token_words:
             token = self.speller.labels[word]
             return [([token], 0.0)] if token > 0 and token != self.tokens.blank else []
         if self.lexicon is None:
-            return given + [way for way in self._spelled(word) if way not in given]
-        if found := self._looked_up(word) + given:
+            return given + [one for one in self._spelled(word) if one not in given]
+        if found := self.listed.get(self.matches.get(word, ""), []) + given:
             return found
         return self._spelled(word) if wanted and not self.phonetic else []
 
-    def _looked_up(self, word: str) -> _Ways:
-        if (number := self.index[word]) >= 0:
-            name = self.names[number]
-        else:
-            if self.folded is None:
-                self.folded = {name.casefold(): name for name in reversed(self.names)}
-            if not (name := self.folded.get(word.casefold(), "")):
-                return []
-            self.recased.append(word)
-        self.used.add(name)
-        return self.listed[name]
-
-    def _spelled(self, word: str) -> _Ways:
-        for form in (word, word.lower(), word.upper()):
+    def _spelled(self, word: str) -> _Pronunciations:
+        for form in case_forms(word):
             if self.tokens.encode and not is_special(word):
                 pieces = self.tokens.encode(form)
                 cut = self.speller.pronounce(pieces) if pieces and not any(map(is_special, pieces)) else None
@@ -199,17 +198,15 @@ class _Matcher:
             else:
                 pronunciations = self.speller.spell(form)
             if pronunciations:
-                self.recased += [word] * (form != word)
+                if form != word:
+                    self.recased.append(word)
                 return [(letters, 0.0) for letters in pronunciations]
         return []
 
-    def unused(self, taken: Collection[str]) -> dict[str, _Ways]:
+    def unused(self, taken: Collection[str]) -> dict[str, _Pronunciations]:
         """Kept with the graph for alignment, and for the words that users bring later."""
-        return {
-            word: ways
-            for word, ways in (self.listed | self.given).items()
-            if word not in self.used and word not in taken and word not in NOT_WORDS
-        }
+        used = {*taken, *self.matches.values(), *NOT_WORDS}
+        return {word: found for word, found in (self.listed | self.given).items() if word not in used}
 
     def lacking_in(self, units: Iterable[str]) -> list[str]:
         return [
@@ -220,13 +217,7 @@ class _Matcher:
         return examples(self.lacking_in(unit for entry in self.unspellable for unit in entry.units))
 
     def notes(self) -> list[str]:
-        notes = []
-        if self.recased:
-            case = "lexicon's" if self.lexicon else "tokens'"
-            notes.append(
-                f"Letter case: words are spelled in the {case} case, and printed in the language model's "
-                f"({len(self.recased):,}: {examples(self.recased)})"
-            )
+        notes = case_notes(self.recased, "lexicon's" if self.lexicon else "tokens'")
         if self.lexicon and self.unspellable:
             notes.append(
                 f"Lexicon: {len(self.unspellable):,} entries are left out, from line "
@@ -249,6 +240,6 @@ class _Matcher:
                 f"{self._lacking_tokens()}. Give a lexicon written in the model's tokens."
             )
         return (
-            f"{self.lexicon.name} ({examples(self.names)}) and {name} ({theirs}) have no word in common. "
+            f"{self.lexicon.name} ({examples(self.listed)}) and {name} ({theirs}) have no word in common. "
             "Give a lexicon of the language model's words."
         )

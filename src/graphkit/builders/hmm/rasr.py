@@ -1,8 +1,8 @@
-"""A RASR system in the terms of build/hclg.py: its HMMs, and a G that reads lemmata.
+"""A RASR system as an HMM system: its phones and their HMMs, and a G that reads lemmata.
 
 A phone of the graph is a phoneme at a place in the word, since both the tying and the TDPs depend on
 that. A word may also be entered at its second state. That is a phone too, which lacks the first state,
-so each pronunciation has a second spelling. H's exits are RASR's "discharged" states: paths meet there
+so each pronunciation has a second row. H's exits are RASR's "discharged" states: paths meet there
 before they fan out, which keeps the arcs in step with those of the flat automaton.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 from graphkit.formats.rasr.tying import Tying
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs, sources
 from graphkit.fst.openfst.convert import from_pynini, to_pynini
+from graphkit.fst.openfst.optimize import compose
 from graphkit.hmm.allophones import BOUNDARIES, FINAL, INITIAL, Penalties, transitions
 from graphkit.hmm.system import HmmSystem, State, table_system
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
@@ -34,7 +35,7 @@ class Phone(NamedTuple):
     skipped: int  # states at its start: 0 or 1
 
 
-class Speller:
+class PhoneSet:
     """Numbers the phones that pronunciations use, and then makes their HMMs."""
 
     def __init__(self, phonemes: Sequence[Phoneme], entry: Sequence[float]) -> None:
@@ -43,13 +44,14 @@ class Speller:
         self.index = {phoneme.symbol: number for number, phoneme in enumerate(phonemes)}
         self.phones: dict[Phone, int] = {}
 
-    def spell(self, pronunciations: Iterable[tuple[int, Sequence[str], float]]) -> PronunciationTable:
+    def pronounce(self, pronunciations: Iterable[tuple[int, Sequence[str], float]]) -> PronunciationTable:
         """From rows of label, phonemes and cost."""
         labels, rows, costs = [], [], []
         for label, symbols, cost in pronunciations:
             numbers, last = [self.index[symbol] for symbol in symbols], len(symbols) - 1
-            word = [Phone(n, INITIAL * (at == 0) + FINAL * (at == last), 0) for at, n in enumerate(numbers)]
-            for skipped, entry in enumerate(self.entry[: len(self.phonemes[numbers[0]].states) + bool(last)]):
+            word = [Phone(number, _boundary(at, last), 0) for at, number in enumerate(numbers)]
+            can_skip = last > 0 or len(self.phonemes[numbers[0]].states) > 1  # The word has a second state.
+            for skipped, entry in enumerate(self.entry if can_skip else self.entry[:1]):
                 if entry < math.inf:
                     phones = [word[0]._replace(skipped=skipped), *word[1:]]
                     rows.append([self.phones.setdefault(phone, len(self.phones) + 1) for phone in phones])
@@ -88,6 +90,10 @@ class Speller:
         ]
 
 
+def _boundary(at: int, last: int) -> int:
+    return (INITIAL if at == 0 else 0) | (FINAL if at == last else 0)
+
+
 def sides_seen(in_context: bool, boundary: int, within_word: bool) -> list[bool]:
     """Whether an allophone has its left and its right neighbour, or `#` in their place."""
     return [in_context and not (within_word and boundary & side) for side in (INITIAL, FINAL)]
@@ -95,16 +101,13 @@ def sides_seen(in_context: bool, boundary: int, within_word: bool) -> list[bool]
 
 def lemma_g(g: FlatFst, tokens: Mapping[int, Sequence[int]], word_of: Array) -> FlatFst:
     """From an acceptor of LM tokens, a G that reads lemma l for `tokens[l]`, and writes `word_of[l]`."""
-    if all(len(some) == 1 for some in tokens.values()) and len(set(map(tuple, tokens.values()))) == len(
-        tokens
-    ):
+    are_distinct = len(set(map(tuple, tokens.values()))) == len(tokens)
+    if are_distinct and all(len(some) == 1 for some in tokens.values()):
         lemma_of = np.zeros(max(some[0] for some in tokens.values()) + 1, np.int32)
         lemma_of[[some[0] for some in tokens.values()]] = list(tokens)
         arcs = g.arcs.copy()
         arcs["ilabel"] = lemma_of[arcs["ilabel"]]
     else:
-        import pynini
-
         rows, fresh = [], 1
         for lemma, some in tokens.items():
             path = [0, *range(fresh, fresh + len(some) - 1), 0]
@@ -114,7 +117,7 @@ def lemma_g(g: FlatFst, tokens: Mapping[int, Sequence[int]], word_of: Array) -> 
             fresh += len(path) - 2
         source, ilabel, olabel, target = np.array(rows).T
         lemmata = from_arcs(0, [0] + [np.inf] * (fresh - 1), source, make_arcs(ilabel, olabel, 0, target))
-        g = from_pynini(pynini.compose(to_pynini(lemmata).arcsort("olabel"), to_pynini(g).arcsort("ilabel")))
+        g = from_pynini(compose(to_pynini(lemmata).arcsort("olabel"), to_pynini(g).arcsort("ilabel")))
         arcs = g.arcs.copy()
     arcs["olabel"] = word_of[arcs["ilabel"]]
     return from_arcs(g.start, g.states["final"], sources(g), arcs)

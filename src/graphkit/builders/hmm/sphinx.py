@@ -5,24 +5,44 @@ so that the graph's LM weight is 1.
 """
 
 import math
+from pathlib import Path
 
 import numpy as np
 
+from graphkit.builders.hmm.inputs import SystemAndWords, check_route, read_words
 from graphkit.builders.hmm.l import POSITIONS
-from graphkit.formats.sphinx.model import Mdef, SphinxModel
+from graphkit.builders.hmm.vocabulary import Phones
+from graphkit.formats.sphinx.model import Mdef, SphinxModel, read_sphinx_model
 from graphkit.graph.graph import Defaults
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem, State, table_system
 from graphkit.lexicon.pronunciations import make_pronunciations
+from graphkit.options.building import HclgOptions
+from graphkit.options.declare import Folder
 from graphkit.runtime.arrays import Array
 
 SILENCE = "SIL"
-SILENCE_PROB = 0.005
+_SILENCE_PROB = 0.005
 _NOISE_PROB = 1e-8
 _WORD_PROB = 0.65
 _SCALE = 1 / 6.5
 _BEAM = 15.0  # PocketSphinx's comes to 17, and it prunes word ends more tightly besides.
-SPHINX_DEFAULTS = Defaults(1.0, _SCALE, -math.log(_WORD_PROB) * _SCALE, _BEAM, 30000)
+_DEFAULTS = Defaults(1.0, _SCALE, -math.log(_WORD_PROB) * _SCALE, _BEAM, 30000)
+
+
+def read_sphinx(folder: Folder, options: HclgOptions) -> SystemAndWords:
+    check_route(options, "--sphinx", "lexicon", "model tree phones lang silence_phone self_loop_scale")
+    model = read_sphinx_model(folder)
+    system = sphinx_system(model, options.transition_scale)
+    phones = Phones(system.phones, range(1, len(system.phones)), str(Path(folder, "mdef")))
+    language, vocabulary = read_words(options, phones)
+    silence = _silence(model, system, _SILENCE_PROB if options.silence_prob is None else options.silence_prob)
+    notes = [
+        f"Model: Sphinx, {len(model.mdef.phones)} phones, {system.columns:,} senones",
+        *vocabulary.notes,
+        f"Fillers: {' '.join(system.phones[unit] for unit in silence.pronunciations.units) or 'none'}",
+    ]
+    return SystemAndWords(system, _DEFAULTS, language, vocabulary, silence, notes)
 
 
 def nearest_hmms(mdef: Mdef) -> Array:
@@ -57,7 +77,7 @@ def sphinx_system(model: SphinxModel, transition_scale: float = 1.0) -> HmmSyste
     names = [mdef.phones[b] + ("" if mdef.is_filler[b] else POSITIONS[p]) for b, p in variants]
     base, position = np.array([(0, 0), *variants]).T
     table = mdef.senones[nearest_hmms(mdef)[position, base]].astype(np.int32)
-    contexts = base * bool(len(mdef.triphones))
+    contexts = base.copy() if len(mdef.triphones) else np.zeros_like(base)
     if SILENCE in mdef.phones and len(mdef.triphones):
         contexts[0] = contexts[mdef.is_filler[base]] = mdef.phones.index(SILENCE)
     hmms = [
@@ -70,11 +90,11 @@ def sphinx_system(model: SphinxModel, transition_scale: float = 1.0) -> HmmSyste
     return table_system(["<eps>", *names], [[], *hmms], contexts, table, mdef.num_senones)
 
 
-def sphinx_pauses(model: SphinxModel, system: HmmSystem, silence_prob: float) -> OptionalSilence:
+def _silence(model: SphinxModel, system: HmmSystem, silence_prob: float) -> OptionalSilence:
     """Any number of silences and of the noise dictionary's fillers."""
     index = {phone.removesuffix("_S"): number for number, phone in enumerate(system.phones)}
     odds = dict.fromkeys(map(tuple, model.noises.values()), _NOISE_PROB)
     odds[(SILENCE,)] = silence_prob if SILENCE in index else 0
-    spelled = {phones: -math.log(p) * _SCALE for phones, p in odds.items() if p}
-    units = [[index[phone] for phone in phones] for phones in spelled]
-    return OptionalSilence(make_pronunciations([1] * len(units), units, list(spelled.values())), repeat=True)
+    costs = {phones: -math.log(p) * _SCALE for phones, p in odds.items() if p}
+    units = [[index[phone] for phone in phones] for phones in costs]
+    return OptionalSilence(make_pronunciations([1] * len(units), units, list(costs.values())), repeat=True)

@@ -1,24 +1,52 @@
-"""Joining a path's stretches into runs: one for each token, phone or HMM state."""
+"""Where the search ends a segment, and joining a path's segments into tokens, phones or HMM states."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.decode.search.state import CONTINUES, IGNORED, STARTS, STARTS_UNLESS_REPEATED
 from graphkit.graph.graph import Graph
-from graphkit.runtime.arrays import Array, read_only
+from graphkit.options.decoding import Level
+from graphkit.runtime.arrays import Array, read_only, record
 from graphkit.runtime.jit import kernel
 
-RUN = np.dtype(
+RUN = record(
     [
-        *((name, "i8") for name in ("unit", "state", "start", "end")),
-        ("stretches", "i8"),  # up to its end
-        ("words", "i8"),  # labels passed up to its end
-        *((name, "f8") for name in ("acoustic_before", "acoustic_after", "graph_before", "graph_after")),
+        ("unit", "i8"),
+        ("state", "i8"),  # of the HMM
+        ("start", "i8"),  # frames
+        ("end", "i8"),
+        ("num_segments", "i8"),  # of the path, up to the run's end
+        ("num_words", "i8"),  # likewise, of the word labels
+        ("acoustic_before", "f8"),  # the path's running totals
+        ("acoustic_after", "f8"),
+        ("graph_before", "f8"),
+        ("graph_after", "f8"),
     ]
 )
+"""The frames of one token, phone or HMM state."""
 
 
-class _Rule(NamedTuple):
+def segment_rules(graph: Graph, level: Level) -> tuple[Array, Array]:
+    """`Labels.segment_rule` and `leaves_phone`, which end a segment no more often than the level needs."""
+    labels = graph.labels
+    rule = np.full(len(labels), CONTINUES, np.int8)
+    leaves_phone = np.zeros(len(labels), bool)
+    if level == "text":
+        return rule, leaves_phone
+    if graph.kind == "tlg":
+        rule[:] = STARTS if graph.facts.topology == "minimal" else STARTS_UNLESS_REPEATED
+        rule[graph.facts.blank] = STARTS_UNLESS_REPEATED
+    elif level == "states":
+        rule[:] = np.where(labels["loop"], STARTS_UNLESS_REPEATED, STARTS)
+    else:
+        rule[labels["loop"]] = IGNORED
+        leaves_phone[:] = labels["final"]
+        leaves_phone[0] = True  # The costs before the first frame are a segment of their own at every level.
+    return rule, leaves_phone
+
+
+class _Joining(NamedTuple):
     is_ctc: bool
     blank: int
     repeats_are_new: bool  # CTC: one token may follow itself with no blank between
@@ -26,39 +54,61 @@ class _Rule(NamedTuple):
     keep_blanks: bool
 
 
-def runs_of(graph: Graph, stretches: Array, start: int, *, by_state: bool, keep_blanks: bool) -> Array:
-    """An array of RUN, for stretches that begin at frame `start`. Costs are running totals."""
-    details, runs = graph.details, np.empty(len(stretches), RUN)
-    repeats_are_new = details.get("topology", "full") != "full"
-    rule = _Rule(graph.kind == "tlg", details.get("blank", 0), repeats_are_new, by_state, keep_blanks)
-    return runs[: _join(stretches, start, read_only(graph.labels), rule, runs)]
+def runs_of(graph: Graph, segments: Array, start: int, *, by_state: bool, keep_blanks: bool) -> Array:
+    """An array of RUN, for segments that begin at frame `start`."""
+    facts, runs = graph.facts, np.empty(len(segments), RUN)
+    joining = _Joining(graph.kind == "tlg", facts.blank, facts.topology != "full", by_state, keep_blanks)
+    return runs[: _join(segments, start, read_only(graph.labels), joining, runs)]
 
 
 @kernel
-def _join(stretches: Array, frame: int, labels: Array, rule: _Rule, runs: Array) -> int:
-    """A stretch with no frames only adds its costs, to the run before it."""
-    count, words, acoustic, graph = 0, 0, 0.0, 0.0
-    last, has_ended, left_phone, is_kept = -1, False, False, False
-    for i in range(len(stretches)):
-        stretch = stretches[i]
-        if stretch.frame > frame:
-            number = max(stretch.label, ~stretch.label)
-            label = labels[number]
-            if rule.is_ctc:
-                is_new = number != last or (has_ended and rule.repeats_are_new and number != rule.blank)
+def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: Array) -> int:
+    """Gives the number of runs. A segment with no frames only adds its costs, to the run before it."""
+    num_runs = num_words = 0
+    acoustic = graph = 0.0
+    last_label = -1
+    has_ended = False  # A segment has ended, and was not just cut, since that label was first read.
+    left_phone = False  # The last forward label left its phone.
+    is_kept = False
+    for index in range(len(segments)):
+        segment = segments[index]
+        if segment.end > frame:
+            label = labels[segment.label]
+            is_blank = joining.is_ctc and segment.label == joining.blank
+            if joining.is_ctc:
+                is_new = segment.label != last_label or (
+                    has_ended and joining.repeats_are_new and not is_blank
+                )
             else:
-                is_new = last < 0 or (has_ended and not label.loop and (rule.by_state or left_phone))
+                is_new = last_label < 0 or (
+                    has_ended and not label["loop"] and (joining.by_state or left_phone)
+                )
             if is_new:
-                is_kept = rule.keep_blanks or not (rule.is_ctc and number == rule.blank)
-                run, count = runs[count], count + is_kept
-                run.unit, run.state, run.start = label.unit, label.state, frame
-                run.acoustic_before, run.graph_before = acoustic, graph if last >= 0 else 0.0
-            last, has_ended, left_phone = number, False, left_phone if label.loop else label.final
-        frame, words = stretch.frame, words + (stretch.word > 0)
-        acoustic, graph = acoustic + stretch.acoustic, graph + stretch.graph
-        has_ended |= stretch.label >= 0
+                is_kept = joining.keep_blanks or not is_blank
+            if is_new and is_kept:
+                run = runs[num_runs]
+                num_runs += 1
+                run.unit = label["unit"]
+                run.state = label["state"]
+                run.start = frame
+                run.acoustic_before = acoustic
+                run.graph_before = graph if last_label >= 0 else 0.0
+            last_label = segment.label
+            has_ended = False
+            if not label["loop"]:
+                left_phone = label["final"]
+        frame = segment.end
+        acoustic += segment.acoustic
+        graph += segment.graph
+        if segment.word:
+            num_words += 1
+        if not segment.is_cut:
+            has_ended = True
         if is_kept:
-            run = runs[count - 1]
-            run.end, run.stretches, run.words = frame, i + 1, words
-            run.acoustic_after, run.graph_after = acoustic, graph
-    return count
+            run = runs[num_runs - 1]
+            run.end = frame
+            run.num_segments = index + 1
+            run.num_words = num_words
+            run.acoustic_after = acoustic
+            run.graph_after = graph
+    return num_runs

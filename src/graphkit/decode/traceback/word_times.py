@@ -1,7 +1,7 @@
 """Which units of a path belong to which of its words.
 
 Optimization moves a word's label along the path, so the label says little about the word's time.
-The units do: they are matched against the words' spellings.
+The units do: they are matched against the words' pronunciations.
 """
 
 import bisect
@@ -16,16 +16,21 @@ _LONGEST_UNKNOWN_WORD = 40
 
 
 def word_spans(
-    word_table: WordTable, words: list[int], units: list[int], marks: Callable[[], list[int]], *, whole: bool
+    word_table: WordTable,
+    words: list[int],
+    units: list[int],
+    label_places: Callable[[], list[int]],
+    *,
+    whole: bool,
 ) -> list[Span]:
     """Unless `whole`, more units follow the words.
 
-    `marks` gives the units on which the words' labels lie, which serve where nothing better does.
+    `label_places` gives the units on which the words' labels lie, which serve where nothing better does.
     """
-    details, fillers = word_table.graph.details, frozenset(word_table.graph.fillers)
-    if details.get("unknown_phrases") and whole and [word_table[word] for word in words] == [UNKNOWN]:
+    facts, fillers = word_table.graph.facts, frozenset(word_table.graph.fillers)
+    if facts.unknown_phrases and whole and [word_table[word] for word in words] == [UNKNOWN]:
         return [_trimmed(units, fillers, 0, len(units))]
-    if details.get("separator") and details.get("separated", True):
+    if facts.separated:
         groups = _runs(units, fillers)
         if len(groups) == len(words) and whole:
             return groups
@@ -33,7 +38,7 @@ def word_spans(
         spans := _match(word_table, words, units, fillers, whole)
     ):
         return spans
-    return [_trimmed(units, fillers, a, b) for a, b in itertools.pairwise([*marks(), len(units)])]
+    return [_trimmed(units, fillers, a, b) for a, b in itertools.pairwise([*label_places(), len(units)])]
 
 
 def _runs(units: list[int], fillers: Collection[int]) -> list[Span]:
@@ -54,18 +59,22 @@ def _match(
 ) -> list[Span]:
     """Word by word, every place in the letters that the words so far can end at."""
     letters, starts = units, list(range(len(units) + 1))
-    if word_table.graph.details.get("any_cut"):
+    if word_table.graph.facts.any_cut:
         letters, starts = [], [0]
         for unit in units:
             letters += word_table.speller.letters_of([unit])
             starts.append(len(letters))
-    reached: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]  # end -> the end before, and this word's start
+    reached: list[dict[int, tuple[int, int]]] = [
+        {0: (0, 0)}
+    ]  # by a word's end: that of the word before, and its own start
     for number, word in enumerate(words, 1):
-        ways = [way for way, _ in word_table.ways_of(word)]
+        pronunciations = [pronunciation for pronunciation, _ in word_table.pronunciations_of(word)]
         ends: dict[int, tuple[int, int]] = {}
         for before in reached[-1]:
             for start in _after_fillers(letters, fillers, before):
-                for end in _ends(word_table, ways, letters, fillers, start, cut_short=number == len(words)):
+                for end in _ends(
+                    word_table, pronunciations, letters, fillers, start, cut_short=number == len(words)
+                ):
                     ends.setdefault(end, (before, start))
         if not ends:
             return []
@@ -90,25 +99,27 @@ def _after_fillers(letters: list[int], fillers: Collection[int], at: int) -> Ite
 
 def _ends(
     word_table: WordTable,
-    ways: list[list[int]],
+    pronunciations: list[list[int]],
     letters: list[int],
     fillers: Collection[int],
     start: int,
     *,
     cut_short: bool,
 ) -> Iterator[int]:
-    """Where a word that starts here can end. One with no spellings is unknown, and may be any letters."""
-    separated = word_table.graph.details.get("separated")
-    skippable, ends = word_table.graph.details.get("skippable", ()), []
-    for way in ways:
+    """Where a word that starts here can end. One with no pronunciation is unknown, and may be any letters."""
+    separated = word_table.graph.facts.separated
+    skippable, ends = word_table.graph.facts.skippable, []
+    for pronunciation in pronunciations:
         places = {start}
-        for letter in way:
+        for letter in pronunciation:
             read = {at + 1 for at in places if at < len(letters) and letters[at] == letter}
             places = read | places if letter in skippable else read
         ends += sorted(places)
-    if cut_short and any(letters[start:] == way[: len(letters) - start] for way in ways):
+    if cut_short and any(
+        letters[start:] == pronunciation[: len(letters) - start] for pronunciation in pronunciations
+    ):
         ends.append(len(letters))
-    if not ways:
+    if not pronunciations:
         for end in range(start + 1, min(len(letters), start + _LONGEST_UNKNOWN_WORD) + 1):
             if letters[end - 1] in fillers:
                 break

@@ -1,0 +1,54 @@
+"""`Graph` as users have it, and `load`."""
+
+import os
+from typing import TYPE_CHECKING, Self
+
+from graphkit.errors import GraphError
+from graphkit.fst.flat import is_sound
+from graphkit.fst.openfst.convert import to_pynini
+from graphkit.graph import folder as folders, graph as compiled
+
+if TYPE_CHECKING:
+    import pynini
+
+
+class Graph(compiled.Graph):
+    """A decoding graph, from `build_tlg`, `build_hclg`, `load` or `load_bare`. Threads may share one.
+
+    Its constructor is private, as are the attributes but these:
+        kind: "tlg" or "hclg".
+        words: The word of each output label.
+        columns: The width of a frame of scores.
+        defaults: The lm_weight, acoustic_scale, word_penalty, beam and max_active that it is decoded with.
+    """
+
+    @classmethod
+    def _of(cls, graph: compiled.Graph) -> Self:
+        return cls(**vars(graph))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write the graph folder, in one step.
+
+        Args:
+            folder: Where to write it. An earlier graph there is replaced, and nothing else is.
+        """
+        folders.save(self, folder)
+
+    def to_fst(self) -> "pynini.Fst":
+        """A copy of the TLG or HCLG."""
+        if not is_sound(self.fst):  # OpenFst trusts every index.
+            raise GraphError("The graph is damaged: an arc or state points outside it. Copy it again.")
+        return to_pynini(self.fst)
+
+
+def load(folder: str | os.PathLike[str], *, verify: bool = False) -> Graph:
+    """Open a graph folder. The FST is mapped into memory, not read.
+
+    Args:
+        folder: What `graphkit tlg`, `graphkit hclg` or `Graph.save` wrote.
+        verify: Check all of a large FST, and not only a sample. The other files are always checked whole.
+
+    Raises:
+        GraphError: The folder is missing, damaged or of a newer format.
+    """
+    return Graph._of(folders.load(folder, verify=verify))

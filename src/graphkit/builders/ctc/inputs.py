@@ -1,0 +1,162 @@
+"""What a TLG is made of: reading the user's files, choosing its words, and noting all that in a `Graph`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.builders.ctc.vocabulary import TokenVocabulary, make_vocabulary
+from graphkit.builders.inputs import NO_FST, input_digests, read_language
+from graphkit.builders.language import Language
+from graphkit.errors import BuildError
+from graphkit.formats.lexicon import read_lexicon
+from graphkit.formats.tokens import read_tokens
+from graphkit.graph.facts import Facts, UnknownWord
+from graphkit.graph.graph import CTC_DEFAULTS, Graph, pack_omissions
+from graphkit.hmm.labels import ctc_labels
+from graphkit.lexicon.entries import Lexicon
+from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.tokens import Tokens, choose_tokens
+from graphkit.lm.ngram import UNKNOWN, NgramModel
+from graphkit.options.building import LexiconOptions, TlgOptions, TokenOptions
+from graphkit.runtime.report import examples
+
+_SAVED_OPTIONS = ("topology", "backoff", "method", "open_vocabulary", "allow_unknown", "unknown_cost")
+
+
+class TlgInputs(NamedTuple):
+    tokens: Tokens
+    lexicon: Lexicon | None
+    language: Language
+
+
+def read_tlg_inputs(options: TlgOptions) -> TlgInputs:
+    tokens = load_tokens(options)
+    return TlgInputs(tokens, load_lexicon(options, tokens), read_language(options))
+
+
+def load_tokens(options: TokenOptions) -> Tokens:
+    listed = read_tokens(options.tokens, format=options.tokens_format, language=options.language)
+    return choose_tokens(
+        listed,
+        blank=options.blank,
+        separator=options.separator,
+        append_blank=options.append_blank,
+        columns=options.columns,
+    )
+
+
+def load_lexicon(options: LexiconOptions, tokens: Tokens) -> Lexicon | None:
+    if options.lexicon is None:
+        return None
+    return read_lexicon(options.lexicon, units=tokens.symbols, format=options.lexicon_format)
+
+
+def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, TokenVocabulary]:
+    """Which words the graph will have, and which of them are calls. The language may gain <unk>."""
+    tokens, lexicon, language = inputs
+    calls = _slots_of(language, lexicon) if options.method == "direct" else []
+    if options.open_vocabulary or options.allow_unknown:
+        _check_unknown_options(language, options)
+        if options.allow_unknown or isinstance(language.source, NgramModel):
+            language = language.with_unknown()
+        calls.append(UNKNOWN)
+    words = [word if word in calls or word not in language.slots else "<eps>" for word in language.words]
+    users_words = {*language.added, *language.slot_words}
+    vocabulary = make_vocabulary(
+        tokens,
+        lexicon,
+        words,
+        name=language.name,
+        own_entries=language.own_entries,
+        wanted=users_words,
+        calls=calls,
+    )
+
+    kept = set(vocabulary.words) if language.added else set()
+    if lacking := [word for word in language.added if word not in kept]:
+        raise BuildError(
+            f"--add-words: the tokens cannot spell {examples(lacking)}. Give their pronunciations."
+        )
+    lost = [word for word, omission in vocabulary.omissions.items() if omission.in_language]
+    if lost := [word for word in lost if word in users_words or not isinstance(language.source, NgramModel)]:
+        vocabulary.warnings.append(
+            f"The phrases with {examples(lost)} are left out, as those words have no pronunciation. "
+            "Give one with --add-words. A slot is written $NAME."
+        )
+    for slot in calls:
+        if slot != UNKNOWN and not language.slots.get(slot):
+            vocabulary.notes.append(f"Slot {slot} is empty: fill it with --slot, here or when decoding")
+    return language, vocabulary
+
+
+def _slots_of(language: Language, lexicon: Lexicon | None) -> list[str]:
+    """Those that the user filled, and each word like $NAME that the lexicon does not pronounce."""
+    listed = {entry.word for entry in lexicon.entries if entry.word[0] == "$"} if lexicon else set()
+    classes = [word for word in language.own_words if word[0] == "$" and word[1:2].isupper()]
+    return list(dict.fromkeys([*language.slots, *(word for word in classes if word not in listed)]))
+
+
+def _check_unknown_options(language: Language, options: TlgOptions) -> None:
+    is_model = isinstance(language.source, NgramModel)
+    if options.method != "direct":
+        raise BuildError("Unknown words need --method direct.")
+    if options.allow_unknown and (is_model or options.open_vocabulary):
+        raise BuildError(
+            "--allow-unknown is for a --grammar, and --open-vocabulary for a language model. Give one."
+        )
+    if options.open_vocabulary and not is_model and UNKNOWN not in language.own_words:
+        raise BuildError(
+            f"--open-vocabulary: {language.name} has no {UNKNOWN}. Add it, or use --allow-unknown."
+        )
+
+
+def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOptions) -> Graph:
+    """The graph but for its FST."""
+    tokens, columns = vocabulary.tokens, len(vocabulary.tokens.symbols) - 1
+    # Under the direct method, the words that only a slot has come and go with its list.
+    in_g = vocabulary.labels[: len(language.own_words)] if options.method == "direct" else vocabulary.labels
+    in_graph = np.zeros(len(vocabulary.words), bool)
+    in_graph[in_g] = True
+    in_graph[0] = in_graph[vocabulary.first_call :] = False
+    return Graph(
+        kind="tlg",
+        fst=NO_FST,
+        words=vocabulary.words,
+        units=tokens.symbols,
+        labels=ctc_labels(columns),
+        columns=columns,
+        defaults=CTC_DEFAULTS,
+        facts=_facts(language, vocabulary, options),
+        pronunciations=vocabulary.pronunciations,
+        fillers=[label for label in (tokens.blank, tokens.separator) if label],
+        in_graph=in_graph,
+        omitted=pack_omissions(vocabulary.omissions),
+        options={name: getattr(options, name) for name in _SAVED_OPTIONS},
+        inputs=input_digests(options, "tokens", "lexicon"),
+        notes=tokens.notes + vocabulary.notes,
+    )
+
+
+def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions) -> Facts:
+    labelled = zip(language.words, vocabulary.labels.tolist(), strict=True)
+    calls = {word: label for word, label in labelled if label >= vocabulary.first_call}
+    unknown = None
+    if UNKNOWN in calls:
+        unknown = UnknownWord(calls.pop(UNKNOWN), options.unknown_cost, options.open_vocabulary)
+    return Facts(
+        blank=vocabulary.tokens.blank,
+        separator=vocabulary.tokens.separator,
+        topology=options.topology,
+        blank_loops=options.method == "direct",
+        separated=vocabulary.speller.separated,
+        any_cut=vocabulary.speller.any_cut,
+        has_lexicon=vocabulary.has_lexicon,
+        phonetic=vocabulary.phonetic,
+        token_words=vocabulary.token_words,
+        first_call=vocabulary.first_call,
+        # The entries' own pronunciations are in the graph's table by now.
+        slots={slot: [Phrase(p.words, p.weight) for p in language.slots.get(slot, ())] for slot in calls},
+        unknown=unknown,
+        new_word_cost=float(-np.log(10) * language.new_word_logprob),
+        unknown_phrases=options.allow_unknown,
+    )

@@ -1,0 +1,74 @@
+"""T and L as pynini FSTs with symbol tables, for those who compose by hand."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from graphkit.builders.ctc import l as l_factor, t as t_factor
+from graphkit.builders.ctc.inputs import load_lexicon, load_tokens
+from graphkit.builders.ctc.vocabulary import make_vocabulary
+from graphkit.builders.inputs import read_language
+from graphkit.builders.word_symbols import backoff_label_in, number_words, read_word_symbols
+from graphkit.errors import InputError
+from graphkit.formats.text import name_of
+from graphkit.fst.openfst.convert import to_pynini
+from graphkit.fst.openfst.optimize import compose, symbol_table
+from graphkit.lexicon.entries import Lexicon
+from graphkit.lexicon.pronunciations import table_of, units_of
+from graphkit.options.building import LanguageOptions, LOptions, PhoneLexiconOptions, TOptions
+from graphkit.runtime.memory import require_memory
+from graphkit.runtime.report import log
+
+if TYPE_CHECKING:
+    import pynini
+
+_BYTES_PER_ARC_OF_T = 100
+
+
+def make_t(options: TOptions) -> "pynini.Fst":
+    tokens = load_tokens(options)
+    count, symbols = len(tokens.symbols), symbol_table(tokens.symbols)
+    if options.topology == "full":
+        job, fix = f"A full T of {count - 1:,} tokens", "Use --topology compact; graphkit tlg needs no T."
+        require_memory(count**2 * _BYTES_PER_ARC_OF_T, None, job, fix)
+    t = to_pynini(t_factor.make_t(np.arange(count), tokens.blank, options.topology))
+    return t.set_input_symbols(symbols).set_output_symbols(symbols).arcsort("olabel")
+
+
+def make_l(options: LOptions) -> "pynini.Fst":
+    for flag in options.given(PhoneLexiconOptions.__dataclass_fields__):
+        raise InputError(f"{flag} does not go with --tokens. Leave it out.")
+    tokens = load_tokens(options)
+    lexicon = load_lexicon(options, tokens)
+    table = _word_symbols(options, lexicon)
+    name = name_of(options.arpa if options.words is None else options.words)
+    vocabulary = make_vocabulary(tokens, lexicon, list(table), name=name, is_table=True)
+    log.info("\n".join(tokens.notes + vocabulary.notes))
+    for warning in vocabulary.warnings:
+        log.warning(warning)
+
+    found, speller = vocabulary.pronunciations, vocabulary.speller
+    rows = np.flatnonzero(found.label < vocabulary.first_call).tolist()
+    pronunciations = table_of(
+        [(table[vocabulary.words[found.label[row]]], units_of(found, row), found.cost[row]) for row in rows]
+    )
+    first_disambig = max(len(tokens.symbols) - 1, int(found.units.max())) + 1 if options.disambiguate else 0
+    flat = l_factor.make_l(
+        pronunciations, speller, first_disambig=first_disambig, backoff_label=backoff_label_in(table)
+    )
+    disambig = range(first_disambig, int(flat.arcs["ilabel"].max()) + 1 if options.disambiguate else 0)
+    fst = to_pynini(flat)
+    if speller.any_cut:
+        fst = compose(to_pynini(l_factor.make_cuts(speller, disambig)).arcsort("olabel"), fst)
+    inputs = dict(enumerate(tokens.symbols)) | {label: f"#{number}" for number, label in enumerate(disambig)}
+    fst.set_input_symbols(symbol_table(inputs))
+    fst.set_output_symbols(symbol_table({number: word for word, number in table.items()}))
+    return fst.arcsort("olabel")
+
+
+def _word_symbols(options: LOptions, lexicon: Lexicon | None) -> dict[str, int]:
+    if options.words is not None:
+        return read_word_symbols(options.words)
+    if options.arpa is not None or lexicon is None:
+        return number_words(read_language(LanguageOptions(arpa=options.arpa)).words)
+    return number_words(entry.word for entry in lexicon.entries)

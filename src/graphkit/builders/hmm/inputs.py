@@ -1,0 +1,88 @@
+"""What each family of HMM systems supplies for an HCLG. `hclg.make_hclg` does the rest."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphkit.builders.hmm.vocabulary import Phones, PhoneVocabulary, read_vocabulary
+from graphkit.builders.inputs import NO_FST, read_language
+from graphkit.builders.language import Language
+from graphkit.builders.reference import GivenL
+from graphkit.errors import InputError
+from graphkit.fst.flat import FlatFst
+from graphkit.graph.facts import Facts
+from graphkit.graph.graph import Defaults, Graph, Omission, pack_omissions
+from graphkit.hmm.silence import OptionalSilence
+from graphkit.hmm.system import HmmSystem
+from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.options.building import HclgOptions
+from graphkit.options.declare import flag_of
+
+
+class HclgInputs(NamedTuple):
+    graph: Graph  # but for its FST; it keeps the system and the silence, for alignment
+    system: HmmSystem
+    silence: OptionalSilence
+    # The pronunciations of G's input labels, in the system's phones and with scaled costs. A phone's
+    # position in the word, where it matters, is part of the phone.
+    lexicon: PronunciationTable | GivenL
+    make_g: Callable[[], FlatFst]  # G's output labels index `graph.words`
+
+
+class SystemAndWords(NamedTuple):
+    """A Kaldi or Sphinx model with a lexicon and a language, which `graphkit check` also looks at."""
+
+    system: HmmSystem
+    defaults: Defaults
+    language: Language
+    vocabulary: PhoneVocabulary
+    silence: OptionalSilence
+    notes: list[str]
+
+    def hclg_inputs(self, options: HclgOptions) -> HclgInputs:
+        system, defaults, language, vocabulary, silence, notes = self
+        left_out = [word for word, label in zip(language.words, vocabulary.labels, strict=True) if not label]
+        graph = describe_hclg(
+            system,
+            silence,
+            words=vocabulary.words,
+            pronunciations=vocabulary.pronunciations,
+            defaults=defaults,
+            facts=Facts(unknown_phrases=options.allow_unknown),
+            omitted=pack_omissions(dict.fromkeys(left_out, Omission(True, []))),
+            notes=notes,
+        )
+        make_g = functools.partial(language.make_g, vocabulary.labels)
+        return HclgInputs(graph, system, silence, vocabulary.pronunciations, make_g)
+
+
+def describe_hclg(system: HmmSystem, silence: OptionalSilence, **fields: Any) -> Graph:
+    """The graph but for its FST. `fields` are the further fields of `Graph`."""
+    return Graph(
+        kind="hclg",
+        fst=NO_FST,
+        units=system.phones,
+        labels=system.labels,
+        columns=system.columns,
+        fillers=np.unique(silence.pronunciations.units).tolist(),
+        hmm_system=system,
+        silence=silence,
+        **fields,
+    )
+
+
+def read_words(options: HclgOptions, phones: Phones) -> tuple[Language, PhoneVocabulary]:
+    language = read_language(options)
+    if options.allow_unknown:
+        language = language.with_unknown(phones.whole_words(), options.unknown_cost)
+    return language, read_vocabulary(options, phones, language)
+
+
+def check_route(options: HclgOptions, route: str, needed: str, unused: str = "") -> None:
+    """`needed` and `unused` list the options that this way of building must have, and must not."""
+    if missing := [flag_of(name) for name in needed.split() if getattr(options, name) is None]:
+        raise InputError(f"{route} needs {' and '.join(missing)}. See graphkit hclg --help.")
+    if extra := options.given(unused.split()):
+        raise InputError(f"{route} does not go with {' or '.join(extra)}. Leave one of them out.")

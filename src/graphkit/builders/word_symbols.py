@@ -1,0 +1,58 @@
+"""The table of words that an L and a G share when they are made apart, and that G."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from graphkit.builders.inputs import read_language
+from graphkit.errors import BuildError
+from graphkit.formats.openfst.symbols import read_symbols
+from graphkit.formats.text import name_of
+from graphkit.fst.openfst.convert import to_pynini
+from graphkit.fst.openfst.optimize import symbol_table
+from graphkit.lexicon.entries import NOT_WORDS
+from graphkit.options.building import GOptions
+from graphkit.runtime.report import examples
+
+if TYPE_CHECKING:
+    import pynini
+
+_PHI = "<phi>"
+
+
+def number_words(words: Iterable[str]) -> dict[str, int]:
+    distinct = dict.fromkeys(word for word in words if word not in NOT_WORDS)
+    return {word: number for number, word in enumerate(["<eps>", _PHI, *distinct])}
+
+
+def read_word_symbols(words: Any) -> dict[str, int]:
+    """From a file, a mapping or a `pynini.SymbolTable`."""
+    if isinstance(words, str | os.PathLike) or (hasattr(words, "read") and not hasattr(words, "find")):
+        table = read_symbols(words)
+    else:
+        table = dict(words) if isinstance(words, Mapping) else {word: number for number, word in words}
+    return {"<eps>": 0} | {word: number for word, number in table.items() if number}
+
+
+def backoff_label_in(table: Mapping[str, int]) -> int:
+    """0 if it has none."""
+    return table.get(_PHI, table.get("#0", 0))
+
+
+def make_symbolic_g(options: GOptions) -> "pynini.Fst":
+    language, name = read_language(options), name_of(options.words)
+    table = number_words(language.words) if options.words is None else read_word_symbols(options.words)
+    labels = np.array([0 if word in NOT_WORDS else table.get(word, 0) for word in language.words])
+    if not labels.any():
+        raise BuildError(
+            f"{name} ({examples(table)}) has no word of {language.name} "
+            f"({examples(language.words)}). Give the table of L's output labels."
+        )
+    backoff_label = backoff_label_in(table) if options.backoff == "phi" else 0
+    if options.backoff == "phi" and not backoff_label:
+        raise BuildError(f"{name}: it has no {_PHI} or #0 for the back-off arcs. Add one.")
+    symbols = symbol_table({number: word for word, number in table.items()})
+    g = to_pynini(language.make_g(labels, backoff_label=backoff_label))
+    return g.set_input_symbols(symbols).set_output_symbols(symbols)

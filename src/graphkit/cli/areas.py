@@ -1,0 +1,20 @@
+"""Which module has each command."""
+
+# Task, then module, then its commands. Command `make-t` is the module's `make_t_command`.
+AREAS = {
+    "Build a graph": {"build": "tlg hclg", "check": "check", "export": "export"},
+    "Decode and score": {"decode": "decode", "align": "align", "score": "score", "tune": "tune"},
+    "Language models": {"lm": "lm perplexity prune ngramread arpa2fst"},
+    "One transducer at a time": {
+        "transducers": "make-t make-l make-g make-c make-h add-self-loops remove-disambig",
+    },
+    "Kaldi models": {
+        "kaldi": "copy-transition-model show-transitions tree-info draw-tree ali-to-phones ali-to-pdf"
+    },
+    "OpenFst's commands": {
+        "fst_files": "compile print info draw convert symbols",
+        "fst_algebra": "compose phi-compose arcsort determinize minimize rmepsilon push relabel project "
+        "invert connect union concat closure replace shortestpath topsort randgen equivalent",
+        "shims": "shims",
+    },
+}

@@ -1,0 +1,106 @@
+"""A job, and what a worker does with its utterances. `run` says where the workers are."""
+
+import collections
+import itertools
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from graphkit.corpus.inputs import Utterance, model_input
+from graphkit.decode.model import AcousticModel
+from graphkit.errors import GraphkitError
+from graphkit.formats.wav import Audio
+from graphkit.graph.graph import Graph
+from graphkit.models.registry import load_model
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.report import held_messages, log
+
+Result = TypeVar("Result")
+Work = Callable[[Utterance, Array], Result]
+Setup = Callable[[Graph, AcousticModel | None], Work[Result]]
+"""It is called once in each worker, with the graph and the model. Its function gets each utterance with
+its scores or the model's input, and raises GraphkitError for one that it cannot handle."""
+
+MAX_BATCH = 128
+BATCHES_AHEAD = 8  # for each worker, so that one long utterance leaves none of the others idle
+
+
+@dataclass(frozen=True)
+class Job(Generic[Result]):
+    """What to do with each utterance. For Dask, `setup` and `reopen` must be small and picklable."""
+
+    graph: Graph
+    setup: Setup[Result]
+    reopen: Callable[[], Graph] | None = None  # opens the graph on another machine, by absolute paths
+    model: str | AcousticModel | None = None  # TYPE:SOURCE is loaded by each worker
+    model_options: Mapping[str, str] | None = None
+
+
+class Outcome(NamedTuple, Generic[Result]):
+    id: str
+    result: Result | None  # None if it failed
+    error: str | None = None
+    frames: int = 0  # of scores or features
+    seconds: float = 0.0  # of audio
+
+
+class Batch(NamedTuple):
+    outcomes: list[Outcome[Any]]
+    messages: list[tuple[int, str]]  # what the worker logged, with its level
+    seconds: float
+
+
+class Worker(Generic[Result]):
+    def __init__(self, job: Job[Result]) -> None:
+        self.model = load_model(job.model, job.model_options) if isinstance(job.model, str) else job.model
+        self.work = job.setup(job.graph, self.model)
+
+    def __call__(self, utterance: Utterance) -> Outcome[Result]:
+        try:
+            data = utterance.read()
+            result = self.work(utterance, model_input(utterance, data, self.model))
+        except GraphkitError as error:
+            return Outcome(utterance.id, None, str(error))
+        if isinstance(data, Audio):
+            return Outcome(utterance.id, result, seconds=len(data.samples) / data.rate)
+        shape: Any = getattr(data, "shape", ())
+        return Outcome(utterance.id, result, frames=shape[-2] if len(shape) > 1 else 0)
+
+
+def in_order(
+    submit: Callable[[list[Utterance]], Any],
+    utterances: Iterator[Utterance],
+    workers: Callable[[], int],
+    batch_seconds: float,
+) -> Iterator[Outcome[Any]]:
+    """Hand out batches that take about `batch_seconds` each. `submit` returns a future of a `Batch`."""
+    pending: collections.deque[Any] = collections.deque()
+    size, more = 1, True
+    said: set[tuple[int, str]] = set()  # Each worker repeats what is said once for a run.
+    try:
+        while more or pending:
+            if more and (batch := list(itertools.islice(utterances, size))):
+                pending.append(submit(batch))
+            else:
+                more = False
+            while pending and (not more or pending[0].done() or len(pending) >= BATCHES_AHEAD * workers()):
+                done: Batch = pending.popleft().result()
+                fitting = int(len(done.outcomes) * batch_seconds / max(done.seconds, 1e-6))
+                size = max(1, min(fitting, 2 * size, MAX_BATCH))
+                for message in done.messages:
+                    if message not in said:
+                        said.add(message)
+                        log.log(*message)
+                yield from done.outcomes
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def run_batch(worker: Callable[[], Worker[Any]], utterances: list[Utterance]) -> Batch:
+    """What a worker does with a batch. Its messages travel with the results."""
+    with held_messages() as messages:
+        work = worker()
+        started = time.perf_counter()
+        return Batch(list(map(work, utterances)), messages, time.perf_counter() - started)

@@ -1,0 +1,137 @@
+"""Back-pointers: when the search writes one, reading a path from them, and reclaiming the dead ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from graphkit.decode.search.space import Arc
+from graphkit.decode.search.state import (
+    IGNORED,
+    STARTS,
+    STARTS_UNLESS_REPEATED,
+    Frame,
+    Labels,
+    OutOfBackPointers,
+    Token,
+)
+from graphkit.runtime.arrays import Array, record
+from graphkit.runtime.jit import inner, kernel, unsigned
+
+BACK_POINTER = record(
+    [
+        ("acoustic", "f8"),  # the unscaled costs of its segment
+        ("graph", "f8"),
+        ("previous", "i4"),  # always a lower number than its own
+        ("label", "i4"),
+        ("word", "i4"),  # or 0
+        ("end", "i4"),  # how many frames had been read
+        ("is_cut", "?"),  # the next segment goes on with the same token, phone or HMM state
+    ]
+)
+
+
+@inner
+def starts_segment(labels: Labels, token: Token, arc: Arc) -> bool:
+    """Whether the token's segment ends before it takes this emitting arc."""
+    rule = labels.segment_rule[unsigned(arc.ilabel)]
+    if rule == IGNORED:
+        return False
+    if rule == STARTS or labels.leaves_phone[unsigned(token.label)]:
+        return True
+    is_repeat = arc.ilabel == token.label and arc.next.state == token.state
+    return bool(rule == STARTS_UNLESS_REPEATED and not is_repeat)
+
+
+@inner
+def add_back_pointer(frame: Frame, token: Token, end: int, is_cut: bool) -> int:
+    """Write down the token's segment, and give the number of that back-pointer."""
+    number: int = frame.state.num_back_pointers
+    if number == len(frame.memory.back_pointers):
+        raise OutOfBackPointers
+    frame.state.num_back_pointers += 1
+    written = frame.memory.back_pointers[unsigned(number)]
+    written.acoustic = token.acoustic
+    written.graph = token.graph
+    written.previous = token.back_pointer
+    written.label = token.label
+    written.word = token.word
+    written.end = end
+    written.is_cut = is_cut
+    return number
+
+
+@inner
+def end_segment(frame: Frame, token: Token, end: int, is_cut: bool) -> None:
+    """Write down the token's segment, and start it on an empty one."""
+    token.back_pointer = add_back_pointer(frame, token, end, is_cut)
+    token.word = 0
+    token.acoustic = 0.0
+    token.graph = 0.0
+
+
+def segments_of(back_pointers: Array, spans: Sequence[tuple[int, int]], token: Token, frames: int) -> Array:
+    """A path as an array of BACK_POINTER, which ends in the token's own segment.
+
+    A span `(after, last)` is the chain that leads back from `last` up to, but without, `after`. They are
+    given from the end of the path to its start.
+    """
+    chain = np.empty(sum(last - after for after, last in spans) + 1, np.int32)
+    first = len(chain) - 1
+    chain[first] = 0
+    for after, last in spans:
+        first = _walk_back(back_pointers, after, last, chain, first)
+    segments = back_pointers.take(chain[first:])
+    segments[-1] = token["acoustic"], token["graph"], 0, token["label"], token["word"], frames, False
+    return segments
+
+
+def join_segments(parts: list[Array]) -> Array:
+    """numpy would copy them field by field."""
+    if len(filled := [part for part in parts if len(part)]) == 1:
+        return filled[0]
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(BACK_POINTER)
+
+
+def reclaim(back_pointers: Array, pointers: list[Array]) -> tuple[Array, int]:
+    """Move the back-pointers that `pointers` reach to the front, and renumber `pointers` in place.
+
+    The segments that all the paths share are taken out. Gives those, and how many back-pointers are left.
+    """
+    kept = reachable(back_pointers, pointers)
+    previous = kept["previous"]
+    forks = previous[1:][previous[1:] != np.arange(len(kept) - 1)]
+    last_shared = int(np.concatenate([forks, *pointers]).min())
+    settled = kept[1 : last_shared + 1].copy()
+    for numbers in (previous, *pointers):
+        numbers -= last_shared
+    back_pointers[1 : len(kept) - last_shared] = kept[last_shared + 1 :]
+    return settled, len(kept) - last_shared
+
+
+def reachable(links: Array, pointers: list[Array]) -> Array:
+    """Row 0 and the rows that `pointers` reach by the field `previous`. Both are renumbered to match."""
+    is_live = np.zeros(len(links), bool)
+    is_live[np.concatenate([[0], *pointers])] = True
+    _mark_ancestors(links, is_live)
+    live = np.flatnonzero(is_live)
+    kept = links.take(live)
+    for numbers in (kept["previous"], *pointers):
+        numbers[:] = np.searchsorted(live, numbers)
+    return kept
+
+
+@kernel
+def _walk_back(back_pointers: Array, after: int, last: int, chain: Array, first: int) -> int:
+    """Fill `chain` backwards from `first`, and give where it then starts."""
+    while last > after:
+        first -= 1
+        chain[first] = last
+        last = back_pointers[last].previous
+    return first
+
+
+@kernel
+def _mark_ancestors(links: Array, is_live: Array) -> None:
+    for number in range(len(links) - 1, 0, -1):
+        if is_live[number]:
+            is_live[links[number].previous] = True

@@ -1,0 +1,51 @@
+"""What the search asks of a search space. `decode.spaces` has those that there are.
+
+A space numbers the arcs of each place in a row, in any way that suits it. Emitting arcs read a frame,
+and are sorted by input label; epsilon arcs read none. A space trusts no index that came from a file,
+and raises `GraphError(DAMAGED)` for one that points outside its tables.
+"""
+
+from typing import NamedTuple, Protocol
+
+NO_CONTEXT = -1
+DAMAGED = (
+    "The graph is damaged: an arc or state points outside it, or has a label that its "
+    "tables lack. Copy it again, or rebuild it."
+)
+
+
+class Place(NamedTuple):
+    """Where a token stands. Paths that meet in one place have the same future."""
+
+    state: int
+    context: int  # whatever else the space must remember, such as where a call returns; or NO_CONTEXT
+
+
+class Arc(NamedTuple):
+    ilabel: int
+    word: int  # its output label, or 0
+    weight: float  # an arc that is closed costs infinity
+    next: Place
+
+
+class SearchSpace(Protocol):
+    """A `kernel_class`. The search is compiled for each one, so these calls cost nothing."""
+
+    def emitting_arcs(self, place: Place) -> tuple[int, int]:
+        """The number of the first, and one past that of the last."""
+
+    def emitting_arc(self, place: Place, number: int) -> Arc: ...
+
+    def epsilon_arcs(self, place: Place) -> tuple[int, int]:
+        """The number of the first, and one past that of the last."""
+
+    def epsilon_arc(self, place: Place, number: int, at_end: bool) -> Arc:
+        """Some are open only `at_end`, when the last frame has been read."""
+
+    def final_cost(self, place: Place) -> float: ...
+
+    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
+        """Whether an emitting arc may follow the label that was read last."""
+
+    def prefetch_arcs(self, state: int, lines: int) -> None:
+        """Start loading this many cache lines of a state's arcs. A bad state does no harm."""

@@ -1,0 +1,81 @@
+"""The search space of one FST in memory: a TLG or an HCLG as it was built."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.decode.search.space import DAMAGED, Arc, Place
+from graphkit.errors import GraphError
+from graphkit.fst.flat import FlatFst
+from graphkit.runtime.arrays import Array, read_only
+from graphkit.runtime.jit import inner, kernel_class, prefetch, unsigned, wide
+
+_NO_STATE = -1
+_ARCS_A_CACHE_LINE = 4
+
+
+@kernel_class
+class StaticSpace(NamedTuple):
+    """An arc's number is its index in the FST. A place's context is passed on as it is."""
+
+    states: Array
+    arcs: Array
+    dead_end: int  # a final state with no arcs, which is not worth entering before the end
+
+    def emitting_arcs(self, place: Place) -> tuple[int, int]:
+        _, first_emitting, end = _arc_range(self, place.state)
+        return first_emitting, end
+
+    def emitting_arc(self, place: Place, number: int) -> Arc:
+        arc = self.arcs[unsigned(number)]
+        return Arc(
+            wide(arc.ilabel), wide(arc.olabel), np.float64(arc.weight), Place(wide(arc.next), place.context)
+        )
+
+    def epsilon_arcs(self, place: Place) -> tuple[int, int]:
+        first, first_emitting, _ = _arc_range(self, place.state)
+        return first, first_emitting
+
+    def epsilon_arc(self, place: Place, number: int, at_end: bool) -> Arc:
+        arc = self.emitting_arc(place, number)
+        if arc.next.state == self.dead_end and not at_end:
+            return closed_arc(place)
+        return arc
+
+    def final_cost(self, place: Place) -> float:
+        if unsigned(place.state) >= len(self.states):
+            return np.inf
+        return np.float64(self.states[place.state].final)
+
+    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
+        return True
+
+    def prefetch_arcs(self, state: int, lines: int) -> None:
+        found = self.states[min(unsigned(state), unsigned(len(self.states) - 1))]
+        for line in range(lines):
+            prefetch(self.arcs, wide(found.first) + min(_ARCS_A_CACHE_LINE * line, wide(found.count) - 1))
+
+
+def static_space(fst: FlatFst, dead_end: int | None = None) -> StaticSpace:
+    return StaticSpace(
+        read_only(fst.states), read_only(fst.arcs), _NO_STATE if dead_end is None else dead_end
+    )
+
+
+@inner
+def closed_arc(place: Place) -> Arc:
+    return Arc(0, 0, np.inf, place)
+
+
+@inner
+def _arc_range(space: StaticSpace, number: int) -> tuple[int, int, int]:
+    """Where a state's arcs start, where its emitting ones do, and where they end."""
+    if unsigned(number) >= len(space.states):
+        raise GraphError(DAMAGED)
+    state = space.states[unsigned(number)]
+    first = wide(state.first)
+    first_emitting = first + wide(state.iepsilons)
+    end = first + wide(state.count)
+    if first_emitting > end or end > len(space.arcs):
+        raise GraphError(DAMAGED)
+    return first, first_emitting, end

@@ -1,0 +1,175 @@
+"""The files of a graph folder, each under a checksum in its manifest. `folder` says what they mean."""
+
+import contextlib
+import hashlib
+import io
+import json
+import mmap
+import os
+import shutil
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from graphkit.errors import GraphError, InputError
+from graphkit.formats.cursor import Cursor
+from graphkit.formats.numpy_files import read_npy
+from graphkit.formats.openfst.symbols import format_symbols
+from graphkit.fst.binary import view_const, write_const
+from graphkit.fst.flat import FlatFst
+from graphkit.hmm.labels import LABEL
+from graphkit.runtime.arrays import Array
+from graphkit.runtime.atomic import atomic_folder, check_folder_place
+
+FORMAT, VERSION = "graphkit graph", 1
+MANIFEST = "graph.json"
+_WHOLE_CHECK_BYTES = 1 << 25  # A larger FST is only sampled at load, to keep the start fast.
+_MADV_POPULATE_READ = 22
+REBUILD = "Copy the whole folder again, or rebuild the graph."
+
+
+Folder = str | os.PathLike[str]
+Content = FlatFst | Array | Sequence[str]  # of a .fst, a .npy and a .txt file
+
+
+def check_replaceable(folder: Folder) -> list[Path]:
+    """Refuse a path that holds anything but a graph. Gives what the user has put beside the graph."""
+    check_folder_place(path := Path(folder))
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return []
+    try:
+        ours = {MANIFEST, *read_manifest(path)["files"]}
+    except (GraphError, KeyError, TypeError):
+        raise GraphError(
+            f"{folder}: it exists and is not a graph folder, so it is left alone. Choose another --out."
+        ) from None
+    return [item for item in path.iterdir() if item.name not in ours]
+
+
+def write_files(folder: Folder, manifest: dict[str, Any], files: Mapping[str, Content]) -> None:
+    """Write the folder in one step. It replaces an earlier graph, and nothing else."""
+    others = check_replaceable(folder)
+    with atomic_folder(folder) as new:
+        checksums = {name: _write_file(new / name, content) for name, content in files.items()}
+        manifest = {"format": FORMAT, "version": VERSION, **manifest, "files": checksums}
+        (new / MANIFEST).write_bytes(manifest_text(json.loads(json.dumps(manifest))))
+        _carry_over(others, new)
+
+
+def _write_file(path: Path, content: Content) -> dict[str, int]:
+    """Gives its checksums."""
+    if isinstance(content, FlatFst):
+        with open(path, "wb") as file:
+            write_const(content, file)
+        return {"crc32": _fst_checksum(content), "sample_crc32": _fst_sample(content)}
+    data = _npy(content) if isinstance(content, np.ndarray) else format_symbols(content)
+    path.write_bytes(data)
+    return {"crc32": zlib.crc32(data)}
+
+
+def _carry_over(others: list[Path], new: Path) -> None:
+    """Keep what the user put in the old folder. Hard links leave it in place there until the swap."""
+    for item in others:
+        if item.is_dir() and not item.is_symlink():
+            shutil.copytree(item, new / item.name, symlinks=True, copy_function=os.link)
+        else:
+            os.link(item, new / item.name, follow_symlinks=False)
+
+
+def read_manifest(path: Path) -> dict[str, Any]:
+    if not (path / MANIFEST).is_file():
+        found = f"it has no {MANIFEST}, so is not a graph folder" if path.exists() else "no such folder"
+        raise GraphError(f"{path}: {found}. Give the --out of graphkit tlg or graphkit hclg.")
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise GraphError(f"{path / MANIFEST}: cannot be read ({error}). {REBUILD}") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise GraphError(f"{path / MANIFEST}: not a graphkit graph's. {REBUILD}")
+    return manifest
+
+
+def read_files(path: Path, manifest: dict[str, Any], *, verify: bool) -> dict[str, Any]:
+    """The content of each file, by its name. FSTs are mapped into memory."""
+    if isinstance(version := manifest.get("version"), int) and version > VERSION:
+        raise GraphError(
+            f"{path}: the graph has format version {version}, newer than the {VERSION} that this "
+            "graphkit reads. Upgrade graphkit, or rebuild the graph."
+        )
+    if manifest.get("checksum") != _manifest_checksum(manifest):
+        raise GraphError(f"{path / MANIFEST}: damaged; only its defaults may be edited. {REBUILD}")
+    return {
+        name: _read_file(path / Path(name).name, sums, verify=verify)
+        for name, sums in manifest["files"].items()
+    }
+
+
+def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
+    try:
+        with open(path, "rb") as file:
+            is_mapped = path.suffix == ".fst" and os.fstat(file.fileno()).st_size
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if is_mapped else file.read()
+            if isinstance(data, mmap.mmap):
+                _map_cached_pages(file.fileno(), data)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    mismatch = InputError(f"{path}: it is damaged, or comes from another build.")
+    if path.suffix == ".fst":
+        fst = view_const(data, str(path))
+        if _fst_sample(fst) != sums["sample_crc32"]:
+            raise mismatch
+        if (verify or len(data) <= _WHOLE_CHECK_BYTES) and _fst_checksum(fst) != sums["crc32"]:
+            raise mismatch
+        return fst
+    if zlib.crc32(data) != sums["crc32"]:
+        raise mismatch
+    if path.suffix == ".npy":
+        try:
+            return read_npy(Cursor(io.BytesIO(data), str(path)), also=(np.dtype(bool), LABEL)).copy()
+        except InputError:
+            raise mismatch from None
+    return _symbols(bytes(data))
+
+
+def _map_cached_pages(descriptor: int, data: mmap.mmap) -> None:
+    """If the system has the file in memory already, map its pages at once, not by faults in mid-search.
+
+    A file that is still on disk is left to be read as it is needed.
+    """
+    with contextlib.suppress(OSError, AttributeError):  # Not cached, or not Linux.
+        for at in range(0, len(data), len(data) // 64 + 1):
+            os.preadv(descriptor, [bytearray(1)], at, os.RWF_NOWAIT)
+        data.madvise(_MADV_POPULATE_READ)
+
+
+def _symbols(data: bytes) -> Sequence[str]:
+    return [line.rpartition(" ")[0] for line in data.decode().split("\n")[:-1]]
+
+
+def _npy(array: Array) -> bytes:
+    file = io.BytesIO()
+    np.save(file, array, allow_pickle=False)
+    return file.getvalue()
+
+
+def _fst_checksum(fst: FlatFst, stride: int = 1) -> int:
+    checksum = zlib.crc32(str(fst.start).encode())
+    for table in (fst.states, fst.arcs):
+        checksum = zlib.crc32(np.ascontiguousarray(table[::stride]).view(np.uint8).data, checksum)
+    return checksum
+
+
+def _fst_sample(fst: FlatFst) -> int:
+    return _fst_checksum(fst, stride=len(fst.arcs) // 32 + 1)
+
+
+def _manifest_checksum(manifest: dict[str, Any]) -> str:
+    fixed = {key: value for key, value in manifest.items() if key not in ("checksum", "defaults", "tuned")}
+    return hashlib.sha256(json.dumps(fixed, sort_keys=True).encode()).hexdigest()
+
+
+def manifest_text(manifest: dict[str, Any]) -> bytes:
+    return json.dumps(manifest | {"checksum": _manifest_checksum(manifest)}, indent=1).encode() + b"\n"

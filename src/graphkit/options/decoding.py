@@ -1,0 +1,142 @@
+"""The options of searching a graph: to decode, to tune and to align."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args
+
+from graphkit.options.declare import Choice, Options, PhraseSource, Range, Source, like, option
+
+Level = Literal["text", "words", "tokens", "phones", "states"]
+Transcripts = Source | Mapping[str, str | Sequence[str]]
+
+NBEST = Range(1, 10_000, "{flag} is {value!r}. Give a whole number from 1 to {most}.", whole=True)
+_BEAM = Range(1e-6, math.inf)
+
+
+class SearchOptions(Options):
+    """Of the first five, one that is None is the graph's own."""
+
+    lm_weight: float | None = option(
+        default=None, metavar="X", rule=Range(0), help="The scale of the graph's costs. Default: the graph's."
+    )
+    acoustic_scale: float | None = option(
+        default=None,
+        metavar="X",
+        rule=Range(1e-6),
+        help="The scale of the acoustic costs. Default: the graph's.",
+    )
+    word_penalty: float | None = option(
+        default=None, metavar="X", rule=Range(-1e6), help="The cost of each word. Default: the graph's."
+    )
+    beam: float | None = option(
+        default=None,
+        metavar="X",
+        rule=_BEAM,
+        help="Keep paths within this cost of the best. Default: the graph's.",
+    )
+    max_active: int | None = option(
+        default=None,
+        metavar="N",
+        rule=Range(1, math.inf),
+        help="Keep at most this many states in a frame. Default: the graph's.",
+    )
+    word_beam: float = option(
+        default=math.inf,
+        metavar="X",
+        rule=_BEAM,
+        help="A tighter beam for paths that have just passed a word.",
+    )
+    level: Level = option(
+        default="words",
+        rule=Choice(get_args(Level)),
+        python_only=True,
+        help="What a hypothesis holds: its text, or also the times of its words, tokens, phones or states.",
+    )
+    confidence: bool = option(
+        default=False, python_only=True, help="Give each word a confidence from 0 to 1."
+    )
+    duration_scale: float = option(
+        default=1.0, metavar="X", rule=Range(0), help="The scale of the acoustic model's duration costs."
+    )
+    self_loops: bool = option(
+        default=True, help="Add a self-loop to each state of the HMMs that an acoustic model supplies."
+    )
+    boost_strength: float = option(
+        default=6.0, metavar="X", rule=Range(0), help="The bonus for each word of a boosted phrase."
+    )
+    slots: Mapping[str, PhraseSource] | None = option(
+        default=None, flag="--slot", metavar="NAME=FILE", help="The phrases that fill each class $NAME anew."
+    )
+
+
+class DecoderOptions(SearchOptions):
+    model: Any = option(default=None, help="The acoustic model that scores the input. Default: it is scores.")
+
+
+class CorpusOptions(Options):
+    """Which utterances to take, what scores them, and where the work is done."""
+
+    model: Any = option(
+        default=None, metavar="TYPE:SOURCE", help="Score the inputs with this acoustic model."
+    )
+    model_options: Mapping[str, str] | None = option(
+        default=None, flag="--model-option", metavar="KEY=VALUE", help="The parameters of that model."
+    )
+    corpus: Source | None = option(
+        default=None, metavar="FILE", help="Take the segments of this Bliss corpus, in its order."
+    )
+    segments: Source | None = option(
+        default=None, metavar="FILE", help="Only the utterances whose ids this lists."
+    )
+    shard: str | None = option(default=None, metavar="K/N", help="Only every Nth utterance, from the Kth.")
+    jobs: int = option(
+        default=1,
+        metavar="N",
+        rule=Range(
+            1, 1024, "{flag}: {value} is not from 1 to {most}. Give the number of cores to use.", whole=True
+        ),
+        help="The number of processes to use.",
+    )
+    scheduler: Any = option(
+        default=None,
+        metavar="ADDRESS",
+        help="Run on this Dask cluster, whose workers open the graph's folder.",
+    )
+
+
+class DecodeOptions(CorpusOptions, SearchOptions):
+    nbest: int | None = option(default=None, metavar="N", rule=NBEST, help="Give N different word sequences.")
+    boost: PhraseSource | None = option(
+        default=None, metavar="FILE", help="Favour these words and phrases, one a line."
+    )
+    boost_per_utterance: Source | Mapping[str, Sequence[str]] | None = option(
+        default=None, metavar="FILE", help="Favour phrases in single utterances, from lines of `id phrase`."
+    )
+
+
+class TuneOptions(CorpusOptions, SearchOptions):
+    text: Transcripts = option(
+        metavar="FILE", help="The transcripts: lines of `id word ...`, or a Bliss corpus."
+    )
+    hold_out: float = option(
+        default=0.25,
+        metavar="X",
+        rule=Range(0, math.nextafter(1, 0), "{flag}: {value} is not a share from 0 up to 1. Try 0.25."),
+        help="The share of the utterances that is kept for testing.",
+    )
+    save: bool = option(default=False, help="Make the best setting the default of the graph's folder.")
+
+
+class AlignmentSearchOptions(Options):
+    acoustic_scale: float | None = like(SearchOptions, "acoustic_scale")
+    lm_weight: float | None = like(SearchOptions, "lm_weight")
+    beam: float | None = option(
+        default=None, metavar="X", help="The beam of the first try. Default: 4 times the graph's."
+    )
+    retry_beam: float | None = option(
+        default=None, metavar="X", help="The beam of a second try. Default: 25 times the first."
+    )
+
+
+class AlignOptions(CorpusOptions, AlignmentSearchOptions):
+    text: Transcripts = like(TuneOptions, "text")

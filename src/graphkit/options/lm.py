@@ -1,0 +1,48 @@
+"""The options of estimating and pruning n-gram models."""
+
+import math
+import os
+from collections.abc import Sequence
+
+from graphkit.options.building import LanguageOptions
+from graphkit.options.declare import Lines, Options, Range, like, option
+
+_AT_LEAST_ONE = Range(1, math.inf, "{flag} must be {least} or more, not {value}.")
+
+
+class EstimateOptions(Options):
+    order: int = like(LanguageOptions, "order")
+    prune: Sequence[int] = option(
+        default=(), metavar="N...", help="For each order: drop the n-grams seen no more often than this."
+    )
+    limit_vocab_file: Lines | None = option(
+        default=None, metavar="FILE", help="Keep only the n-grams that are made of this file's words."
+    )
+    discount_fallback: bool | Sequence[float] = option(
+        default=True,
+        metavar="[X...]",
+        help="The discounts where the text gives none, or false to stop there. Default: 0.5 1 1.5.",
+    )
+    out: str | os.PathLike[str] | None = option(
+        default=None, metavar="FILE", help="Write the model here as ARPA; - is standard output."
+    )
+
+
+class PruneOptions(Options):
+    threshold: float | None = option(
+        default=None,
+        metavar="X",
+        rule=_AT_LEAST_ONE._replace(least=0),
+        help="Drop the n-grams whose loss raises the perplexity by less than this share.",
+    )
+    ngrams: int | None = option(default=None, metavar="N", help="Keep this many n-grams, unigrams included.")
+    order: int | None = option(
+        default=None, metavar="N", rule=_AT_LEAST_ONE, help="Drop the n-grams that are longer than this."
+    )
+    vocabulary: Lines | None = option(
+        default=None, metavar="FILE", help="Keep only the words that stand in this file."
+    )
+    words: int | None = option(
+        default=None, metavar="N", rule=_AT_LEAST_ONE, help="Keep this many of the likeliest words."
+    )
+    out: str | os.PathLike[str] | None = like(EstimateOptions, "out")
