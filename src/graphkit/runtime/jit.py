@@ -43,6 +43,11 @@ def inner(function: Function) -> Function:
     return cast(Function, register_jitable(**_INLINED)(function))
 
 
+def inner_returning_record(function: Function) -> Function:
+    """An `inner` function whose result is or holds a record. numba must paste it in before compiling."""
+    return cast(Function, register_jitable(inline="always", **_OPTIONS)(function))
+
+
 def kernel_class(cls: Class) -> Class:
     """Let kernels call the public methods of a named tuple. They are inlined like `inner` functions.
 

@@ -32,7 +32,7 @@ from graphkit.decode.search.tokens import (
 )
 from graphkit.errors import GraphError
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import inner, kernel, unsigned, wide
+from graphkit.runtime.jit import inner, inner_returning_record, kernel, unsigned, wide
 
 _BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
 _BATCH = 48  # candidates that are listed before they are taken, which tightens the cutoff
@@ -113,7 +113,7 @@ def mark_wanted_columns(search: Search, is_wanted: Array) -> None:
                     is_wanted[column[label]] = True
 
 
-@inner
+@inner_returning_record
 def _begin_frame(search: Search) -> Frame:
     space, merging, boost, labels, settings, memory = search
     state = memory.state[0]

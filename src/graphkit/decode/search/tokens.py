@@ -10,7 +10,7 @@ from graphkit.decode.search.back_pointers import add_back_pointer
 from graphkit.decode.search.space import DAMAGED, Arc, Place
 from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Token
 from graphkit.errors import GraphError
-from graphkit.runtime.jit import inner, unsigned, wide
+from graphkit.runtime.jit import inner, inner_returning_record, unsigned, wide
 
 HASH_FACTOR = 0x2545F4914F6CDD1D
 _LAST_STAMP = 1 << 30
@@ -64,7 +64,7 @@ def _find_or_add(frame: Frame, place: Place, phrase: int) -> int:
     return index
 
 
-@inner
+@inner_returning_record
 def draft_copy(frame: Frame, source: Token, is_pending: bool) -> Token:
     """Draft a copy of a token, for the caller to change and then `enter_draft`."""
     draft = unsigned(frame.state.num_new)
