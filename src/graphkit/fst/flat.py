@@ -5,16 +5,17 @@ its input epsilons come first. Weights are tropical costs; a state that is not f
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from graphkit.errors import BuildError
-from graphkit.runtime.arrays import Array, offsets_of, ranges, record
+from graphkit.runtime.arrays import Array, offsets_of, ranges, read_only, record
 
-if TYPE_CHECKING:
-    pass
+# What OpenFst's const files hold in 32 bits: a state's number is signed, and an arc's index is not.
+MAX_STATES = 2**31 - 1
+MAX_ARCS = 2**32 - 1
 
 STATE = record(
     [
@@ -34,6 +35,21 @@ class FlatFst(NamedTuple):
     arcs: Array  # of ARC
 
 
+def require_size(states: int, arcs: int) -> None:
+    """Refuse an FST that is too large. Every builder asks before it numbers this many states or arcs."""
+    if states > MAX_STATES or arcs > MAX_ARCS:
+        raise BuildError(
+            f"The graph would have over {MAX_STATES:,} states or {MAX_ARCS:,} arcs, which is all that "
+            "OpenFst's files hold. Shrink the LM with graphkit prune."
+        )
+
+
+def frozen(fst: FlatFst) -> FlatFst:
+    """A read-only view, so that one compiled kernel serves both a mapped FST and one just made."""
+    states, arcs = (read_only(np.ascontiguousarray(table)) for table in (fst.states, fst.arcs))
+    return FlatFst(int(fst.start), states, arcs)
+
+
 def make_arcs(ilabel: ArrayLike, olabel: ArrayLike, weight: ArrayLike, next: ArrayLike) -> Array:
     """An array of ARC from its columns, of which any may be one value for all."""
     columns = np.broadcast_arrays(*map(np.atleast_1d, (ilabel, olabel, weight, next)))
@@ -44,19 +60,25 @@ def make_arcs(ilabel: ArrayLike, olabel: ArrayLike, weight: ArrayLike, next: Arr
 
 def from_arcs(start: int, finals: ArrayLike, source: ArrayLike, arcs: Array) -> FlatFst:
     """An FST from a final cost for each state, and arcs in any order with the state each one leaves."""
+    require_size(np.size(finals), len(arcs))
     source = np.asarray(source, np.int64)
     keys = source << 32 | arcs["ilabel"]
     if np.any(keys[1:] < keys[:-1]):
         order = np.argsort(keys, kind="stable")
         source, arcs = source[order], arcs.take(order)
     del keys
+    return FlatFst(int(start), make_states(finals, source, arcs), arcs)
+
+
+def make_states(finals: ArrayLike, source: Array, arcs: Array) -> Array:
+    """The array of STATE for arcs that are in the order of `source`, the states that they leave."""
     states = np.empty(np.size(finals), STATE)
     states["final"] = finals
     states["count"] = np.bincount(source, minlength=len(states))
     states["first"] = offsets_of(states["count"])[:-1]
     states["iepsilons"] = np.bincount(source[arcs["ilabel"] == 0], minlength=len(states))
     states["oepsilons"] = np.bincount(source[arcs["olabel"] == 0], minlength=len(states))
-    return FlatFst(int(start), states, arcs)
+    return states
 
 
 def sources(fst: FlatFst) -> Array:
