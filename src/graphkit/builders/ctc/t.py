@@ -1,7 +1,9 @@
-"""T ∘ LG, built directly, without ever making T.
+"""T, the CTC topology, which reads a token for each frame and writes them without blanks and repeats.
 
-A state s of LG becomes (s, blank), followed by (s, t) for each token t that may just have been
-read there. Labels are tokens' columns + 1 on both sides of T.
+`compose_t` gives T ∘ LG without making T. `make_t` gives T itself.
+
+In T ∘ LG, a state s of LG has several copies: (s, blank), followed by (s, t) for each token t that
+may just have been read there. Labels are tokens' columns + 1 on both sides of T.
 """
 
 from collections.abc import Sequence
@@ -9,15 +11,26 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from graphkit.errors import BuildError
-from graphkit.fst.flat import ARC, STATE, FlatFst, arcs_of, from_arcs, join_arcs, make_arcs, sources
+from graphkit.fst.flat import FlatFst, arcs_of, from_arcs, frozen, join_arcs, make_arcs, require_size, sources
+from graphkit.fst.growing import (
+    GrowingFst,
+    add_arc,
+    add_state,
+    arc_range,
+    finished,
+    growing_fst,
+    insert_arc,
+    with_room,
+)
 from graphkit.fst.phi import phi_compose_flat
-from graphkit.runtime.arrays import Array, offsets_of, ranges, read_only
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.arrays import Array, Record, offsets_of, ranges
+from graphkit.runtime.jit import inner, kernel, wide
 
 CtcTopology = Literal["full", "compact", "minimal"]
 NO_CALLS = 2**31 - 1
 _MOST_COPIED_ARCS = 1 << 16  # of one state; past this its arcs are shared in blocks
+_FEW_COPIES = 8  # Blocks save nothing for a state with no more copies than this.
+_AFTER_BLANK = 0  # the token of the copy (s, blank)
 
 
 class TLG(NamedTuple):
@@ -39,47 +52,54 @@ NO_LOOPS = Loops(np.empty(0, np.int32), 0)
 
 
 class _Copies(NamedTuple):
-    first: Array  # as in Expanded
-    token: Array  # by new state: 0 for blank, then in rising order
+    first: Array  # as in TLG
+    token: Array  # by copy: _AFTER_BLANK, and then its state's tokens in rising order
 
 
 def compose_t(
     lg: FlatFst, blank: int, topology: CtcTopology, *, first_call: int = NO_CALLS, loops: Loops = NO_LOOPS
 ) -> TLG:
-    """An epsilon arc that outputs `first_call` or more stands for tokens read elsewhere."""
-    lg = FlatFst(lg.start, read_only(lg.states), read_only(lg.arcs))
+    """T ∘ LG. An epsilon arc that outputs `first_call` or more stands for tokens read in a sub-graph."""
+    lg = frozen(lg)
     copies = _list_copies(lg, topology, first_call, loops)
-    copied = np.diff(copies.first).astype(np.int64) * lg.states["count"]
-    if topology == "full" and len(wide := np.flatnonzero(copied > _MOST_COPIED_ARCS)):
-        lg = _split_into_blocks(lg, wide[np.diff(copies.first)[wide] > 8])
+    if topology == "full" and len(large := np.flatnonzero(_copied_arcs(lg, copies) > _MOST_COPIED_ARCS)):
+        lg = _split_into_blocks(lg, large[np.diff(copies.first)[large] > _FEW_COPIES])
         copies = _list_copies(lg, topology, first_call, loops)
-        copied = np.diff(copies.first).astype(np.int64) * lg.states["count"]
-    most = (int(copied.sum()) if topology == "full" else len(lg.arcs)) + 2 * len(copies.token)
-    del copied
-    if most >= 2**32:
-        raise BuildError("The graph would have more arcs than OpenFst's files hold. Use graphkit prune.")
-    states, arcs = np.empty(len(copies.token), STATE), np.empty(most, ARC)
-    count = _expand(lg, copies, blank, topology == "compact", first_call, states, arcs)
-    return TLG(FlatFst(int(copies.first[lg.start]), states, arcs[:count]), copies.first)
+    copied = int(_copied_arcs(lg, copies).sum()) if topology == "full" else len(lg.arcs)
+    num_states = len(copies.token)
+    tlg = with_room(growing_fst(), num_states, copied + 2 * num_states)  # Each has a repeat and a blank.
+    _add_copies(lg, copies, blank, topology == "compact", first_call, tlg)
+    return TLG(finished(tlg, copies.first[lg.start]), copies.first)
+
+
+def _copied_arcs(lg: FlatFst, copies: _Copies) -> Array:
+    """By state of LG: how many arcs its copies take from it at most, in the full topology."""
+    counts: Array = np.diff(copies.first).astype(np.int64) * lg.states["count"]
+    return counts
 
 
 def _list_copies(lg: FlatFst, topology: CtcTopology, first_call: int, loops: Loops) -> _Copies:
-    """Pairs of a state and a token are sorted as `state << 32 | token`."""
-    pairs = np.empty(0, np.int64)
-    if topology != "minimal":
-        pairs, latest = np.empty(len(lg.arcs), np.int64), np.zeros(len(lg.states), np.int32)
-        pairs = _sorted_set(pairs[: _list_arrivals(lg.arcs, latest, pairs)])
-        has_loop = np.zeros(len(lg.states), bool)
-        has_loop[loops.states] = True
-        pairs = pairs[~has_loop[pairs >> 32] | (pairs.astype(np.int32) != loops.token)]
+    """Here and below, a pair of a state and a token is one number that sorts well: `state << 32 | token`."""
+    pairs = np.empty(0, np.int64) if topology == "minimal" else _arrivals(lg, loops)
     if topology == "full":
         pairs = _carry_over_epsilons(lg, pairs, first_call)
-    state = pairs >> 32
-    first = offsets_of(np.bincount(state, minlength=len(lg.states)) + 1).astype(np.int32)
-    token = np.zeros(first[-1], np.int32)
-    state += np.arange(1, len(pairs) + 1)
-    token[state] = pairs.astype(np.int32)
+    require_size(len(lg.states) + len(pairs), 0)
+    first = offsets_of(np.bincount(pairs >> 32, minlength=len(lg.states)) + 1).astype(np.int32)
+    is_pair = np.ones(first[-1], bool)
+    is_pair[first[:-1]] = False
+    token = np.full(first[-1], _AFTER_BLANK, np.int32)
+    token[is_pair] = pairs.astype(np.int32)
     return _Copies(first, token)
+
+
+def _arrivals(lg: FlatFst, loops: Loops) -> Array:
+    """The sorted pairs of a state and a token on an arc into it, but for the free loops."""
+    pairs = np.empty(len(lg.arcs), np.int64)
+    pairs = _sorted_set(pairs[: _list_arrivals(lg.arcs, np.zeros(len(lg.states), np.int32), pairs)])
+    has_loop = np.zeros(len(lg.states), bool)
+    has_loop[loops.states] = True
+    kept: Array = pairs[~has_loop[pairs >> 32] | (pairs.astype(np.int32) != loops.token)]
+    return kept
 
 
 def _sorted_set(values: Array) -> Array:
@@ -105,15 +125,16 @@ def _carry_over_epsilons(lg: FlatFst, pairs: Array, first_call: int) -> Array:
     return pairs
 
 
-def _split_into_blocks(lg: FlatFst, wide: Array) -> FlatFst:
-    """Move the n arcs of each wide state to √n new states, which it reaches by epsilons.
+def _split_into_blocks(lg: FlatFst, large: Array) -> FlatFst:
+    """Move the n arcs of each large state to √n new states, which it reaches by epsilons.
 
     A copy of the state then needs its own copy only of the block that holds its token, so N tokens
     cost N√N arcs in place of N².
     """
-    source, entries, entered_from = sources(lg), [], []
+    source = sources(lg)
+    entries, entered_from = [], []
     count = len(lg.states)
-    for state in wide.tolist():
+    for state in large.tolist():
         moved = arcs_of(lg, np.array([state]))[lg.states["iepsilons"][state] :]
         if len(moved):
             block = np.arange(len(moved)) // int(np.sqrt(len(moved)))
@@ -125,89 +146,93 @@ def _split_into_blocks(lg: FlatFst, wide: Array) -> FlatFst:
     split = from_arcs(
         lg.start, finals, np.concatenate([source, *entered_from]), join_arcs([lg.arcs, *entries])
     )
-    return FlatFst(split.start, read_only(split.states), read_only(split.arcs))
+    return frozen(split)
 
 
 @kernel
 def _list_arrivals(arcs: Array, latest: Array, pairs: Array) -> int:
-    """Most repeats are left out, since most states are entered by only one token."""
+    """`latest` has each state's last token. Most states are entered by only one, so few pairs repeat."""
     count = 0
-    for i in range(len(arcs)):
-        arc = arcs[i]
+    for arc in arcs:
         if arc.ilabel and latest[arc.next] != arc.ilabel:
             latest[arc.next] = arc.ilabel
-            pairs[count] = arc.next << 32 | arc.ilabel
+            pairs[count] = wide(arc.next) << 32 | arc.ilabel
             count += 1
     return count
 
 
 @kernel
 def _keep_repeatable(lg: FlatFst, pairs: Array) -> int:
+    """Move to the front the pairs whose state might read their token next. Gives their count."""
     count = 0
     for pair in pairs:
-        state = lg.states[pair >> 32]
-        repeatable = state.iepsilons > 0
-        for i in range(state.first, state.first + state.count):
-            if repeatable:
-                break
-            repeatable = lg.arcs[i].ilabel == pair & 0xFFFFFFFF
-        pairs[count] = pair
-        count += repeatable
+        if _might_read(lg, lg.states[pair >> 32], pair & 0xFFFFFFFF):
+            pairs[count] = pair
+            count += 1
     return count
+
+
+@inner
+def _might_read(lg: FlatFst, state: Record, token: int) -> bool:
+    if state.iepsilons:
+        return True
+    for at in arc_range(state):  # noqa: SIM110  numba has no generator expressions
+        if lg.arcs[at].ilabel == token:
+            return True
+    return False
+
+
+@kernel
+def _add_copies(
+    lg: FlatFst, copies: _Copies, blank: int, compact: bool, first_call: int, tlg: GrowingFst
+) -> None:
+    only_blank_copies = len(copies.token) == len(lg.states)
+    for source in range(len(lg.states)):
+        state = lg.states[source]
+        after_blank, end = copies.first[source], copies.first[source + 1]
+        # A dead end that only epsilons reach needs no blank loop: the state before it has one.
+        reads_blank = state.count > 0 or end > after_blank + 1 or source == lg.start or only_blank_copies
+        for copy in range(after_blank, end):
+            token = copies.token[copy]
+            if compact and token != _AFTER_BLANK:  # It only repeats its token, or falls back by an epsilon.
+                add_arc(tlg, 0, 0, 0.0, after_blank)
+                add_arc(tlg, token, 0, 0.0, copy)
+                add_state(tlg, np.inf)
+                continue
+            _copy_arcs(lg, state, token, copies, first_call, tlg)
+            if token != _AFTER_BLANK:
+                insert_arc(tlg, token, 0, 0.0, copy)
+            if reads_blank:
+                insert_arc(tlg, blank, 0, 0.0, after_blank)
+            add_state(tlg, state.final)
+
+
+@inner
+def _copy_arcs(
+    lg: FlatFst, state: Record, token: int, copies: _Copies, first_call: int, tlg: GrowingFst
+) -> None:
+    """Add a state's arcs, but for those that read `token`: reading that anew needs a blank between."""
+    for at in arc_range(state):
+        arc = lg.arcs[at]
+        if arc.ilabel == 0:
+            remembered = _AFTER_BLANK if arc.olabel >= first_call else token
+            add_arc(tlg, 0, arc.olabel, arc.weight, _copy_of(copies, arc.next, remembered))
+        elif arc.ilabel != token:
+            add_arc(tlg, arc.ilabel, arc.olabel, arc.weight, _copy_of(copies, arc.next, arc.ilabel))
 
 
 @inner
 def _copy_of(copies: _Copies, state: int, token: int) -> int:
     """(state, token), or (state, blank) where there is no such copy."""
-    low, high = np.int64(copies.first[state]), np.int64(copies.first[state + 1])
+    after_blank = wide(copies.first[state])
+    low, high = after_blank, wide(copies.first[state + 1])
     while high - low > 1:
         middle = (low + high) >> 1
         if copies.token[middle] <= token:
             low = middle
         else:
             high = middle
-    return int(low if copies.token[low] == token else copies.first[state])
-
-
-@inner
-def _insert(arcs: Array, first: int, at: int, ilabel: int, olabel: int, weight: float, target: int) -> int:
-    """Add an arc to those from `first` up to `at`, keeping them sorted."""
-    place = at
-    while place > first and arcs[place - 1].ilabel > ilabel:
-        arcs[place] = arcs[place - 1]
-        place -= 1
-    arc = arcs[place]
-    arc.ilabel, arc.olabel, arc.weight, arc.next = ilabel, olabel, weight, target
-    return at + 1
-
-
-@kernel
-def _expand(
-    lg: FlatFst, copies: _Copies, blank: int, compact: bool, first_call: int, states: Array, arcs: Array
-) -> int:
-    at = 0
-    for source in range(len(lg.states)):
-        old, after_blank = lg.states[source], copies.first[source]
-        # A dead end that only epsilons reach needs no blank loop: the state before it has one.
-        waits = old.count > 0 or copies.first[source + 1] > after_blank + 1 or source == lg.start
-        for number in range(after_blank, copies.first[source + 1]):
-            last, first, epsilons, words = copies.token[number], at, 0, 0
-            steps_back = compact and last != 0
-            for i in range(old.first, old.first + (0 if steps_back else old.count)):
-                arc = lg.arcs[i]
-                if arc.ilabel == 0 or arc.ilabel != last:
-                    token = arc.ilabel if arc.ilabel or arc.olabel >= first_call else last
-                    target = _copy_of(copies, arc.next, token)
-                    at = _insert(arcs, at, at, arc.ilabel, arc.olabel, arc.weight, target)
-                    epsilons, words = epsilons + (arc.ilabel == 0), words + (arc.olabel != 0)
-            if last:
-                at = _insert(arcs, first, at, last, 0, 0.0, number)
-            if waits or len(states) == len(lg.states):
-                at = _insert(arcs, first, at, 0 if steps_back else blank, 0, 0.0, after_blank)
-            state = states[number]
-            state.final, state.first, state.count = np.inf if steps_back else old.final, first, at - first
-            state.iepsilons, state.oepsilons = epsilons + steps_back, at - first - words
-    return at
+    return low if copies.token[low] == token else after_blank
 
 
 def make_t(tokens: Sequence[int] | Array, blank: int, topology: CtcTopology) -> FlatFst:

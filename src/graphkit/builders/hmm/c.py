@@ -1,6 +1,6 @@
 """C, the context transducer, which reads windows of phones and writes phones.
 
-`compose_context` gives C∘LG without making C. `make_c` gives C itself, for the windows that occur.
+`compose_context` gives C ∘ LG without making C. `make_c` gives C itself, for the windows that occur.
 
 A window is read once its last phone is known, so the input lags behind LG by the right context. Before
 the first phone and after the last, phone 0 fills the window.
@@ -12,14 +12,35 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.errors import BuildError
-from graphkit.fst.flat import ARC, STATE, FlatFst, from_arcs, make_arcs
-from graphkit.fst.hash_table import SLOT, table_with_room, with_room
+from graphkit.fst.flat import FlatFst, from_arcs, frozen, join_arcs, make_arcs
+from graphkit.fst.growing import (
+    GrowingFst,
+    add_arc,
+    add_state,
+    arc_range,
+    finished,
+    growing_fst,
+    has_room,
+    with_room,
+)
+from graphkit.fst.hash_table import (
+    Numbering,
+    count_of,
+    number_of,
+    numbering,
+    numbering_has_room,
+    numbering_with_room,
+)
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.jit import inner, kernel, wide
 
 
 class Context(NamedTuple):
-    """Phones are digits in base `len(alike)`: a window is one number, and so is a history."""
+    """Phones are digits in base `len(alike)`: a window is one number, and so is a history.
+
+    A history is a state of C: the last `width - 1` phones. Its pending phones are those that have
+    not yet been at the centre of a window.
+    """
 
     width: int
     center: int
@@ -32,20 +53,15 @@ class Context(NamedTuple):
 
 
 class _Work(NamedTuple):
-    keys: Array  # by state: LG's state * histories + history
-    state_table: Array
-    windows: Array
-    window_table: Array
-    states: Array
-    arcs: Array
-    counts: Array
-
-
-_DONE, _STATES, _WINDOWS, _ARCS = range(4)
+    clg: GrowingFst  # the states that have their arcs
+    found: Numbering  # those, and the states that their arcs lead to, by the key that `_state_of` makes
+    windows: Numbering
+    histories: int  # how many there can be, so that `window % histories` is the history after it
+    pending: int  # likewise, `history % pending` is its pending phones
 
 
 def compose_context(lg: FlatFst, context: Context) -> tuple[FlatFst, Array]:
-    """C∘LG, and `windows`[n, width]. Input label i stands for `windows[i - 1]`; arcs are not sorted.
+    """C ∘ LG, and `windows`[n, width]. Input label i stands for `windows[i - 1]`; arcs are not sorted.
 
     Until the first phone reaches the centre, windows have 0 there.
     """
@@ -54,92 +70,80 @@ def compose_context(lg: FlatFst, context: Context) -> tuple[FlatFst, Array]:
         raise BuildError(f"A context of {width} phones out of {base - 1} is too wide for this graph.")
     if lg.start < 0 or lg.arcs["ilabel"].max(initial=0) >= base:
         raise BuildError("LG is empty, or has an input label that is no phone. Check the phone table.")
-    room = int(lg.states["count"].max()) + 1
-    keys, no_table = np.array([lg.start * base ** (width - 1)]), np.zeros(0, SLOT)
-    empty = np.empty(0, np.int64), no_table, np.empty(0, STATE), np.empty(0, ARC)
-    work = _Work(keys, no_table, *empty, np.zeros(4, np.int64))
-    while True:
-        done, states, windows, arcs = work.counts.tolist()
-        if done == states > 0:
-            break
-        more = max(room, len(lg.states) - states)
-        work = _Work(
-            with_room(work.keys, max(states, 1), more),
-            table_with_room(work.state_table, states + more + 1),
-            with_room(work.windows, windows, room),
-            table_with_room(work.window_table, windows + room),
-            with_room(work.states, done, 1 + states + more - done),
-            with_room(work.arcs, arcs, max(room, len(lg.arcs) - arcs)),
-            work.counts,
+    room = int(lg.states["count"].max()) + 2  # for one state's arcs, and for the start
+    work = _Work(
+        clg=growing_fst(len(lg.states) + room, len(lg.arcs) + room),
+        found=numbering(len(lg.states) + room),
+        windows=numbering(),
+        histories=base ** (width - 1),
+        pending=base ** (width - 1 - context.center),
+    )
+    done = False
+    while not done:
+        work = work._replace(
+            clg=with_room(work.clg, 1, room),
+            found=numbering_with_room(work.found, room),
+            windows=numbering_with_room(work.windows, room),
         )
-        _expand(lg.states, lg.arcs, context, room, work)
-    digits = work.windows[:windows, None] // base ** np.arange(width - 1, -1, -1) % base
-    return FlatFst(0, work.states[:states], work.arcs[:arcs]), digits
-
-
-@inner
-def _number(key: int, keys: Array, table: Array, counts: Array, counter: int) -> int:
-    """The key's place in `keys`, where it is added if new. The mixing is one to one."""
-    mixed = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)
-    mixed ^= mixed >> np.uint64(32)
-    at = np.int64(mixed) & (len(table) - 1)
-    while table[at]["number"] and table[at]["hash"] != mixed:
-        at = (at + 1) & (len(table) - 1)
-    if not table[at]["number"]:
-        keys[counts[counter]] = key
-        counts[counter] += 1
-        table[at]["hash"], table[at]["number"] = mixed, counts[counter]
-    return table[at]["number"] - 1  # type: ignore[no-any-return]
-
-
-@inner
-def _shift(window: int, context: Context, histories: int, pending: int) -> int:
-    """The history after a window. Of the phones left of the next centre, it keeps only what matters."""
-    base = len(context.alike)
-    history = window % histories
-    if context.center:
-        phone = history // pending % base
-        history += (context.alike[phone] - phone) * pending
-        if pending > 1 and context.independent[history % pending * base // pending]:
-            history %= histories // base
-    return history
+        done = _compose(frozen(lg), context, room - 1, work)
+    windows = work.windows.keys[: count_of(work.windows), None]
+    return finished(work.clg, 0), windows // base ** np.arange(width - 1, -1, -1) % base
 
 
 @kernel
-def _expand(lg_states: Array, lg_arcs: Array, context: Context, room: int, work: _Work) -> None:
-    counts, base, end = work.counts, len(context.alike), len(lg_states)
-    histories, pending = base ** (context.width - 1), base ** (context.width - 1 - context.center)
-    if counts[_STATES] == 0:
-        _number(work.keys[0], work.keys, work.state_table, counts, _STATES)
-    while (
-        counts[_DONE] < counts[_STATES]
-        and counts[_DONE] < len(work.states)
-        and counts[_STATES] + room <= min(len(work.keys), 3 * len(work.state_table) // 4)
-        and counts[_WINDOWS] + room <= min(len(work.windows), 3 * len(work.window_table) // 4)
-        and counts[_ARCS] + room <= len(work.arcs)
-    ):
-        source, history = divmod(work.keys[counts[_DONE]], histories)
-        first, count, final = 0, 0, 0.0  # The state `end` follows LG's final states.
-        if source < end:
-            first, count = np.int64(lg_states[source]["first"]), np.int64(lg_states[source]["count"])  # type: ignore[assignment]
-            final = lg_states[source]["final"]
-        flush = final < np.inf and history % pending != 0
-        state = work.states[counts[_DONE]]
-        state["final"], state["first"] = np.inf if flush else final, counts[_ARCS]
-        state["count"] = count + flush
-        for index in range(first, first + count + flush):
-            arc, target, after = work.arcs[counts[_ARCS]], end, history
-            arc["ilabel"], arc["olabel"], arc["weight"] = 0, 0, final
-            if index < first + count:
-                work.arcs[counts[_ARCS]] = lg_arcs[index]
-                target = arc["next"]
-            if arc["ilabel"] or target == end:
-                window = history * base + arc["ilabel"]
-                arc["ilabel"] = 1 + _number(window, work.windows, work.window_table, counts, _WINDOWS)
-                after = _shift(window, context, histories, pending)
-            arc["next"] = _number(target * histories + after, work.keys, work.state_table, counts, _STATES)
-            counts[_ARCS] += 1
-        counts[_DONE] += 1
+def _compose(lg: FlatFst, context: Context, room: int, work: _Work) -> bool:
+    """Expand states in the order found. False where it needs more room, and can be called again."""
+    _state_of(work, lg.start, 0)
+    while work.clg.used.states < count_of(work.found):
+        if not (
+            has_room(work.clg, 1, room)
+            and numbering_has_room(work.found, room)
+            and numbering_has_room(work.windows, room)
+        ):
+            return False
+        source, history = divmod(work.found.keys[work.clg.used.states], work.histories)
+        _expand(lg, source, history, context, work)
+    return True
+
+
+@inner
+def _state_of(work: _Work, lg_state: int, history: int) -> int:
+    return number_of(work.found, wide(lg_state) * work.histories + history)
+
+
+@inner
+def _expand(lg: FlatFst, source: int, history: int, context: Context, work: _Work) -> None:
+    """Add one state with its arcs. To end, it reads phone 0 until no phone is pending."""
+    superfinal = len(lg.states)  # a state with no arcs that follows LG's final states
+    final = 0.0
+    if source != superfinal:
+        final = lg.states[source].final
+        for at in arc_range(lg.states[source]):
+            arc = lg.arcs[at]
+            label, after = (
+                (0, history) if arc.ilabel == 0 else _read_phone(history, arc.ilabel, context, work)
+            )
+            add_arc(work.clg, label, arc.olabel, arc.weight, _state_of(work, arc.next, after))
+    if final < np.inf and history % work.pending != 0:
+        label, after = _read_phone(history, 0, context, work)
+        add_arc(work.clg, label, 0, final, _state_of(work, superfinal, after))
+        final = np.inf
+    add_state(work.clg, final)
+
+
+@inner
+def _read_phone(history: int, phone: int, context: Context, work: _Work) -> tuple[int, int]:
+    """The label of the window, and the next history. Of its left context, that keeps only what matters."""
+    base = len(context.alike)
+    window = history * base + phone
+    after = window % work.histories
+    if context.center:
+        left = after // work.pending % base  # the phone that has just left the centre
+        after += (context.alike[left] - left) * work.pending
+        next_central = after % work.pending * base // work.pending
+        if work.pending > 1 and context.independent[next_central]:
+            after %= work.histories // base  # Only that phone's window would have had the oldest one.
+    return 1 + number_of(work.windows, window), after
 
 
 def make_c(windows: Array, center: int, disambig: Sequence[int]) -> FlatFst:
@@ -159,4 +163,4 @@ def make_c(windows: Array, center: int, disambig: Sequence[int]) -> FlatFst:
     looped, which = np.repeat(going, len(disambig)), np.tile(np.arange(len(disambig)), len(going))
     arcs = make_arcs(np.arange(len(windows)) + 1, windows[:, -1], 0, target)
     loops = make_arcs(len(windows) + 1 + which, np.array(disambig, np.int32)[which], 0, looped)
-    return from_arcs(0, finals, np.append(source, looped), np.append(arcs, loops))
+    return from_arcs(0, finals, np.append(source, looped), join_arcs([arcs, loops]))

@@ -1,7 +1,7 @@
 """H, which reads the labels of HMM transitions and writes windows of phones. It has no self-loops.
 
 `hmms_of` makes the HMMs of the windows that occur. `expand_hmms` puts them in place of CLG's input
-labels, and gives H∘CLG about as small as determinizing and minimizing would: HMMs that leave one state
+labels, and gives H ∘ CLG about as small as determinizing and minimizing would: HMMs that leave one state
 share their common beginning, and HMMs that lead to one state share their common end.
 """
 
@@ -9,11 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.fst.flat import ARC, STATE, FlatFst, arcs_of, from_arcs, make_arcs, sources
-from graphkit.fst.hash_table import SLOT, table_with_room, with_room
+from graphkit.fst.flat import FlatFst, arcs_of, from_arcs, frozen, join_arcs, make_arcs, require_size, sources
+from graphkit.fst.growing import (
+    GrowingFst,
+    add_arc,
+    add_state,
+    arc_range,
+    counters,
+    finished,
+    forward_reference,
+    growing_fst,
+    has_room,
+    resolve_references,
+    with_room,
+)
+from graphkit.fst.hash_table import (
+    ABSENT,
+    HashTable,
+    hash_table,
+    look_up,
+    mix,
+    store,
+    table_has_room,
+    table_with_room,
+)
 from graphkit.hmm.system import HmmSystem, labels_of
-from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.arrays import Array, Record, grown, record
+from graphkit.runtime.jit import inner, kernel, prefetch, unsigned, wide
 
 
 class Hmms(NamedTuple):
@@ -44,7 +66,9 @@ def hmms_of(system: HmmSystem, windows: Array) -> tuple[Hmms, Array]:
     hmm_of = np.zeros(len(windows) + 1, np.int32)
     hmm_of[real + 1] = hmm + 1
     central = windows[real[chosen], system.center]
-    tied, labels, longest = tied[chosen], system.labels[1:], tied.shape[1]
+    tied = tied[chosen]
+    longest = tied.shape[1]
+    labels = system.labels[1:]
     exits = 1 + int((system.next[1:] - system.lengths[labels["unit"]]).max(initial=0))
 
     # A state's future is told by the tied states from itself on, or from the first that any arc returns to.
@@ -55,11 +79,13 @@ def hmms_of(system: HmmSystem, windows: Array) -> tuple[Hmms, Array]:
     phone = system.tuples[tied[hmm, state], 0]
     futures = np.where(np.arange(longest) >= np.minimum(state, lowest[phone])[:, None], tied[hmm], -1)
     chosen, place = _unique_rows(np.column_stack([tied[hmm, state], futures]))
+    # By HMM and HMM state: the state of the result. A skip past a skippable phone's last state is exit 0.
     numbers = np.full((len(tied), longest + exits), -1, np.int32)
     numbers[hmm, state] = exits + place
     passed = np.flatnonzero(system.skippable[central])
     numbers[passed, system.lengths[central[passed]]] = 0
 
+    # Each forward transition becomes an arc, to a state of its own HMM or to an exit.
     label, source = labels_of(system.first, tied[hmm, state][chosen])
     forward = ~system.labels["loop"][label]
     label, source = label[forward], source[forward]
@@ -78,189 +104,248 @@ def make_h(hmms: Hmms, hmm_of: Array) -> FlatFst:
     first = hmms.fst.arcs[arcs_of(hmms.fst, starts)]
     first["olabel"] = np.repeat(written, hmms.fst.states["count"][starts])
     source = np.append(np.zeros(len(first), np.int32), sources(hmms.fst))
-    return from_arcs(0, hmms.fst.states["final"], source, np.append(first, hmms.fst.arcs))
+    return from_arcs(0, hmms.fst.states["final"], source, join_arcs([first, hmms.fst.arcs]))
 
 
-_ITEM = np.dtype([("key", "<i8"), ("olabel", "<i4"), ("weight", "<f4")], align=True)
-"""An arc of CLG, part of the way through its HMM, with the output and the cost that it still owes.
+# As in determinization, a state of H ∘ CLG is a subset of items. An item is an arc of CLG, part of the
+# way through its HMM.
+_ITEM = record(
+    [
+        ("target", "<u4"),  # the arc's next state in CLG
+        ("hmm_state", "<u4"),  # in `Hmms.fst`
+        ("olabel", "<i4"),  # the output that it still owes
+        ("weight", "<f4"),  # and the cost
+    ]
+)
+_SUBSET = record([("first", "<i8"), ("end", "<i8"), ("final", "<f4")])  # Its items are sorted.
+_NO_STATE = -1
 
-`key` is the state in `Hmms.fst` << 32 | the arc's next state. A state of the result is a sorted set of items.
-"""
+
+class _Junctions(NamedTuple):
+    """A junction is a state of CLG together with the exit by which it is entered: `state * exits + exit`.
+
+    An arc to a junction holds a forward reference to it, until the last pass.
+    """
+
+    exits: int
+    is_found: Array  # by junction
+    state: Array  # by junction: the state of the result
+    waiting: Array  # a stack of those that are found, and have no state yet
 
 
 class _Work(NamedTuple):
-    numbers: Array  # by place (CLG's state * exits + exit): the result's state, _UNSEEN or _WAITING
-    waiting: Array  # a stack of places
-    table: Array  # finds a set by 96 bits of hash, so that the sets need not be kept
-    queue: Array  # of _ITEM: the sets of the states that have no arcs yet
-    states: Array  # until a state has its arcs, `count` is the size of its set
-    arcs: Array  # an arc to a place has ~place for its next state
-    counts: Array
-
-
-_DONE, _STATES, _ARCS, _HEAD, _TAIL, _PLACES = range(6)
-_UNSEEN, _WAITING = -1, -2
-_LOW = 0xFFFFFFFF
+    result: GrowingFst  # the states that have their arcs
+    table: HashTable  # finds any state by 96 bits of hash, so that its subset need not be kept
+    subsets: Array  # of _SUBSET: a queue of the states that have no arcs yet
+    items: Array  # of _ITEM: those of `subsets`, and after them those of a subset being made
+    junctions: _Junctions
+    used: Record  # how many `subsets`, `items` and `waiting` junctions there are, and the `next_subset`
 
 
 def expand_hmms(clg: FlatFst, hmms: Hmms) -> FlatFst:
-    """H∘CLG, where CLG's input labels are HMMs. Its arcs need not be sorted."""
-    exits = hmms.entries.shape[1]
+    """H ∘ CLG, where CLG's input labels are HMMs. Its arcs need not be sorted."""
+    # Expanding one state adds no more states, arcs or items than this.
     room = (int(clg.states["count"].max()) + 1) * (int(hmms.fst.states["count"].max()) + 1)
-    numbers = np.full(len(clg.states) * exits, _UNSEEN, np.int32)
-    waiting = np.empty(len(numbers), np.int32)
-    waiting[0], numbers[clg.start * exits] = clg.start * exits, _WAITING
-    empty = np.zeros(0, SLOT), np.empty(0, _ITEM), np.empty(0, STATE), np.empty(0, ARC)
-    work = _Work(numbers, waiting, *empty, np.array([0, 0, 0, 0, 0, 1]))
-    while True:
-        done, states, arcs, _, tail, places = work.counts.tolist()
-        if done == states and not places:
-            break
+    exits = hmms.entries.shape[1]
+    size = len(clg.states) * exits
+    require_size(size, 0)
+    work = _Work(
+        result=growing_fst(room + 2 * len(clg.states), room + 2 * len(clg.arcs)),
+        table=hash_table(room + 2 * len(clg.states)),
+        subsets=np.empty(0, _SUBSET),
+        items=np.empty(0, _ITEM),
+        junctions=_Junctions(exits, np.zeros(size, bool), np.empty(size, np.int32), np.empty(size, np.int32)),
+        used=counters("subsets", "next_subset", "items", "waiting"),
+    )
+    done = False
+    while not done:
         work = work._replace(
-            table=table_with_room(work.table, max(states + room, len(clg.states))),
-            queue=with_room(work.queue, tail, room),
-            states=with_room(work.states, states, room + (0 if states else 2 * len(clg.states))),
-            arcs=with_room(work.arcs, arcs, room + (0 if arcs else 2 * len(clg.arcs))),
+            table=table_with_room(work.table, room),
+            result=with_room(work.result, _queued(work) + room, room),
+            subsets=grown(work.subsets, work.used.subsets + room),
+            items=grown(work.items, work.used.items + room),
         )
-        _expand(clg, hmms, room, work)
-    _resolve(work.arcs[:arcs], numbers)
-    return FlatFst(0, work.states[:states], work.arcs[:arcs])
+        done = _compose(frozen(clg), hmms, room, work)
+    fst = finished(work.result, 0)
+    resolve_references(fst.arcs, work.junctions.state)
+    return fst
+
+
+@kernel
+def _compose(clg: FlatFst, hmms: Hmms, room: int, work: _Work) -> bool:
+    """Expand all that follows one junction, then the next. False where it needs more room to go on."""
+    used = work.used
+    _find_junction(work, clg.start, 0)
+    while _queued(work) or used.waiting:
+        if not (
+            has_room(work.result, _queued(work) + room, room)
+            and table_has_room(work.table, room)
+            and used.subsets + room <= len(work.subsets)
+            and used.items + room <= len(work.items)
+        ):
+            return False
+        if _queued(work):
+            _expand(hmms.fst, work.subsets[used.next_subset], work)
+            used.next_subset += 1
+        else:
+            used.subsets = used.next_subset = used.items = 0
+            used.waiting -= 1
+            _open_junction(clg, hmms.entries, work.junctions.waiting[used.waiting], work)
+    return True
 
 
 @inner
-def _sort(items: Array, first: int, end: int) -> None:
-    """Shell sort by key, with the row at `end` for a spare."""
-    gap = end - first
-    while gap > 1:
-        gap = 1 if gap < 12 else gap // 3 | 1
-        for index in range(first + gap, end):
-            items[end], at = items[index], index
-            while at - gap >= first and items[at - gap]["key"] > items[end]["key"]:
-                items[at] = items[at - gap]
-                at -= gap
-            items[at] = items[end]
+def _queued(work: _Work) -> int:
+    return wide(work.used.subsets - work.used.next_subset)
+
+
+@inner
+def _find_junction(work: _Work, clg_state: int, exit: int) -> int:
+    """What an arc to this junction holds as its next state. A new one waits for its turn."""
+    junctions = work.junctions
+    junction = wide(clg_state) * junctions.exits + exit
+    if not junctions.is_found[junction]:
+        junctions.is_found[junction] = True
+        junctions.waiting[work.used.waiting] = junction
+        work.used.waiting += 1
+    return forward_reference(junction)
+
+
+@inner
+def _open_junction(clg: FlatFst, entries: Array, junction: int, work: _Work) -> None:
+    """Give a junction its state: the subset of its arcs in CLG, each at the start of its HMM."""
+    source, entry = divmod(wide(junction), work.junctions.exits)
+    end = work.used.items
+    for at in arc_range(clg.states[source]):
+        arc = clg.arcs[at]
+        if entries[arc.ilabel, entry] != _NO_STATE:
+            _set_item(work.items[end], entries[arc.ilabel, entry], arc.next, arc.olabel, arc.weight)
+            prefetch(work.junctions.is_found, wide(arc.next) * work.junctions.exits)
+            end += 1
+    final = clg.states[source].final if entry == 0 else np.inf  # A skip cannot end the utterance.
+    work.junctions.state[junction] = _state_of(work, end, final)
+
+
+@inner
+def _expand(h: FlatFst, subset: Record, work: _Work) -> None:
+    """Add one state with its arcs."""
+    at = subset.first
+    while at < subset.end:
+        item = work.items[at]
+        if item.hmm_state < work.junctions.exits:  # Its HMM has ended, and an epsilon arc pays what it owes.
+            add_arc(
+                work.result, 0, item.olabel, item.weight, _find_junction(work, item.target, item.hmm_state)
+            )
+            at += 1
+        else:
+            end = _end_of_group(h, work.items, at, subset.end)
+            _advance_group(h, at, end, work)
+            at = end
+    add_state(work.result, subset.final)
+
+
+@inner
+def _end_of_group(h: FlatFst, items: Array, first: int, end: int) -> int:
+    """A group is a run of items in one tied state, whose arcs have the same labels."""
+    leader = h.states[items[first].hmm_state]
+    if leader.count == 0:
+        return first + 1
+    for at in range(first + 1, end):
+        other = h.states[items[at].hmm_state]
+        if other.count == 0 or h.arcs[other.first].ilabel != h.arcs[leader.first].ilabel:
+            return at
+    return end
+
+
+@inner
+def _advance_group(h: FlatFst, first: int, end: int, work: _Work) -> None:
+    """Add an arc for each transition of a group's tied state. It pays what all of the items owe."""
+    items = work.items
+    olabel = items[first].olabel
+    least = items[first].weight
+    for at in range(first + 1, end):
+        least = min(least, items[at].weight)
+        if items[at].olabel != olabel:
+            olabel = 0
+    leader = h.states[items[first].hmm_state]
+    for transition in range(wide(leader.count)):
+        new = work.used.items
+        for at in range(first, end):
+            old = items[at]
+            hmm_state = h.arcs[wide(h.states[old.hmm_state].first) + transition].next
+            owed = old.olabel if olabel == 0 else 0
+            _set_item(items[new + at - first], hmm_state, old.target, owed, old.weight - least)
+        if end - first == 1 and items[new].hmm_state < work.junctions.exits:
+            target = _find_junction(work, items[new].target, items[new].hmm_state)
+        else:
+            target = _state_of(work, new + end - first, np.inf)
+        arc = h.arcs[wide(leader.first) + transition]
+        add_arc(work.result, arc.ilabel, olabel, least + arc.weight, target)
+
+
+@inner
+def _set_item(item: Record, hmm_state: int, target: int, olabel: int, weight: float) -> None:
+    item.hmm_state = hmm_state
+    item.target = target
+    item.olabel = olabel
+    item.weight = weight
 
 
 @inner
 def _state_of(work: _Work, end: int, final: float) -> int:
-    """The state for the items between the queue's tail and `end`. Those of a new state stay queued."""
-    counts, table = work.counts, work.table
-    _sort(work.queue, counts[_TAIL], end)
-    mixed = check = np.uint64(np.float32(final).view(np.uint32))
-    for index in range(counts[_TAIL], end):
-        item = work.queue[index]
-        owed = np.int64(item["olabel"]) << 32 | np.int64(np.float32(item["weight"]).view(np.uint32))
-        for part in (item["key"], owed):
-            mixed = (mixed ^ np.uint64(part)) * np.uint64(0x9E3779B97F4A7C15)
-            mixed ^= mixed >> np.uint64(32)
-            check = (check + np.uint64(part)) * np.uint64(0xD6E8FEB86659FD93)
-            check ^= check >> np.uint64(29)
-    check >>= np.uint64(32)
-    at = np.int64(mixed) & (len(table) - 1)
-    while table[at]["number"] and (table[at]["hash"] != mixed or table[at]["check"] != check):
-        at = (at + 1) & (len(table) - 1)
-    if not table[at]["number"]:
-        state = work.states[counts[_STATES]]
-        state["final"], state["count"] = final, end - counts[_TAIL]
-        counts[_STATES] += 1
-        counts[_TAIL] = end
-        table[at]["hash"], table[at]["check"], table[at]["number"] = mixed, check, counts[_STATES]
-    return table[at]["number"] - 1  # type: ignore[no-any-return]
+    """The state for the subset being made, whose items stop at `end`. A new one joins the queue."""
+    used = work.used
+    _sort_items(work.items, used.items, end)
+    code, check = _hash_of_subset(work.items, used.items, end, final)
+    state = look_up(work.table, code, check)
+    if state == ABSENT:
+        state = work.table.used.entries
+        store(work.table, code, check, state)
+        subset = work.subsets[used.subsets]
+        subset.first = used.items
+        subset.end = end
+        subset.final = final
+        used.subsets += 1
+        used.items = end
+    return state
 
 
 @inner
-def _place_of(work: _Work, key: int, exits: int) -> int:
-    """Where an item that is at an exit goes on, as the next state of an arc."""
-    place = (key & _LOW) * exits + (key >> 32)
-    if work.numbers[place] == _UNSEEN:
-        work.numbers[place], work.waiting[work.counts[_PLACES]] = _WAITING, place
-        work.counts[_PLACES] += 1
-    return ~place
+def _hash_of_subset(items: Array, first: int, end: int, final: float) -> tuple[int, int]:
+    """Two independent hashes, of 64 and 32 bits."""
+    code = check = _bits(final)
+    for at in range(first, end):
+        item = items[at]
+        for part in (_sort_key(item), wide(item.olabel) << 32 | _bits(item.weight)):
+            code = mix(code, part)
+            check = (check + part) * 0x56E8FEB86659FD93
+            check ^= check >> 29 & 0x7FFFFFFFF
+    return code, check >> 32 & 0xFFFFFFFF
 
 
 @inner
-def _open_place(clg: FlatFst, entries: Array, work: _Work) -> None:
-    """Queue the arcs of a waiting state of CLG, each at the start of its HMM."""
-    work.counts[_PLACES] -= 1
-    work.counts[_HEAD] = work.counts[_TAIL] = end = 0
-    place = work.waiting[work.counts[_PLACES]]
-    source, entry = divmod(np.int64(place), entries.shape[1])
-    state = clg.states[source]
-    for arc in clg.arcs[state["first"] : state["first"] + state["count"]]:
-        if entries[arc["ilabel"], entry] >= 0:
-            item = work.queue[end]
-            item["key"] = np.int64(entries[arc["ilabel"], entry]) << 32 | arc["next"]
-            item["olabel"], item["weight"] = arc["olabel"], arc["weight"]
-            end += 1
-    work.numbers[place] = _state_of(work, end, np.inf if entry else state["final"])
+def _bits(cost: float) -> int:
+    return wide(np.float32(cost).view(np.uint32))
 
 
 @inner
-def _add_arc(work: _Work, ilabel: int, olabel: int, weight: float, target: int) -> None:
-    arc, state = work.arcs[work.counts[_ARCS]], work.states[work.counts[_DONE]]
-    arc["ilabel"], arc["olabel"], arc["weight"], arc["next"] = ilabel, olabel, weight, target
-    state["count"] += 1
-    state["iepsilons"] += ilabel == 0
-    state["oepsilons"] += olabel == 0
-    work.counts[_ARCS] += 1
+def _sort_key(item: Record) -> int:
+    return wide(item.hmm_state) << 32 | wide(item.target)
 
 
 @inner
-def _advance_group(h: FlatFst, exits: int, work: _Work, first: int, end: int) -> int:
-    """Add the arcs of the items from `first` on that are in one tied state. Return where they end."""
-    queue, leader = work.queue, h.states[work.queue[first]["key"] >> 32]
-    olabel, least, last = queue[first]["olabel"], queue[first]["weight"], first + 1
-    while last < end and leader["count"]:
-        other = h.states[queue[last]["key"] >> 32]
-        if not other["count"] or h.arcs[other["first"]]["ilabel"] != h.arcs[leader["first"]]["ilabel"]:
-            break
-        olabel = olabel if olabel == queue[last]["olabel"] else np.int32(0)
-        least, last = min(least, queue[last]["weight"]), last + 1
-    for index in range(np.int64(leader["count"])):
-        tail = work.counts[_TAIL]
-        for at in range(first, last):
-            old, new = queue[at], queue[tail + at - first]
-            target = np.int64(h.arcs[h.states[old["key"] >> 32]["first"] + index]["next"])
-            new["key"] = target << 32 | old["key"] & _LOW
-            new["olabel"], new["weight"] = old["olabel"] - olabel, old["weight"] - least
-        if last - first == 1 and queue[tail]["key"] >> 32 < exits:
-            state = _place_of(work, queue[tail]["key"], exits)
-        else:
-            state = _state_of(work, tail + last - first, np.inf)
-        arc = h.arcs[leader["first"] + index]
-        _add_arc(work, arc["ilabel"], olabel, least + arc["weight"], state)
-    return last
-
-
-@kernel
-def _expand(clg: FlatFst, hmms: Hmms, room: int, work: _Work) -> None:
-    counts, exits = work.counts, hmms.entries.shape[1]
-    while (
-        counts[_STATES] + room <= min(len(work.states), 3 * len(work.table) // 4)
-        and counts[_ARCS] + room <= len(work.arcs)
-        and counts[_TAIL] + room <= len(work.queue)
-    ):
-        if counts[_DONE] == counts[_STATES]:
-            if not counts[_PLACES]:
-                return
-            _open_place(clg, hmms.entries, work)
-            continue
-        state = work.states[counts[_DONE]]
-        at, end = counts[_HEAD], counts[_HEAD] + state["count"]
-        state["first"], state["count"], state["iepsilons"], state["oepsilons"] = counts[_ARCS], 0, 0, 0
-        while at < end:
-            item = work.queue[at]
-            if item["key"] >> 32 < exits:
-                _add_arc(work, 0, item["olabel"], item["weight"], _place_of(work, item["key"], exits))
-                at += 1
-            else:
-                at = _advance_group(hmms.fst, exits, work, at, end)
-        counts[_HEAD] = end
-        counts[_DONE] += 1
-
-
-@kernel
-def _resolve(arcs: Array, numbers: Array) -> None:
-    for arc in arcs:
-        if arc["next"] < 0:
-            arc["next"] = numbers[~arc["next"]]
+def _sort_items(items: Array, first: int, end: int) -> None:
+    """Shell's sort, by `_sort_key`."""
+    gap = end - first
+    while gap > 1:
+        gap = 1 if gap < 12 else gap // 3 | 1
+        for index in range(first + gap, end):
+            item = items[unsigned(index)]
+            key = _sort_key(item)
+            hmm_state, target, olabel, weight = item.hmm_state, item.target, item.olabel, item.weight
+            at = index
+            while at - gap >= first and _sort_key(items[unsigned(at - gap)]) > key:
+                items[unsigned(at)] = items[unsigned(at - gap)]
+                at -= gap
+            if at != index:
+                _set_item(items[unsigned(at)], hmm_state, target, olabel, weight)

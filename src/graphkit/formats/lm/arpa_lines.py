@@ -4,20 +4,28 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.fst.hash_table import (
+    ABSENT,
+    HashTable,
+    hash_table,
+    look_up,
+    mix,
+    store,
+    table_has_room,
+    table_with_room,
+)
 from graphkit.runtime.arrays import Array, grown
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.jit import inner, kernel, wide
 
 DONE, FULL, BAD_NUMBER, TOO_FEW, TOO_MANY = range(5)
 _TAB, _NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _BACKSLASH, _E, _I, _N, _F = b"\t\n +-.0\\einf"
 _POWERS_OF_TEN = 10.0 ** np.arange(-64, 65)
 
 
-class _Table(NamedTuple):
-    slots: Array  # open addressing: word ids, or -1
-    hashes: Array  # by word id
-    starts: Array  # by word id: where it is in `text`
+class _Words(NamedTuple):
+    ids: HashTable  # by a word's hash, and its rank among words of equal hash
+    starts: Array  # by word id: where it is in `text`; then where the next word will go
     text: Array  # the words, each followed by a line end
-    size: Array  # [0] is the number of words
 
 
 class Lines(NamedTuple):
@@ -30,13 +38,10 @@ class LineParser:
     """Numbers the words in the order in which they are met."""
 
     def __init__(self) -> None:
-        empty = np.zeros(1, np.int64)
-        self._table = _Table(np.empty(0, np.int32), empty.copy(), empty.copy(), np.empty(0, np.uint8), empty)
-        self._make_room(1 << 10)
+        self._words = _Words(hash_table(), np.zeros(1, np.int64), np.empty(0, np.uint8))
 
     def words(self) -> list[str]:
-        table = self._table
-        return table.text[: table.starts[table.size[0]]].tobytes().decode().split("\n")[:-1]
+        return self._words.text[: self._text_size()].tobytes().decode().split("\n")[:-1]
 
     def parse(self, block: bytes, at: int, order: int) -> tuple[Lines, int, int]:
         """The n-grams from `at` to the block's end, a backslash line or a bad line; where, and why."""
@@ -44,34 +49,21 @@ class LineParser:
         lines = Lines(
             np.empty((most, order), np.int32), np.empty(most, np.float32), np.empty(most, np.float32)
         )
-        table, data, count = self._table, np.frombuffer(block, np.uint8), 0
-        self._table = table._replace(text=grown(table.text, table.starts[table.size[0]] + len(block)))
-        while True:
-            status, at, count = _parse_lines(data, at, self._table, lines, count)
-            if status != FULL:
-                return Lines(*(column[:count] for column in lines)), at, status
-            self._make_room(4 * len(self._table.hashes))
+        status, count = FULL, 0
+        while status == FULL:
+            ids = table_with_room(self._words.ids, order)
+            starts = grown(self._words.starts, len(ids.slots))  # Some slots stay free, so this is enough.
+            self._words = _Words(ids, starts, grown(self._words.text, self._text_size() + len(block)))
+            status, at, count = _parse_lines(np.frombuffer(block, np.uint8), at, self._words, lines, count)
+        return Lines(*(column[:count] for column in lines)), at, status
 
-    def _make_room(self, words: int) -> None:
-        old = self._table
-        hashes, starts = np.resize(old.hashes, words), np.resize(old.starts, words)
-        self._table = old._replace(slots=np.full(2 * words, -1, np.int32), hashes=hashes, starts=starts)
-        _rehash(self._table)
-
-
-@kernel
-def _rehash(table: _Table) -> None:
-    mask = len(table.slots) - 1
-    for word in range(table.size[0]):
-        slot = table.hashes[word] & mask
-        while table.slots[slot] >= 0:
-            slot = (slot + 1) & mask
-        table.slots[slot] = word
+    def _text_size(self) -> int:
+        return int(self._words.starts[self._words.ids.used.entries])
 
 
 @inner
 def _ends_field(byte: int) -> bool:
-    return (byte == _SPACE) | (byte == _TAB) | (byte == _NEWLINE)
+    return byte in (_SPACE, _TAB, _NEWLINE)
 
 
 @inner
@@ -82,32 +74,37 @@ def _skip_blanks(data: Array, at: int) -> int:
 
 
 @inner
-def _read_word(data: Array, start: int, table: _Table) -> tuple[int, int]:
+def _read_word(data: Array, start: int, words: _Words) -> tuple[int, int]:
     """The word's id, which is new if need be, and its end."""
     end, code = start, 0
     while not _ends_field(data[end]):
-        code = (code + data[end]) * 0x2545F4914F6CDD1D
+        code = mix(code, data[end])
         end += 1
-    code, length, mask = code >> 32, end - start, len(table.slots) - 1
-    slot = code & mask
-    while table.slots[slot] >= 0:
-        word = table.slots[slot]
-        at = table.starts[word]
-        if table.hashes[word] == code and table.starts[word + 1] - at == length + 1:
-            same = 0
-            while same < length and table.text[at + same] == data[start + same]:
-                same += 1
-            if same == length:
-                return word, end
-        slot = (slot + 1) & mask
-    word = table.size[0]
-    at = table.starts[word]
-    for i in range(length):
-        table.text[at + i] = data[start + i]
-    table.text[at + length] = _NEWLINE
-    table.slots[slot], table.hashes[word], table.starts[word + 1] = word, code, at + length + 1
-    table.size[0] += 1
+    rank = 0
+    word = look_up(words.ids, code, rank)
+    while word != ABSENT:
+        if _is_word(words, word, data, start, end):
+            return word, end
+        rank += 1
+        word = look_up(words.ids, code, rank)
+    word = words.ids.used.entries
+    store(words.ids, code, rank, word)
+    at = words.starts[word]
+    for byte in data[start:end]:
+        words.text[at] = byte
+        at += 1
+    words.text[at] = _NEWLINE
+    words.starts[word + 1] = at + 1
     return word, end
+
+
+@inner
+def _is_word(words: _Words, word: int, data: Array, start: int, end: int) -> bool:
+    at = words.starts[word]
+    same = 0
+    while start + same < end and words.text[at + same] == data[start + same]:
+        same += 1
+    return bool(start + same == end and words.text[at + same] == _NEWLINE)
 
 
 @inner
@@ -119,57 +116,86 @@ def _read_digits(data: Array, at: int, value: float) -> tuple[float, int]:
 
 
 @inner
+def _read_sign(data: Array, at: int) -> tuple[float, int]:
+    if data[at] == _MINUS:
+        return -1.0, at + 1
+    return 1.0, at + 1 if data[at] == _PLUS else at
+
+
+@inner
+def _lower_case(letter: int) -> int:
+    return letter | 32
+
+
+@inner
+def _starts_infinity(data: Array, at: int) -> bool:
+    return _lower_case(data[at]) == _I and _lower_case(data[at + 1]) == _N and _lower_case(data[at + 2]) == _F
+
+
+@inner
 def _read_number(data: Array, at: int) -> tuple[float, int]:
     """A decimal number or minus infinity, and its end. Anything else is NaN."""
-    sign = -1.0 if data[at] == _MINUS else 1.0
-    start = at + (data[at] == _MINUS or data[at] == _PLUS)
-    if sign < 0 and data[start] | 32 == _I and data[start + 1] | 32 == _N and data[start + 2] | 32 == _F:
+    sign, start = _read_sign(data, at)
+    if sign < 0 and _starts_infinity(data, start):
         while not _ends_field(data[at]):
             at += 1
-        return -np.inf if at - start == 3 or at - start == len("infinity") else np.nan, at
+        return -np.inf if at - start == len("inf") or at - start == len("infinity") else np.nan, at
     value, at = _read_digits(data, start, 0.0)
-    digits, exponent = at - start, 0.0
+    digits = at - start
+    exponent = 0.0
     if data[at] == _POINT:
-        value, end = _read_digits(data, at + 1, value)
-        digits, exponent, at = digits + end - at - 1, at + 1.0 - end, end
-    if data[at] | 32 == _E:
-        start = at + 1 + (data[at + 1] == _MINUS or data[at + 1] == _PLUS)
+        start = at + 1
+        value, at = _read_digits(data, start, value)
+        digits += at - start
+        exponent -= at - start
+    if _lower_case(data[at]) == _E:
+        power_sign, start = _read_sign(data, at + 1)
         power, end = _read_digits(data, start, 0.0)
-        exponent += -power if data[at + 1] == _MINUS else power
+        exponent += power_sign * power
         at = end if end > start else at
     if not 0 < digits < 300 or not _ends_field(data[at]):
         return np.nan, at
-    value *= sign * (_POWERS_OF_TEN[int(exponent) + 64] if abs(exponent) <= 64 else 10.0**exponent)
+    value *= sign * (_POWERS_OF_TEN[wide(exponent) + 64] if abs(exponent) <= 64 else 10.0**exponent)
     return value if value < 1e4 else np.nan, at
 
 
+@inner
+def _read_ngram(data: Array, at: int, words: _Words, lines: Lines, row: int) -> tuple[int, int]:
+    """Fill one row of `lines`. Gives DONE and where the line ends, or else what is wrong with it."""
+    logprob, at = _read_number(data, at)
+    if np.isnan(logprob):
+        return BAD_NUMBER, at
+    at = _skip_blanks(data, at)
+    for position in range(lines.ids.shape[1]):
+        if data[at] == _NEWLINE:
+            return TOO_FEW, at
+        lines.ids[row, position], at = _read_word(data, at, words)
+        at = _skip_blanks(data, at)
+    backoff = 0.0
+    if data[at] != _NEWLINE:
+        backoff, at = _read_number(data, at)
+        at = _skip_blanks(data, at)
+    if np.isnan(backoff) or data[at] != _NEWLINE:
+        return TOO_MANY, at
+    lines.logprob[row] = logprob
+    lines.backoff[row] = backoff
+    return DONE, at
+
+
 @kernel
-def _parse_lines(data: Array, at: int, table: _Table, lines: Lines, count: int) -> tuple[int, int, int]:
-    """`data` ends in a line end, which stops every scan."""
-    order = lines.ids.shape[1]
+def _parse_lines(data: Array, at: int, words: _Words, lines: Lines, count: int) -> tuple[int, int, int]:
+    """Why it stopped, at which line, and the count of rows. `data` ends in a line end, which stops scans."""
     while at < len(data):
-        line, at = at, _skip_blanks(data, at)
+        line = at
+        at = _skip_blanks(data, at)
         if data[at] == _BACKSLASH:
             return DONE, line, count
         if data[at] != _NEWLINE:
-            if table.size[0] + order + 1 >= len(table.hashes):
+            if not table_has_room(words.ids, lines.ids.shape[1]):
                 return FULL, line, count
-            logprob, backoff = 0.0, 0.0
-            for field in range(order + 2):
-                if data[at] == _NEWLINE:
-                    if field <= order:
-                        return TOO_FEW, line, count
-                elif 0 < field <= order:
-                    lines.ids[count, field - 1], at = _read_word(data, at, table)
-                else:
-                    number, at = _read_number(data, at)
-                    if np.isnan(number):
-                        return BAD_NUMBER if field == 0 else TOO_MANY, line, count
-                    logprob, backoff = (number, 0.0) if field == 0 else (logprob, number)
-                at = _skip_blanks(data, at)
-            if data[at] != _NEWLINE:
-                return TOO_MANY, line, count
-            lines.logprob[count], lines.backoff[count] = logprob, backoff
+            status, at = _read_ngram(data, at, words, lines, count)
+            if status != DONE:
+                return status, line, count
             count += 1
         at += 1
     return DONE, at, count
