@@ -98,7 +98,14 @@ def phi_compose_command(left: str, right: str, out: str, phi_label: str | None) 
     Example:
       graphkit phi-compose --phi-label '#0' L.fst G.fst LG.fst
     """
-    _apply("phi_compose", [left, right], out, phi_label=phi_label)
+    from graphkit.formats.openfst.binary import write_binary
+    from graphkit.formats.openfst.labels import parse_label
+    from graphkit.fst.openfst.algebra import phi_compose
+
+    first, second = _read(left, right)
+    table = second.isymbols or first.osymbols
+    default = "<phi>" if table and "<phi>" in table.numbers else "1"
+    write_binary(phi_compose(first, second, parse_label(phi_label or default, table, "--phi-label")), out)
 
 
 @command("arcsort")
@@ -202,7 +209,7 @@ def relabel_command(source: str, out: str, **flags: Any) -> None:
     Example:
       graphkit relabel --relabel_ipairs=pairs.txt 3gram.fst G.fst
     """
-    from graphkit.fst.openfst.algebra import relabel
+    from graphkit.formats.openfst.labels import relabel
 
     [fst] = _read(source)
     for side in "io":
@@ -214,7 +221,7 @@ def relabel_command(source: str, out: str, **flags: Any) -> None:
 @command("project")
 @in_and_out
 @choice("--project-type", "input output", "The side to keep.")
-@flag("--project-output", "The older spelling of --project_type=output.")
+@flag("--project-output", "The older form of --project_type=output.")
 def project_command(source: str, out: str, project_type: str, project_output: bool) -> None:
     """Keep only the input or the output labels.
 
@@ -234,7 +241,7 @@ def invert_command(source: str, out: str) -> None:
 
     \b
     Example:
-      graphkit invert L.fst spell.fst
+      graphkit invert L.fst L_inverse.fst
     """
     _apply("in_place", [source], out, method="invert")
 
@@ -301,10 +308,19 @@ def replace_command(arguments: tuple[str, ...], **options: Any) -> None:
     Example:
       graphkit replace --epsilon_on_replace root.fst 100 names.fst 7 G.fst
     """
+    from graphkit.formats.openfst.binary import write_binary
+    from graphkit.formats.openfst.labels import parse_label
+    from graphkit.fst.openfst.algebra import replace
+    from graphkit.runtime.report import examples
+
     if len(arguments) < 2:
         raise click.UsageError("Give the root FST and its label.")
     *pairs, out = arguments if len(arguments) % 2 else (*arguments, "-")
-    _apply("replace", pairs[::2], out, labels=pairs[1::2], **options)
+    fsts = _read(*pairs[::2])
+    labels = [parse_label(text, fsts[0].osymbols, "The label") for text in pairs[1::2]]
+    if 0 in labels or len(set(labels)) < len(labels):
+        raise InputError(f"The labels {examples(pairs[1::2])} must differ from each other and from 0.")
+    write_binary(replace(*fsts, labels=labels, **options), out)
 
 
 @command("shortestpath")

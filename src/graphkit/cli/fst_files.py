@@ -175,13 +175,11 @@ def info_command(source: str, arc_filter: str, info_type: str) -> None:
 
 def _facts(fst: "StoredFst", arc_filter: str) -> dict[str, object]:
     import numpy as np
-    import pywrapfst
 
-    from graphkit.fst.binary import const_bytes
     from graphkit.fst.inspect import connectivity, multiplicity
+    from graphkit.fst.openfst.convert import has_properties
 
-    known = pywrapfst.Fst.read_from_string(const_bytes(fst)).properties(pywrapfst.FST_PROPERTIES, True)
-    properties = {text: bool(known & getattr(pywrapfst, name)) for text, name in _PROPERTIES.items()}
+    properties = dict(zip(_PROPERTIES, has_properties(fst, _PROPERTIES.values()), strict=True))
     no_input, no_output = fst.arcs["ilabel"] == 0, fst.arcs["olabel"] == 0
     filters = {"epsilon": no_input & no_output, "iepsilon": no_input, "oepsilon": no_output}
     counts = connectivity(fst, filters.get(arc_filter, np.ones(len(fst.arcs), bool)))

@@ -1,25 +1,19 @@
 """OpenFst's binary files: `vector` and `const`, with standard or log arcs.
 
 OpenFst's own reader trusts a file's counts, indices and stored properties. So every file is parsed
-and checked here, and OpenFst gets only bytes that `const_bytes` wrote.
+and checked by `parse_fst`, and OpenFst gets only bytes that `const_bytes` wrote.
 """
 
 import os
 import sys
-from typing import TYPE_CHECKING
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats.text import Source, name_of, read_bytes
-from graphkit.fst.binary import (
-    const_bytes,
-    parse_fst,
-)
+from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst
+from graphkit.fst.openfst.convert import PyniniFst, stored_to_pynini
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.runtime.atomic import atomic_file
-
-if TYPE_CHECKING:
-    import pynini
 
 
 def read_stored(source: Source) -> StoredFst:
@@ -38,14 +32,12 @@ def read_flat(source: Source) -> tuple[FlatFst, dict[str, int] | None, dict[str,
     )
 
 
-def read_fst(source: Source) -> "pynini.Fst":
+def read_fst(source: Source) -> PyniniFst:
     """A checked FST, with its symbol tables and its arcs in the file's order."""
-    import pynini
-
-    return pynini.Fst.read_from_string(const_bytes(read_stored(source)))
+    return stored_to_pynini(read_stored(source))
 
 
-def write_fst(fst: "pynini.Fst", path: str | os.PathLike[str]) -> None:
+def write_fst(fst: PyniniFst, path: str | os.PathLike[str]) -> None:
     """Write a binary FST, whole or not at all. `-` is standard output."""
     write_binary(fst.write_to_string(), path)
 

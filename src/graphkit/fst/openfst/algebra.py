@@ -10,21 +10,19 @@ from typing import Any
 import numpy as np
 import pywrapfst
 
-from graphkit.errors import BuildError, InputError
-from graphkit.formats.openfst.symbols import parse_number
-from graphkit.formats.openfst.text import read_pairs, read_table
+from graphkit.errors import BuildError
 from graphkit.fst.binary import parse_fst, vector_bytes
 from graphkit.fst.inspect import negative_cycle, table_conflict, why_empty
 from graphkit.fst.openfst.convert import to_openfst
 from graphkit.fst.openfst.guard import guarded
-from graphkit.fst.stored import StoredFst, Symbols
+from graphkit.fst.stored import StoredFst
 from graphkit.runtime.memory import memory_limit
-from graphkit.runtime.report import examples, log
+from graphkit.runtime.report import log
 
 # An algorithm that may never end gets this many bytes, and this many for each state and arc of its input.
 _BASE_MEMORY, _MEMORY_PER_ITEM = 500_000_000, 2000
 _DISAMBIGUATE = (
-    "Add disambiguation symbols (#1, #2, ...) after the spellings of homophones and of words that are "
+    "Add disambiguation symbols (#1, #2, ...) after the pronunciations of homophones and of words that are "
     "prefixes of others, and #0 on back-off arcs"
 )
 _HINTS = {
@@ -77,15 +75,6 @@ def _refuse_negative_cycle(fst: StoredFst, *, epsilons_only: bool = False) -> No
             )
 
 
-def _label(text: str, table: Symbols | None, what: str) -> int:
-    """A label given as a number, or else as a symbol."""
-    label = parse_number(text)
-    if label is None and (label := table.numbers.get(text) if table else None) is None:
-        where = f"in the symbol table {table.name!r}" if table else "a symbol, as the FST has no table"
-        raise InputError(f"{what} {text!r} is neither a number nor {where}. Give its number.")
-    return label
-
-
 def in_place(first: StoredFst, *others: StoredFst, method: str, **options: Any) -> bytes:
     """An operation that is a method of OpenFst's mutable FSTs, and needs no check of its own."""
     return _noting_empty(
@@ -119,14 +108,10 @@ def compose(left: StoredFst, right: StoredFst, **options: Any) -> bytes:
     return _explained(_run(composed), left, right, phi_is_plain=True)
 
 
-def phi_compose(left: StoredFst, right: StoredFst, phi_label: str | None) -> bytes:
-    from graphkit.fst.phi import phi_compose_flat
+def phi_compose(left: StoredFst, right: StoredFst, phi_label: int) -> bytes:
+    from graphkit.fst.phi import phi_compose_flat  # It imports numba, which no other operation needs.
 
-    table = right.isymbols or left.osymbols
-    default = "<phi>" if table and "<phi>" in table.numbers else "1"
-    result = StoredFst.of(
-        phi_compose_flat(left.flat(), right.flat(), _label(phi_label or default, table, "--phi-label"))
-    )
+    result = StoredFst.of(phi_compose_flat(left.flat(), right.flat(), phi_label))
     result = result.changed(arc_type=left.arc_type, isymbols=left.isymbols, osymbols=right.osymbols)
     return _explained(vector_bytes(result), left, right, phi_is_plain=False)
 
@@ -175,12 +160,9 @@ def topsort(fst: StoredFst) -> bytes:
     return result
 
 
-def replace(*fsts: StoredFst, labels: list[str], **options: Any) -> bytes:
-    numbers = [_label(text, fsts[0].osymbols, "The label") for text in labels]
-    if 0 in numbers or len(set(numbers)) < len(numbers):
-        raise InputError(f"The labels {examples(labels)} must differ from each other and from 0.")
+def replace(*fsts: StoredFst, labels: list[int], **options: Any) -> bytes:
     return _noting_empty(
-        _run(lambda: pywrapfst.replace(list(zip(numbers, map(to_openfst, fsts), strict=True)), **options))
+        _run(lambda: pywrapfst.replace(list(zip(labels, map(to_openfst, fsts), strict=True)), **options))
     )
 
 
@@ -236,35 +218,3 @@ def equivalent(
         f"The transducers agree on {options['npath']} random paths, but differ arc by arc, so there is no "
         "proof either way. To accept a test on random paths, give --random --npath=1000."
     )
-
-
-def relabel(
-    fst: StoredFst, side: str, pairs: str | None, new: str | None, old: str | None, unknown: str | None
-) -> StoredFst:
-    """Relabel side `i` or `o`: by a file of pairs, or from the old symbol table to the new."""
-    if (pairs and new) or (not new and (old or unknown)):
-        raise InputError(
-            f"Give either --relabel_{side}pairs, or --relabel_{side}symbols with any of --{side}symbols and "
-            f"--unknown_{side}symbol."
-        )
-    labels, inverse = np.unique(fst.arcs[f"{side}label"], return_inverse=True)
-    mapping, own = read_pairs(pairs) if pairs else {}, getattr(fst, f"{side}symbols")
-    if target := read_table(new):
-        if not (table := read_table(old) or own):
-            raise InputError(
-                f"--relabel_{side}symbols: the FST holds no table. Give its own with --{side}symbols."
-            )
-        if unknown and unknown not in target.numbers:
-            raise InputError(f"--unknown_{side}symbol: {unknown!r} is not in {new}. Add it there.")
-        names, otherwise = table.by_number(), target.numbers.get(unknown or "", -1)
-        mapping = {
-            n: target.numbers.get(names[n], otherwise if n else 0) for n in labels.tolist() if n in names
-        }
-        if missing := [names[label] for label, number in mapping.items() if number < 0]:
-            raise InputError(f"{new} lacks {examples(missing)}. Add them, or give --unknown_{side}symbol.")
-        own = own and target
-    arcs = fst.arcs.copy()
-    arcs[f"{side}label"] = np.array([mapping.get(label, label) for label in labels.tolist()], np.int32)[
-        inverse
-    ]
-    return fst.changed(arcs=arcs, **{f"{side}symbols": own})
