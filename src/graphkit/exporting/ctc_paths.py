@@ -31,6 +31,7 @@ def words_onto_tokens(fst: FlatFst, blank: int) -> FlatFst:
         return by_target[ranges(offsets[pairs >> 32], counts)], np.repeat(np.arange(len(pairs)), counts)
 
     def pairs_before(indices: Array, words: Array) -> Array:
+        """The pair of each of these arcs' source and its word."""
         pairs: Array = source[indices].astype(np.int64) << 32 | words & 0x7FFFFFFF
         return pairs
 
@@ -47,9 +48,14 @@ def words_onto_tokens(fst: FlatFst, blank: int) -> FlatFst:
             "This graph outputs a word where no token starts, and the runtime would lose that word. "
             "Build it with --method direct."
         )
-    base, words, is_entry = len(fst.states), pairs[owner] & 0x7FFFFFFF, starts_token[indices]
-    entering, leaving = arcs.take(indices), arcs.take(late)
-    entering["olabel"], entering["next"], leaving["olabel"] = words * is_entry, base + owner, 0
+    base = len(fst.states)  # the number of the first copy
+    words = pairs[owner] & 0x7FFFFFFF
+    is_entry = starts_token[indices]
+    entering = arcs.take(indices)  # the arcs into the copies
+    entering["olabel"] = np.where(is_entry, words, 0)
+    entering["next"] = base + owner
+    leaving = arcs.take(late)  # the arcs out of them, which had the words
+    leaving["olabel"] = 0
     new_sources = (
         source[~is_late],
         np.where(is_entry, source[indices], base + np.searchsorted(pairs, pairs_before(indices, words))),

@@ -1,6 +1,7 @@
 """Facts about an FST that pynini does not give: its components, and why an operation would go wrong."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,72 +21,92 @@ class Connectivity(NamedTuple):
     strong_components: int
 
 
+class _Search(NamedTuple):
+    """The arrays of Tarjan's search."""
+
+    number: Array  # by state: the order of its visit, from 1; 0 until then
+    low: Array  # by state: the least number that it is known to reach
+    next_arc: Array  # by state: the first of its arcs that has not been followed
+    coaccessible: Array  # by state
+    path: Array  # a stack: the states from the root to the one being visited
+    pending: Array  # a stack: the states that are in no finished component
+
+
 def connectivity(fst: StoredFst, followed: Array) -> Connectivity:
     """Counts of states and components, along the arcs for which `followed` is true."""
     size = len(fst.finals)
     if fst.start < 0:
         return Connectivity(0, 0, 0, 0, 0)
-    offsets, targets = (
-        offsets_of(np.bincount(fst.sources()[followed], minlength=size)),
-        fst.arcs["next"][followed],
-    )
-    search = _search
-    if size + len(targets) > _WORTH_COMPILING:
-        from graphkit.runtime.jit import kernel
-
-        search = kernel(_search)
-    work, reaches, group = np.zeros((5, size), np.int64), fst.finals < np.inf, np.arange(size)
-    reached, strong = search(fst.start, offsets, targets, work, reaches, group)
-    connected = np.count_nonzero(reaches & (work[0] <= reached))
-    components = np.count_nonzero(group == np.arange(size))
-    return Connectivity(int(reached), int(reaches.sum()), int(connected), int(components), int(strong))
+    source, target = fst.sources()[followed], fst.arcs["next"][followed]
+    offsets = offsets_of(np.bincount(source, minlength=size))
+    number, low, path, pending = np.zeros((4, size), np.int64)
+    search = _Search(number, low, offsets[:-1].copy(), fst.finals < np.inf, path, pending)
+    work = size + len(target)
+    accessible, strong = _fastest(_count_strong_components, work)(fst.start, offsets, target, search)
+    components = _fastest(_count_components, work)(source, target, np.arange(size))
+    connected = np.count_nonzero(search.coaccessible & (number <= accessible))
+    return Connectivity(*map(int, (accessible, search.coaccessible.sum(), connected, components, strong)))
 
 
-def _search(
-    start: int, offsets: Array, targets: Array, work: Array, reaches: Array, group: Array
-) -> tuple[int, int]:
-    """Tarjan's search, from the start first: the counts of states reached and of strong components.
+def _fastest(function: Callable[..., Any], work: int) -> Callable[..., Any]:
+    """The function, compiled if that pays. It can call no `inner` function, as those need numba."""
+    if work <= _WORTH_COMPILING:
+        return function
+    from graphkit.runtime.jit import kernel
 
-    It numbers states from 1 in `work[0]`, spreads `reaches` backwards, and joins the union-find `group`.
-    """
-    number, low, cursor, path, pending = work[0], work[1], work[2], work[3], work[4]
-    size, count, reached, strong, waiting = len(number), 0, 0, 0, 0
-    for root in range(-1, size):
+    return kernel(function)
+
+
+def _count_strong_components(start: int, offsets: Array, targets: Array, search: _Search) -> tuple[int, int]:
+    """Tarjan's search, from the start first: the counts of accessible states and of strong components."""
+    number, low, next_arc, coaccessible, path, pending = search
+    finished = len(number) + 1  # As a `low`, this lowers no other state's.
+    visited = accessible = components = num_pending = 0
+    for root in range(-1, len(number)):
         path[0] = start if root < 0 else root
         depth = 0 if number[path[0]] else 1
         while depth:
             state = path[depth - 1]
             if not number[state]:
-                count += 1
-                number[state], low[state], cursor[state], pending[waiting] = (
-                    count,
-                    count,
-                    offsets[state],
-                    state,
-                )
-                waiting += 1
-            if cursor[state] < offsets[state + 1]:
-                target = targets[cursor[state]]
-                if not number[target]:
+                visited += 1
+                number[state] = low[state] = visited
+                pending[num_pending] = state
+                num_pending += 1
+            if next_arc[state] < offsets[state + 1]:
+                target = targets[next_arc[state]]
+                if number[target]:
+                    low[state] = min(low[state], low[target])
+                    coaccessible[state] = coaccessible[state] or coaccessible[target]
+                    next_arc[state] += 1
+                else:  # The arc is looked at again once its target has been visited.
                     path[depth] = target
                     depth += 1
-                    continue
-                low[state], reaches[state] = min(low[state], low[target]), reaches[state] or reaches[target]
-                cursor[state] += 1
-                ours, theirs = group[state], group[target]
-                while ours != group[ours] or theirs != group[theirs]:
-                    group[ours], group[theirs] = group[group[ours]], group[group[theirs]]
-                    ours, theirs = group[ours], group[theirs]
-                group[max(ours, theirs)] = min(ours, theirs)
                 continue
             depth -= 1
-            if low[state] == number[state]:
-                strong += 1
-                while low[state] <= size:  # Past `size`, a finished state lowers no other.
-                    waiting -= 1
-                    low[pending[waiting]], reaches[pending[waiting]] = size + 1, reaches[state]
-        reached = reached or count
-    return reached, strong
+            if low[state] == number[state]:  # It and the pending states after it are a component.
+                components += 1
+                while low[state] != finished:
+                    num_pending -= 1
+                    low[pending[num_pending]] = finished
+                    coaccessible[pending[num_pending]] = coaccessible[state]
+        if root < 0:
+            accessible = visited
+    return accessible, components
+
+
+def _count_components(source: Array, target: Array, parent: Array) -> int:
+    """Union-find, in which each state starts as its own parent. The direction of arcs is ignored."""
+    components = len(parent)
+    for arc in range(len(source)):
+        ours, theirs = parent[source[arc]], parent[target[arc]]
+        while ours != parent[ours] or theirs != parent[theirs]:
+            parent[ours] = parent[parent[ours]]
+            parent[theirs] = parent[parent[theirs]]
+            ours, theirs = parent[ours], parent[theirs]
+        if ours != theirs:
+            parent[max(ours, theirs)] = min(ours, theirs)
+            components -= 1
+    return components
 
 
 def multiplicity(fst: StoredFst, side: str) -> float:
@@ -96,10 +117,14 @@ def multiplicity(fst: StoredFst, side: str) -> float:
 
 def negative_cycle(fst: StoredFst, followed: Array) -> int | None:
     """A state on a cycle of followed arcs whose cost is below zero, by Bellman and Ford's method."""
-    size, source, arcs = len(fst.finals), fst.sources()[followed], fst.arcs[followed]
+    size = len(fst.finals)
+    source, arcs = fst.sources()[followed], fst.arcs[followed]
     counts = np.bincount(source, minlength=size)
-    offsets, distance, parent = offsets_of(counts), np.zeros(size), np.full(size + 1, size)
-    tried, rounds = np.flatnonzero(arcs["weight"] < 0), 0
+    offsets = offsets_of(counts)
+    distance = np.zeros(size)
+    parent = np.full(size + 1, size)  # The extra state is the parent of those that have none.
+    tried = np.flatnonzero(arcs["weight"] < 0)
+    rounds = 0
     while len(tried):
         target, cost = arcs["next"][tried], distance[source[tried]] + arcs["weight"][tried]
         better = cost < distance[target] - _NEGLIGIBLE_COST
@@ -107,7 +132,8 @@ def negative_cycle(fst: StoredFst, followed: Array) -> int | None:
         np.minimum.at(distance, target, cost)
         best = cost == distance[target]
         parent[target[best]] = source[tried[best]]
-        changed, rounds = np.unique(target), rounds + 1
+        changed = np.unique(target)
+        rounds += 1
         tried = ranges(offsets[changed], counts[changed])
         if len(tried) and rounds.bit_count() == 1:  # Only a negative cycle makes a cycle of parents.
             ancestor = parent

@@ -55,7 +55,8 @@ def estimate(
     allowed[: END_ID + 1] = True
 
     estimated: list[Ngrams] = []
-    kept, fell_back = [np.ones(1, bool)], []
+    kept = [np.ones(1, bool)]  # by order, from the empty history on
+    fell_back = []
     lower = np.array([1 / (allowed.sum() - 1)])  # <s> is never predicted.
     for k, (counts, adjusted) in enumerate(zip(orders, _adjusted(orders), strict=True)):
         kept.append(
@@ -66,7 +67,8 @@ def estimate(
             fell_back.append(str(k + 1))
         freed = np.where(kept[k + 1], np.array([0, *discounts])[np.minimum(adjusted, 3)], adjusted)
         totals = np.bincount(counts.history, adjusted, len(lower))
-        backoff = np.bincount(counts.history, freed, len(lower)) / np.maximum(totals, 1) + (totals == 0)
+        backoff = np.bincount(counts.history, freed, len(lower)) / np.maximum(totals, 1)
+        backoff[totals == 0] = 1  # A history that nothing follows passes everything down.
         lower = (adjusted - freed) / totals[counts.history] + backoff[counts.history] * lower[counts.suffix]
         if k:
             estimated[-1].backoff[:] = _log10(backoff)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.runtime.arrays import Array, offsets_of
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.jit import inner, kernel, wide
 from graphkit.runtime.report import examples, log
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
@@ -28,6 +28,11 @@ class Ngrams(NamedTuple):
     backoff: Array  # float32, base 10; 0 at the top order
 
 
+class _Trie(NamedTuple):
+    first_child: Array  # by node below the top order. A node's children are in a row, sorted by word.
+    word: Array  # by node
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class NgramModel:
     """Every n-gram's history is an n-gram too. Its suffixes need not be."""
@@ -41,19 +46,19 @@ class NgramModel:
         return offsets_of(np.array([1, *(len(ngrams.word) for ngrams in self.orders)]))
 
     @cached_property
-    def _trie(self) -> tuple[Array, Array]:
-        """Where the children of each node below the top order start, and each node's word."""
+    def _trie(self) -> _Trie:
         sizes = np.diff(self.first_nodes)
         counts = [np.bincount(ngrams.history, minlength=sizes[k]) for k, ngrams in enumerate(self.orders)]
         word = np.concatenate([[-1], *(ngrams.word for ngrams in self.orders)], dtype=np.int32)
-        return (offsets_of(np.concatenate(counts)) + 1).astype(np.int32), word
+        return _Trie((offsets_of(np.concatenate(counts)) + 1).astype(np.int32), word)
 
     def rows(self, order: int) -> Array:
         """The word ids of every n-gram of this order, as [n-grams, order]."""
         row = np.arange(len(self.orders[order - 1].word))
         ids = np.empty((len(row), order), np.int32)
         for k in reversed(range(order)):
-            ids[:, k], row = self.orders[k].word[row], self.orders[k].history[row]
+            ids[:, k] = self.orders[k].word[row]
+            row = self.orders[k].history[row]
         return ids
 
     def find(self, ids: Array) -> Array:
@@ -63,12 +68,13 @@ class NgramModel:
     def _find(self, ids: Array, length: int) -> Array:
         rows = np.full(len(ids), -1, np.int32)
         if length <= len(self.orders):
-            _walk(*self._trie, ids, length, int(self.first_nodes[length]), rows)
+            _find_rows(self._trie, ids, length, int(self.first_nodes[length]), rows)
         return rows
 
     def logprobs(self, ids: Array) -> Array:
         """Of each row's last word after the words before it, by the back-off formula. -1 is no word."""
-        total, unresolved = np.zeros(len(ids)), np.arange(len(ids))
+        total = np.zeros(len(ids))
+        unresolved = np.arange(len(ids))
         for length in range(min(ids.shape[1], len(self.orders)), 0, -1):
             tails = ids[unresolved, -length:]
             rows = self.find(tails)
@@ -84,7 +90,7 @@ class NgramModel:
     def suffixes(self) -> Array:
         """For each node, the node of its longest proper suffix in the model: where it backs off to."""
         suffix = np.zeros(self.first_nodes[-1], np.int32)
-        _link_suffixes(*self._trie, suffix)
+        _link_suffixes(self._trie, suffix)
         return suffix
 
     def with_unigrams(self, words: list[str], logprobs: Array) -> "NgramModel":
@@ -154,36 +160,41 @@ def _sorted_once(keys: Array) -> tuple[Array | slice, Array | slice]:
 
 
 @inner
-def _child(first: Array, word: Array, node: int, wanted: int) -> int:
-    if node == 0:
-        return wanted + 1 if 0 <= wanted < first[1] - 1 else -1
-    low, high = np.int64(first[node]), np.int64(first[node + 1])
+def _child(trie: _Trie, node: int, word: int) -> int:
+    """The node of this n-gram and one more word, or -1."""
+    if node == 0:  # Every word has a unigram.
+        return wide(word) + 1 if 0 <= word < trie.first_child[1] - 1 else -1
+    low = wide(trie.first_child[node])
+    high = end = wide(trie.first_child[node + 1])
     while low < high:
         middle = (low + high) >> 1
-        if word[middle] < wanted:
+        if trie.word[middle] < word:
             low = middle + 1
         else:
             high = middle
-    return int(low) if low < first[node + 1] and word[low] == wanted else -1
+    return low if low < end and trie.word[low] == word else -1
 
 
 @kernel
-def _walk(first: Array, word: Array, ids: Array, length: int, base: int, rows: Array) -> None:
-    for i in range(len(ids)):
+def _find_rows(trie: _Trie, ids: Array, length: int, first_node: int, rows: Array) -> None:
+    """Look up the first `length` words of each n-gram. `first_node` is that of row 0 of their order."""
+    for ngram in range(len(ids)):
         node = 0
-        for k in range(length):
+        for position in range(length):
             if node >= 0:
-                node = _child(first, word, node, ids[i, k])
+                node = _child(trie, node, ids[ngram, position])
         if node >= 0:
-            rows[i] = node - base
+            rows[ngram] = node - first_node
 
 
 @kernel
-def _link_suffixes(first: Array, word: Array, suffix: Array) -> None:
-    for parent in range(1, len(first) - 1):
-        for node in range(first[parent], first[parent + 1]):
-            shorter, found = parent, -1
+def _link_suffixes(trie: _Trie, suffix: Array) -> None:
+    """As in Aho and Corasick's automaton, a node's suffix extends the longest of its parent's that it can."""
+    for parent in range(1, len(trie.first_child) - 1):
+        for node in range(trie.first_child[parent], trie.first_child[parent + 1]):
+            shorter = parent
+            found = -1
             while found < 0:  # Ends at the latest in node 0, which has every word.
                 shorter = suffix[shorter]
-                found = _child(first, word, shorter, word[node])
+                found = _child(trie, shorter, trie.word[node])
             suffix[node] = found

@@ -52,7 +52,7 @@ def encode(sentences: Iterable[list[str]], name: str) -> Text:
     ids[places == 0], ids[np.cumsum(lengths) - 1] = BEGIN_ID, END_ID
     ids[ids < 0] = raw[is_word]
     words = list(numbers)
-    if "<UNK>" in numbers:  # An ARPA file cannot tell the two spellings apart.
+    if "<UNK>" in numbers:  # An ARPA file cannot tell <UNK> from <unk>.
         ids[ids == numbers["<UNK>"]] = UNKNOWN_ID
         ids -= ids > numbers["<UNK>"]
         words.remove("<UNK>")
@@ -66,7 +66,8 @@ def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
     unknown = known[UNKNOWN]
     numbers = np.array([known.get(word, unknown) for word in text.words], np.int32)
     numbers[[BEGIN_ID, END_ID]] = known.get(BEGIN, -1), known.get(END, -1)
-    ids, back = numbers[text.ids], np.arange(len(model.orders))[::-1]
+    ids = numbers[text.ids]
+    back = np.arange(len(model.orders))[::-1]  # how far each word of an n-gram is from its last
     predicted = np.flatnonzero(text.places)
     logprobs = np.empty(len(predicted))
     for start in range(0, len(predicted), _BLOCK):

@@ -1,4 +1,7 @@
-"""L, from tokens to words."""
+"""L for CTC models, which reads tokens and writes words.
+
+`compose_l` gives LG directly. `make_l` and `make_cuts` give the same L as transducers of their own.
+"""
 
 from collections import Counter
 
@@ -15,21 +18,23 @@ from graphkit.runtime.arrays import Array, offsets_of
 def make_l(
     pronunciations: PronunciationTable, speller: Speller, *, first_disambig: int = 0, backoff_label: int = 0
 ) -> FlatFst:
-    """A chain of letters for each spelling, with its word on the first arc. State 0 is between words.
+    """A chain of letters for each pronunciation, with its word on the first arc. State 0 is between words.
 
-    With `first_marker`, L gets disambiguation symbols from that label on. #0 loops between words and
-    outputs `backoff_label`; #1, #2... end the spellings, so that L ∘ G can be determinized.
+    With `first_disambig`, L gets disambiguation symbols from that label on. #0 loops between words and
+    outputs `backoff_label`; #1, #2... end the pronunciations, so that L ∘ G can be determinized.
     """
     label, offsets, units, cost = pronunciations
     if first_disambig:
         disambigs = first_disambig + _numbers_among_homophones(pronunciations)
-        units, offsets = np.insert(units, offsets[1:], disambigs), offsets_of(np.diff(offsets) + 1)
+        units = np.insert(units, offsets[1:], disambigs)
+        offsets = offsets_of(np.diff(offsets) + 1)
     after_word = 1 if speller.separated else 0  # There, only a separator or the end may come.
     is_first, is_last = np.zeros((2, len(units)), bool)
     is_first[offsets[:-1]] = is_last[offsets[1:] - 1] = True
-    inner = after_word + np.cumsum(~is_last)
+    inner = after_word + np.cumsum(~is_last)  # by unit that is not last: the state after it
     chains = make_arcs(units, 0, 0, np.where(is_last, after_word, inner))
-    chains["olabel"][is_first], chains["weight"][is_first] = label, cost
+    chains["olabel"][is_first] = label
+    chains["weight"][is_first] = cost
     between = {0, after_word}
     links = [(state, first_disambig, backoff_label, state) for state in between if first_disambig]
     links += [(state, speller.separator, 0, 0) for state in between if speller.separator]
@@ -61,7 +66,7 @@ def make_cuts(speller: Speller, disambigs: range) -> FlatFst:
 
 
 def compose_l(g: FlatFst, pronunciations: PronunciationTable, speller: Speller) -> LG:
-    """LG, with no disambiguation symbols."""
+    """min(det(L ∘ G)), with no disambiguation symbols."""
     if speller.separator and not speller.separated:
         g, pronunciations = _with_optional_separator(g, pronunciations, speller.separator)
     lg = compose_lg(g, pronunciations, separator=speller.separator if speller.separated else 0)

@@ -1,4 +1,4 @@
-"""L for HMM systems: words spelled in phones, with pauses between them.
+"""L for HMM systems: it reads phones and writes words, with optional silence between those.
 
 `compose_lexicon` gives LG directly, and `make_phone_l` gives the same L as a transducer of its own.
 """
@@ -29,23 +29,23 @@ def optional_silence(
 
 
 def positions_of(pronunciations: PronunciationTable) -> Array:
-    """For each of `spellings.units`, its index in POSITIONS."""
+    """For each of `pronunciations.units`, its index in POSITIONS."""
     positions = np.zeros(len(pronunciations.units), np.int32)
     positions[pronunciations.offsets[:-1]] += 1
     positions[pronunciations.offsets[1:] - 1] += 2
     return positions
 
 
-def compose_lexicon(g: FlatFst, pronunciations: PronunciationTable, pauses: OptionalSilence) -> FlatFst:
-    """LG, with no disambiguation symbols. G's input labels are those of `spellings`."""
-    if pauses.by_pronunciation is not None:
-        g, pronunciations = _with_pauses_by_spelling(g, pronunciations, pauses)
-    elif len(pauses.pronunciations.label):
-        g = _with_pauses(g, _free_label(g, pronunciations), pauses)
-    pause = g.arcs["ilabel"].max(initial=0) if len(pauses.pronunciations.label) else 0
-    ours, theirs = pronunciations, pauses.pronunciations
+def compose_lexicon(g: FlatFst, pronunciations: PronunciationTable, silence: OptionalSilence) -> FlatFst:
+    """min(det(L ∘ G)), with no disambiguation symbols. G's input labels are those of `pronunciations`."""
+    if silence.by_pronunciation is not None:
+        g, pronunciations = _with_silence_by_pronunciation(g, pronunciations, silence)
+    elif len(silence.pronunciations.label):
+        g = _with_silence(g, _free_label(g, pronunciations), silence)
+    silence_label = g.arcs["ilabel"].max(initial=0) if len(silence.pronunciations.label) else 0
+    ours, theirs = pronunciations, silence.pronunciations
     both = PronunciationTable(
-        np.append(ours.label, np.full(len(theirs.label), pause, np.int32)),
+        np.append(ours.label, np.full(len(theirs.label), silence_label, np.int32)),
         np.append(ours.offsets, theirs.offsets[1:] + len(ours.units)),
         np.append(ours.units, theirs.units),
         np.append(ours.cost, theirs.cost),
@@ -57,45 +57,51 @@ def _free_label(g: FlatFst, pronunciations: PronunciationTable) -> int:
     return int(max(g.arcs["ilabel"].max(initial=0), pronunciations.label.max(initial=0))) + 1
 
 
-def _with_pauses(g: FlatFst, pause: int, pauses: OptionalSilence) -> FlatFst:
-    """G with arcs for pauses, in each state where a word ends and at the start."""
-    is_word, count = g.arcs["ilabel"] != 0, len(g.states)
+def _with_silence(g: FlatFst, silence_label: int, silence: OptionalSilence) -> FlatFst:
+    """G with arcs for silence, in each state where a word ends and at the start."""
+    count = len(g.states)
+    is_word = g.arcs["ilabel"] != 0
     ends_word = np.zeros(count, np.bool_)
     ends_word[g.arcs["next"][is_word]] = ends_word[g.start] = True
     ends = np.flatnonzero(ends_word)
-    if pauses.repeat:
-        arcs = join_arcs([g.arcs, make_arcs(pause, 0, 0, ends)])
+    if silence.repeat:
+        arcs = join_arcs([g.arcs, make_arcs(silence_label, 0, 0, ends)])
         return from_arcs(g.start, g.states["final"], np.append(sources(g), ends), arcs)
     fork = count + np.cumsum(ends_word) - 1  # a new state before each, where the choice is made
-    arcs = join_arcs([g.arcs, make_arcs(0, 0, pauses.absent, ends), make_arcs(pause, 0, 0, ends)])
+    arcs = join_arcs([g.arcs, make_arcs(0, 0, silence.absent, ends), make_arcs(silence_label, 0, 0, ends)])
     arcs["next"][: len(is_word)][is_word] = fork[g.arcs["next"][is_word]]
     finals = np.append(g.states["final"], np.full(len(ends), np.inf))
     return from_arcs(fork[g.start], finals, np.concatenate([sources(g), fork[ends], fork[ends]]), arcs)
 
 
-def _with_pauses_by_spelling(
-    g: FlatFst, pronunciations: PronunciationTable, pauses: OptionalSilence
+def _with_silence_by_pronunciation(
+    g: FlatFst, pronunciations: PronunciationTable, silence: OptionalSilence
 ) -> tuple[FlatFst, PronunciationTable]:
-    """Two copies of G, for after a pause and after none, whose input labels are rows of `spellings`."""
-    assert pauses.by_pronunciation is not None
-    count, pause, rows = len(g.states), len(pronunciations.label) + 1, np.arange(len(pronunciations.label))
-    after, *before = pauses.by_pronunciation.T
-    source, is_word = sources(g), g.arcs["ilabel"] != 0
+    """Two copies of G, for after silence and after none, whose input labels are rows of `pronunciations`."""
+    assert silence.by_pronunciation is not None
+    count = len(g.states)
+    rows = np.arange(len(pronunciations.label))
+    silence_label = len(rows) + 1
+    after, *before = silence.by_pronunciation.T
+    source = sources(g)
+    is_word = g.arcs["ilabel"] != 0
     first, last = (
         np.searchsorted(pronunciations.label, g.arcs["ilabel"], side) for side in ("left", "right")
     )
-    row, arc = ranges(first, last - first), np.repeat(np.arange(len(g.arcs)), last - first)
+    row = ranges(first, last - first)  # With `arc`: each pair of an arc and a pronunciation of its word.
+    arc = np.repeat(np.arange(len(g.arcs)), last - first)
     words, backoffs = g.arcs[arc], g.arcs[~is_word]
 
-    # A fork for each state and probability of a pause. The start has the general probability.
-    odds, kind = np.unique(np.append(after, -np.expm1(-pauses.absent)), return_inverse=True)
-    keys = np.append(words["next"], g.start).astype(np.int64) * len(odds) + kind[np.append(row, -1)]
+    # A fork for each state and probability of silence. The start has the general probability.
+    probabilities, kind = np.unique(np.append(after, -np.expm1(-silence.absent)), return_inverse=True)
+    keys = np.append(words["next"], g.start).astype(np.int64) * len(probabilities) + kind[np.append(row, -1)]
     keys, fork = np.unique(keys, return_inverse=True)
-    forks, (state, kind) = 2 * count + np.arange(len(keys)), np.divmod(keys, len(odds))
+    forks = 2 * count + np.arange(len(keys))
+    state, kind = np.divmod(keys, len(probabilities))
     starts = [forks, forks]
     parts = [
-        make_arcs(pause, 0, -np.log(odds[kind]) - pauses.pronunciations.cost[0], state),
-        make_arcs(0, 0, -np.log1p(-odds[kind]), count + state),
+        make_arcs(silence_label, 0, -np.log(probabilities[kind]) - silence.pronunciations.cost[0], state),
+        make_arcs(0, 0, -np.log1p(-probabilities[kind]), count + state),
     ]
     for copy, factor in zip((0, count), before, strict=True):
         starts += [copy + source[arc], copy + source[~is_word]]
@@ -109,32 +115,37 @@ def _with_pauses_by_spelling(
 
 
 def make_phone_l(
-    pronunciations: PronunciationTable, pauses: OptionalSilence, disambig: int, backoff_word: int
+    pronunciations: PronunciationTable, silence: OptionalSilence, disambig: int, backoff_word: int
 ) -> FlatFst:
-    """L with disambiguation symbols, for Kaldi's rule of pauses. L∘G can be determinized.
+    """L with disambiguation symbols, for Kaldi's optional silence. L ∘ G can be determinized.
 
     The phone label `disambig` is #0, which passes on the word label `backoff_word`; #1 and the rest
-    follow it. #1 stands after a pause, and the others end spellings that are, or begin, another.
+    follow it. #1 stands after silence, and the others end pronunciations that are, or begin, another.
     """
     rows = [tuple(units_of(pronunciations, row)) for row in range(len(pronunciations.label))]
-    silence = tuple(pauses.pronunciations.units.tolist())
-    repeats = Counter([*rows, silence])
+    silence_phones = tuple(silence.pronunciations.units.tolist())
+    repeats = Counter([*rows, silence_phones])
     prefixes = {row[:end] for row in rows for end in range(1, len(row))}
     seen: Counter[tuple[int, ...]] = Counter()
-    numbers = pauses.by_pronunciation
-    start, plain, paused, in_pause = range(4)
+    numbers = silence.by_pronunciation
+    start, plain, after_silence, in_silence = range(4)
     arcs: list[tuple[int, int, int, float, int]] = []  # source, input, output, cost, target
 
     def ends(source: int, label: int, word: int, cost: float, probability: float) -> None:
+        """Add a word's last arc twice: for no silence after it, and for silence with this probability."""
         arcs.append((source, label, word, cost - np.log1p(-probability), plain))
-        if silence:
-            arcs.append((source, label, word, cost - np.log(probability), in_pause))
+        if silence_phones:
+            arcs.append((source, label, word, cost - np.log(probability), in_silence))
 
-    general, fresh = -np.expm1(-pauses.absent), in_pause + 2
-    loops: Sequence[int] = [plain] if numbers is None else [paused, plain]
+    general = -np.expm1(-silence.absent)  # the probability of silence
+    fresh = in_silence + 2  # the first state not yet used
+    loops: Sequence[int] = [plain] if numbers is None else [after_silence, plain]
     ends(start, 0, 0, 0.0, general)
-    if silence:
-        arcs += [(in_pause, silence[0], 0, 0, in_pause + 1), (in_pause + 1, disambig + 1, 0, 0, loops[0])]
+    if silence_phones:
+        arcs += [
+            (in_silence, silence_phones[0], 0, 0, in_silence + 1),
+            (in_silence + 1, disambig + 1, 0, 0, loops[0]),
+        ]
     arcs += [(state, disambig, backoff_word, 0, state) for state in loops]
     for number, row in enumerate(rows):
         seen[row] += 1
