@@ -8,9 +8,6 @@ import subprocess
 import pynini
 import pytest
 import pywrapfst
-from click.testing import CliRunner
-
-from graphkit.cli import graphkit_command
 
 needs_openfst = pytest.mark.skipif(
     not shutil.which("fstisomorphic"), reason="OpenFst's own commands (libfst-tools) are not installed"
@@ -55,13 +52,6 @@ def random_text(rng, *, acceptor=False, cyclic=False, labels=(0, 1, 2, 3), state
         if rng.random() < 0.3:
             lines.append(f"{state} {rng.uniform(0, 2)}")
     return "\n".join([*lines, str(states - 1), ""])
-
-
-def call(*arguments, input=None, status=0):
-    """Run a command in this process. A GraphkitError reaches the caller."""
-    done = CliRunner().invoke(graphkit_command, [*map(str, arguments)], input=input, catch_exceptions=False)
-    assert done.exit_code == status, done.stderr
-    return done
 
 
 def openfst(command, *arguments, input=None):

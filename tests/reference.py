@@ -6,8 +6,9 @@ import math
 import numpy as np
 import pynini
 
+from graphkit import Graph
 from graphkit.fst.flat import from_arcs, make_arcs
-from graphkit.graph.graph import Defaults, Graph
+from graphkit.graph.graph import Defaults
 from graphkit.hmm.labels import LABEL
 
 UNPRUNED = {"beam": math.inf, "max_active": 10**9}

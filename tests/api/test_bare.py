@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import graphkit
-from fst_support import call, compiled
+from fst_support import compiled
 from graphkit import GraphkitError, load_bare
-from support import SHARED
+from support import SHARED, invoke
 
 TOKENS = ["a", "b", "|", "<blk>"]
 WORDS = "<eps> 0\nyes 1\n"
@@ -22,11 +22,11 @@ def test_a_bare_tlg_decodes_as_its_folder_does(flags, tmp_path, monkeypatch):
     graphkit.build_tlg(tokens=TOKENS, text="ab a\nb ba\n").save("tlg")
     (tmp_path / "tokens.txt").write_text("\n".join(TOKENS))
     np.save("u.npy", frames(3, 0, 0, 1, 3, 2, 1, 0, 3))
-    call("convert", "tlg/TLG.fst", "bare.fst")
+    invoke("convert", "tlg/TLG.fst", "bare.fst")
     bare = json.loads(
-        call("decode", "bare.fst", "u.npy", "--words", "tlg/words.txt", "--format=json", *flags).stdout
+        invoke("decode", "bare.fst", "u.npy", "--words", "tlg/words.txt", "--format=json", *flags).stdout
     )
-    folder = json.loads(call("decode", "tlg", "u.npy", "--format=json").stdout)
+    folder = json.loads(invoke("decode", "tlg", "u.npy", "--format=json").stdout)
     assert (bare["text"], bare["cost"]) == ("ab ba", pytest.approx(folder["cost"]))
     if flags:
         assert [(word["start"], word["end"]) for word in bare["words"]] == [(1, 4), (6, 8)]
@@ -50,7 +50,7 @@ def test_kaldis_own_hclg_gives_the_references_result():
     expected = json.loads((folder / "expected.json").read_text())["cases"][0]
     flags = "--words", folder / "words.txt", "--transition-model", folder / "final.mdl", "--format=json"
     search = "--phones", folder / "phones.txt", "--beam", 10000, "--max-active", 100000
-    found = json.loads(call("decode", folder / "HCLG.fst", folder / "loglikes.npy", *flags, *search).stdout)
+    found = json.loads(invoke("decode", folder / "HCLG.fst", folder / "loglikes.npy", *flags, *search).stdout)
     assert (found["text"], found["cost"]) == (
         expected["words"],
         pytest.approx(expected["total_cost_float64"], abs=0.1),
@@ -78,4 +78,4 @@ def test_what_does_not_fit_is_refused(text, options, message):
 def test_a_folder_refuses_the_options_of_a_bare_fst(tmp_path):
     np.save(tmp_path / "u.npy", frames(0))
     with pytest.raises(GraphkitError, match="--words is for a bare FST"):
-        call("decode", tmp_path, tmp_path / "u.npy", "--words", "words.txt")
+        invoke("decode", tmp_path, tmp_path / "u.npy", "--words", "words.txt")

@@ -9,8 +9,8 @@ import pytest
 
 import graphkit
 from export_support import as_sherpa_reads, has_kaldi_decoder, kaldi_decode
-from fst_support import call
 from graphkit import GraphkitError, export
+from support import invoke
 
 needs_kaldi = pytest.mark.skipif(not has_kaldi_decoder(), reason="no kaldi-decoder that fits kaldifst")
 TOKENS = ["<blk>", "|", "a", "b"]
@@ -160,9 +160,9 @@ def test_the_streaming_recogniser_gets_the_blank_by_name_and_the_space_as_a_bare
 def test_the_command_replaces_an_earlier_export_and_nothing_else(tmp_path):
     build().save(tmp_path / "tlg")
     for runtime in ("k2", "wenet"):
-        call("export", tmp_path / "tlg", "--for", runtime, "--out", tmp_path / "out")
+        invoke("export", tmp_path / "tlg", "--for", runtime, "--out", tmp_path / "out")
     assert sorted(os.listdir(tmp_path / "out")) == ["TLG.fst", "export.json", "units.txt", "words.txt"]
     (tmp_path / "out/model.onnx").write_text("mine")
     for out in ("out", "tlg", "out/model.onnx"):
         with pytest.raises(GraphkitError, match="left alone"):
-            call("export", tmp_path / "tlg", "--for", "k2", "--out", tmp_path / out)
+            invoke("export", tmp_path / "tlg", "--for", "k2", "--out", tmp_path / out)

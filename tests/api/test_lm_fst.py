@@ -6,9 +6,10 @@ import sys
 import pynini
 import pytest
 
-from fst_support import call, compiled, paths
+from fst_support import compiled, paths
 from graphkit import GraphkitError, estimate_lm, phi_compose
 from lm_support import arpa_entries, probability, random_sentences
+from support import invoke
 
 SYMBOLS = ["<eps>", "#0", "<s>", "</s>", "w0", "w1", "w2", "w3"]
 
@@ -27,7 +28,7 @@ def string(labels):
 
 
 def test_ngramread_gives_the_arpas_costs_when_its_epsilons_are_taken_as_phi(tmp_path):
-    g = pynini.Fst.read_from_string(call("ngramread", "--ARPA", "lm").stdout_bytes)
+    g = pynini.Fst.read_from_string(invoke("ngramread", "--ARPA", "lm").stdout_bytes)
     table, entries = g.input_symbols(), arpa_entries(tmp_path / "lm")
     assert table.find(0) == "<epsilon>"
     for sentence in random_sentences(random.Random(2), 20, words=4):
@@ -43,7 +44,7 @@ def test_arpa2fst_gives_the_costs_of_kaldis(disambig, caplog):
     flags = f"disambig_symbol={disambig!r}, read_symbol_table='words'"
     code = f"import kaldilm; kaldilm.arpa2fst('lm', 'theirs', {flags})"
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, timeout=60)
-    call("arpa2fst", f"--disambig-symbol={disambig}", "--read-symbol-table=words", "lm", "ours")
+    invoke("arpa2fst", f"--disambig-symbol={disambig}", "--read-symbol-table=words", "lm", "ours")
     assert "left out: '<unk>'" in caplog.text
     ours, theirs = pynini.Fst.read("ours"), pynini.Fst.read("theirs")
     assert ours.input_symbols() is None
@@ -55,13 +56,13 @@ def test_arpa2fst_gives_the_costs_of_kaldis(disambig, caplog):
 
 
 def test_arpa2fst_writes_a_table_of_its_own(tmp_path):
-    call("arpa2fst", "--disambig-symbol=#0", "--write-symbol-table=new", "lm", "G")
+    invoke("arpa2fst", "--disambig-symbol=#0", "--write-symbol-table=new", "lm", "G")
     assert set((tmp_path / "new").read_text().split()[::2]) == {*SYMBOLS, "<unk>"}
 
 
 def test_a_table_that_does_not_fit_is_refused(tmp_path):
     with pytest.raises(GraphkitError, match="lacks '#9'"):
-        call("arpa2fst", "--disambig-symbol=#9", "--read-symbol-table=words", "lm")
+        invoke("arpa2fst", "--disambig-symbol=#9", "--read-symbol-table=words", "lm")
     (tmp_path / "words").write_text("<eps> 0\nW0 1\n")
     with pytest.raises(GraphkitError, match="none of the model's words"):
-        call("ngramread", "--ARPA", "--symbols=words", "--OOV_symbol=W0", "lm")
+        invoke("ngramread", "--ARPA", "--symbols=words", "--OOV_symbol=W0", "lm")

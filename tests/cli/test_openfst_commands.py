@@ -6,7 +6,8 @@ import subprocess
 import pynini
 import pytest
 
-from fst_support import call, needs_openfst, openfst, paths, random_text
+from fst_support import needs_openfst, openfst, paths, random_text
+from support import invoke
 
 pytestmark = needs_openfst
 ROUNDS = 6
@@ -32,7 +33,7 @@ def made(rng, path, *, arc_type="standard", **shape):
 
 
 def both(command, *arguments, input=None):
-    return call(command, *arguments, input=input).stdout_bytes, openfst(command, *arguments, input=input)
+    return invoke(command, *arguments, input=input).stdout_bytes, openfst(command, *arguments, input=input)
 
 
 def assert_same_paths(ours, theirs):
@@ -171,7 +172,7 @@ def test_compose_of_unsorted_operands_is_the_real_one_of_sorted_ones(arc_type, f
     for _ in range(ROUNDS):
         left, right = (made(rng, name, arc_type=arc_type, labels=(0, 1, 2)) for name in "ab")
         theirs = openfst("compose", *flags, left, "-", input=openfst("arcsort", right))
-        assert_same_paths(call("compose", *flags, left, right).stdout_bytes, theirs)
+        assert_same_paths(invoke("compose", *flags, left, right).stdout_bytes, theirs)
 
 
 @pytest.mark.parametrize(
@@ -182,13 +183,13 @@ def test_replace_gives_the_same_paths(flags):
     for _ in range(ROUNDS):
         arguments = *flags, made(rng, "root", states=3), 9, made(rng, "rule", labels=(4, 5), states=3), 2
         openfst("replace", *arguments, "theirs")
-        assert_same_paths(call("replace", *arguments).stdout_bytes, openfst("convert", "theirs"))
+        assert_same_paths(invoke("replace", *arguments).stdout_bytes, openfst("convert", "theirs"))
 
 
 def test_randgen_draws_paths_that_the_real_compose_finds_and_a_seed_repeats_them():
     made(random.Random(4), "a", acceptor=True, labels=(1, 2, 3))
-    drawn = call("randgen", "--npath=5", "--seed=7", "a").stdout_bytes
-    assert drawn == call("randgen", "--npath", 5, "--seed", 7, "a").stdout_bytes
+    drawn = invoke("randgen", "--npath=5", "--seed=7", "a").stdout_bytes
+    assert drawn == invoke("randgen", "--npath", 5, "--seed", 7, "a").stdout_bytes
     found = openfst("compose", "-", "a", input=openfst("arcsort", "--sort_type=olabel", input=drawn))
     assert (
         paths(pynini.Fst.read_from_string(found)).keys()
@@ -199,7 +200,7 @@ def test_randgen_draws_paths_that_the_real_compose_finds_and_a_seed_repeats_them
 
 def test_an_aligned_file_has_the_real_ones_size_and_arcs(tmp_path):
     flags = "--fst_type=const", "--fst_align", made(random.Random(7), "a")
-    call("convert", *flags, "ours"), openfst("convert", *flags, "theirs")
+    invoke("convert", *flags, "ours"), openfst("convert", *flags, "theirs")
     assert (tmp_path / "ours").stat().st_size == (tmp_path / "theirs").stat().st_size
     assert openfst("print", "ours") == openfst("print", "a")
 
@@ -215,7 +216,7 @@ def test_equivalent_has_the_real_exit_status():
             status = len(openfst("equivalent", "a", "b"))
         except subprocess.CalledProcessError as error:
             status = error.returncode
-        statuses.add(call("equivalent", "a", "b", status=status).exit_code)
+        statuses.add(invoke("equivalent", "a", "b", status=status).exit_code)
     assert statuses == {0, 2}
 
 
@@ -226,6 +227,6 @@ def test_symbols_saves_renumbers_and_clears_tables_as_the_real_one(tmp_path):
     ours, theirs = both("symbols", "--relabel_ipairs=pairs", "--clear_osymbols", "named")
     assert openfst("info", input=ours) == openfst("info", input=theirs)
     assert openfst("print", input=ours) == openfst("print", input=theirs)
-    call("symbols", "--save_isymbols=ours", "named")
+    invoke("symbols", "--save_isymbols=ours", "named")
     openfst("symbols", "--save_isymbols=theirs", "named")
     assert (tmp_path / "ours").read_text() == (tmp_path / "theirs").read_text()

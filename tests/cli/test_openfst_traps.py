@@ -12,9 +12,9 @@ from xml.etree import ElementTree
 import pynini
 import pytest
 
-from fst_support import call, compiled, paths, random_text
+from fst_support import compiled, paths, random_text
 from graphkit import GraphkitError
-from support import ROOT, SHARED, run
+from support import ROOT, SHARED, invoke, run
 
 needs_graphviz = pytest.mark.skipif(not shutil.which("dot"), reason="Graphviz is not installed")
 
@@ -36,7 +36,7 @@ def fst(name, text, symbols=None, **options):
 
 
 def result_paths(*arguments):
-    return paths(pynini.Fst.read_from_string(call(*arguments).stdout_bytes))
+    return paths(pynini.Fst.read_from_string(invoke(*arguments).stdout_bytes))
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_an_empty_composition_warns_with_its_cause(left, right, cause, caplog):
 
 
 def test_tables_that_differ_are_reported_even_where_labels_meet(caplog):
-    call("compose", fst("a", "0 0 1 1\n0\n", ["<eps>", "a"]), fst("b", "0 0 1 1\n0\n", ["<eps>", "b"]))
+    invoke("compose", fst("a", "0 0 1 1\n0\n", ["<eps>", "a"]), fst("b", "0 0 1 1\n0\n", ["<eps>", "b"]))
     assert "matched by number" in caplog.text
 
 
@@ -78,12 +78,12 @@ def test_minimize_keeps_the_paths_of_a_non_deterministic_fst():
 
 def test_equivalent_compares_transducers_and_non_deterministic_acceptors():
     first = fst("a", "0 1 1 2 1\n0 1 1 2 3\n1 2 0 0\n2\n")
-    call("equivalent", first, fst("b", "0 1 1 2\n1 1\n"))
-    call("equivalent", first, fst("c", "0 1 1 3\n1 1\n"), status=2)
+    invoke("equivalent", first, fst("b", "0 1 1 2\n1 1\n"))
+    invoke("equivalent", first, fst("c", "0 1 1 3\n1 1\n"), status=2)
     shifted = fst("d", "0 1 1 0\n1 2 0 2\n2 1\n")
-    call("equivalent", "--random", first, shifted)
+    invoke("equivalent", "--random", first, shifted)
     with pytest.raises(GraphkitError, match="no proof"):
-        call("equivalent", first, shifted)
+        invoke("equivalent", first, shifted)
 
 
 HOMOPHONES = "0 1 1 5\n0 2 1 6\n1 0 2 0\n2 0 2 0\n0\n"
@@ -114,7 +114,7 @@ HOMOPHONES = "0 1 1 5\n0 2 1 6\n1 0 2 0\n2 0 2 0\n0\n"
 def test_what_cannot_be_done_is_refused_with_the_reason_and_writes_nothing(line, text, arc_type, message):
     fst("a", text, arc_type=arc_type)
     with pytest.raises(GraphkitError, match=message):
-        call(*line.split(), "out")
+        invoke(*line.split(), "out")
     assert os.listdir() == ["a"]
 
 
@@ -124,15 +124,15 @@ def test_negative_arcs_on_a_cycle_that_is_not_negative_are_fine():
 
 def test_operands_must_share_their_arc_type_and_symbols():
     with pytest.raises(GraphkitError, match="a has standard arcs, and b has log"):
-        call("compose", fst("a", "0\n"), fst("b", "0\n", arc_type="log"))
+        invoke("compose", fst("a", "0\n"), fst("b", "0\n", arc_type="log"))
     for command in ("union", "equivalent"):
         with pytest.raises(GraphkitError, match="different symbol tables"):
-            call(command, fst("a", "0\n", ["<eps>", "a"]), fst("b", "0\n", ["<eps>", "b"]))
+            invoke(command, fst("a", "0\n", ["<eps>", "a"]), fst("b", "0\n", ["<eps>", "b"]))
 
 
 @pytest.mark.parametrize("flag", ["--allow_negative_labels", "--fst_field_separator=,", "--acceptor=perhaps"])
 def test_a_flag_that_is_not_supported_is_refused_by_name(flag):
-    assert flag.partition("=")[0] in call("compile", flag, input="0\n", status=2).stderr
+    assert flag.partition("=")[0] in invoke("compile", flag, input="0\n", status=2).stderr
 
 
 def test_a_binary_fst_is_not_written_to_a_terminal():
@@ -155,38 +155,38 @@ def test_a_command_that_only_calls_pynini_does_not_import_numba():
 @needs_graphviz
 def test_symbols_stay_text_in_a_picture():
     symbols = ["<eps>", '"];x["', "\\N\\", "<b>&lt;"]
-    call("draw", "--acceptor", fst("a", "0 0 1 1\n0 0 2 2\n0 0 3 3\n", symbols), "a.svg")
+    invoke("draw", "--acceptor", fst("a", "0 0 1 1\n0 0 2 2\n0 0 3 3\n", symbols), "a.svg")
     texts = [node.text for node in ElementTree.parse("a.svg").findall(".//{*}text")]
     assert sorted(texts) == sorted(["0", *symbols[1:]])
-    call("draw", "a", "a.png")
+    invoke("draw", "a", "a.png")
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_a_large_fst_is_drawn_only_near_a_state():
     fst("chain", "".join(f"{n} {n + 1} 1 1\n" for n in range(2000)))
     with pytest.raises(GraphkitError, match="--near"):
-        call("draw", "chain")
-    dot = call("draw", "--near=50", "--depth=3", "chain").stdout
+        invoke("draw", "chain")
+    dot = invoke("draw", "--near=50", "--depth=3", "chain").stdout
     assert [line.split()[0] for line in dot.splitlines() if "->" in line] == ["50", "51", "52"]
     assert '53 [label = "53", shape = circle, style = dashed' in dot
 
 
 def test_shims_replace_only_their_own_files():
-    call("shims", "bin")
-    call("shims", "bin")
+    invoke("shims", "bin")
+    invoke("shims", "bin")
     assert {"fstcompile", "fstequivalent", "phi_compose", "ngramread", "arpa2fst", "lmplz"} < set(
         os.listdir("bin")
     )
     Path("bin/fstinfo").write_text("the real one")
     with pytest.raises(GraphkitError, match="fstinfo"):
-        call("shims", "bin")
+        invoke("shims", "bin")
     assert Path("bin/fstinfo").read_text() == "the real one"
 
 
 def decode(tokens, symbols, graph):
     text = "".join(f"{n} {n + 1} {token}\n" for n, token in enumerate(tokens)) + f"{len(tokens)}\n"
-    spoken = call("compile", "--acceptor", f"--isymbols={symbols}", input=text).stdout_bytes
-    best = call("shortestpath", input=call("compose", "-", graph, input=spoken).stdout_bytes).stdout_bytes
+    spoken = invoke("compile", "--acceptor", f"--isymbols={symbols}", input=text).stdout_bytes
+    best = invoke("shortestpath", input=invoke("compose", "-", graph, input=spoken).stdout_bytes).stdout_bytes
     path = pynini.Fst.read_from_string(best)
     [((_, words), cost)] = paths(path).items()
     return [path.output_symbols().find(word) for word in words], cost
@@ -199,15 +199,15 @@ PEAR = ["<space>", "<space>", "p", "e", "a", "r", "<space>", "<space>", "<blk>",
 def test_the_tutorials_commands_run_unchanged():
     shutil.copytree(SHARED / "openfst/tutorial", ".", dirs_exist_ok=True, copy_function=shutil.copyfile)
     os.chmod(".", 0o700)
-    call("shims", ".")
+    invoke("shims", ".")
     page = (SHARED.parent / "background/tlg-tutorial.txt").read_text().splitlines()
     lines = [line for line in page if line.startswith(("fst", "./phi_compose", "lmplz", "ngramread"))]
     environment = os.environ | {"PATH": f"{os.getcwd()}:{os.environ['PATH']}"}
     subprocess.run(
         ["bash", "-eo", "pipefail", "-c", "\n".join(lines)], env=environment, check=True, timeout=240
     )
-    call("compile", "--isymbols=tokens.syms", "--osymbols=tokens.syms", "T.expected.txt", "expected.fst")
-    call("equivalent", "T.fst", "expected.fst")
+    invoke("compile", "--isymbols=tokens.syms", "--osymbols=tokens.syms", "T.expected.txt", "expected.fst")
+    invoke("equivalent", "T.fst", "expected.fst")
     # The ARPA's "<s> pear" and "<s> pear </s>", times ln 10.
     assert decode(PEAR, "tokens.syms", "TLG.fst") == (
         ["pear"],

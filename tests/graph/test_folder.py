@@ -97,7 +97,9 @@ def test_an_hclg_of_version_1_opens_whole(name):
 
 
 def test_every_version_has_a_saved_folder():
-    assert {int(path.name.split("-")[0]) for path in SAVED.iterdir()} == set(range(1, folder_files.VERSION + 1))
+    assert {int(path.name.split("-")[0]) for path in SAVED.iterdir()} == set(
+        range(1, folder_files.VERSION + 1)
+    )
 
 
 def test_a_newer_version_says_so(saved):

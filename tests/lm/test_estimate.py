@@ -4,10 +4,9 @@ from collections import Counter, defaultdict
 
 import pytest
 
-from fst_support import call
 from graphkit import GraphkitError, estimate_lm, perplexity
 from lm_support import arpa_entries, assert_sums_to_one, probability, random_sentences
-from support import SHARED
+from support import SHARED, invoke
 
 
 def kneser_ney(sentences, order):
@@ -42,7 +41,7 @@ def kneser_ney(sentences, order):
 @pytest.mark.shared
 def test_the_tutorials_model_is_kenlms(tmp_path):
     folder = SHARED / "openfst/tutorial"
-    done = call("lm", "--order", 3, "--discount_fallback", input=(folder / "corpus.txt").read_text())
+    done = invoke("lm", "--order", 3, "--discount_fallback", input=(folder / "corpus.txt").read_text())
     (tmp_path / "lm").write_text(done.stdout)
     ours, theirs = arpa_entries(tmp_path / "lm"), arpa_entries(folder / "3gram.arpa")
     assert ours == {ngram: pytest.approx(weights, abs=1e-6) for ngram, weights in theirs.items()}
@@ -75,10 +74,10 @@ def test_lmplzs_flags_prune_by_count_and_by_word(tmp_path):
     (tmp_path / "text").write_text("a b c\na b d\nb a\n")
     (tmp_path / "vocab").write_text("a b c\n")
     flags = "--prune", 0, 1, "--limit_vocab_file", tmp_path / "vocab", "--discount_fallback", 0.4, 0.8
-    call("lm", "-o", 3, *flags, tmp_path / "text", "--arpa", tmp_path / "lm")
+    invoke("lm", "-o", 3, *flags, tmp_path / "text", "--arpa", tmp_path / "lm")
     kept = {" ".join(ngram) for ngram in arpa_entries(tmp_path / "lm")}
     assert kept == {"<unk>", "<s>", "</s>", "a", "b", "c", "<s> a", "a b", "<s> a b"}
-    assert "--memory" in call("lm", "--memory=1G", status=2).stderr
+    assert "--memory" in invoke("lm", "--memory=1G", status=2).stderr
 
 
 def test_sentence_marks_and_empty_lines_in_the_text_change_nothing(tmp_path):
@@ -118,7 +117,7 @@ def test_perplexity_is_kenlms_and_counts_unknown_words(tmp_path):
     assert result.unknown == len(scores) - len(known) > 0
     assert (
         f"unknown words: {result.unknown} "
-        in call("perplexity", tmp_path / "lm", input="\n".join(lines)).stdout
+        in invoke("perplexity", tmp_path / "lm", input="\n".join(lines)).stdout
     )
 
 

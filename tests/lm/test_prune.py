@@ -3,10 +3,9 @@ import random
 
 import pytest
 
-from fst_support import call
 from graphkit import GraphkitError, estimate_lm, perplexity, prune_lm
 from lm_support import arpa_entries, assert_sums_to_one, probability, random_sentences
-from support import SHARED
+from support import SHARED, invoke
 
 
 @pytest.fixture
@@ -82,7 +81,7 @@ def test_a_model_that_did_not_sum_to_one_does_afterwards(name, tmp_path):
 
 
 def test_the_command_writes_a_compressed_model_that_fits_the_text_less_well(full, tmp_path):
-    call("prune", full, "--ngrams", 40, "--out", tmp_path / "small.gz")
+    invoke("prune", full, "--ngrams", 40, "--out", tmp_path / "small.gz")
     text = random_sentences(random.Random(1), 80)
     assert (tmp_path / "small.gz").read_bytes().startswith(b"\x1f\x8b")
     assert perplexity(tmp_path / "small.gz", text).perplexity > perplexity(full, text).perplexity

@@ -39,13 +39,8 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of a kernel. It is inlined, and cached with its callers."""
+    """A part of a kernel. It is inlined, and cached with its callers. numba lets it return no record."""
     return cast(Function, register_jitable(**_INLINED)(function))
-
-
-def inner_returning_record(function: Function) -> Function:
-    """An `inner` function whose result is or holds a record. numba must paste it in before compiling."""
-    return cast(Function, register_jitable(inline="always", **_OPTIONS)(function))
 
 
 def kernel_class(cls: Class) -> Class:

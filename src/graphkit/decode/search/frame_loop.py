@@ -32,7 +32,7 @@ from graphkit.decode.search.tokens import (
 )
 from graphkit.errors import GraphError
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import inner, inner_returning_record, kernel, unsigned, wide
+from graphkit.runtime.jit import inner, kernel, unsigned, wide
 
 _BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
 _BATCH = 48  # candidates that are listed before they are taken, which tightens the cutoff
@@ -48,7 +48,7 @@ _NEGATIVE_CYCLE = (
 def read_frames(search: Search, scores: Array) -> None:
     """The frame loop. A frame that raises an exception leaves no trace, so it can be read again."""
     for number in range(len(scores)):
-        frame = _begin_frame(search)
+        frame = Frame(*search[:], *_begin_frame(search))  # numba unpacks only a plain tuple.
         state, blank, row = frame.state, frame.labels.blank, scores[number]
         best_other = np.inf
         is_blank = False
@@ -69,7 +69,7 @@ def read_frames(search: Search, scores: Array) -> None:
 @kernel
 def follow_outer_epsilons(search: Search, at_end: bool) -> None:
     """Follow the epsilon arcs before the first frame or after the last, with no beam."""
-    frame = _begin_frame(search)
+    frame = Frame(*search[:], *_begin_frame(search))
     for index in range(frame.state.num_old):
         draft_copy(frame, frame.old[index], True)
         enter_draft(frame)
@@ -80,7 +80,7 @@ def follow_outer_epsilons(search: Search, at_end: bool) -> None:
 @kernel
 def gather_finals(search: Search) -> None:
     """Let the tokens in final states, or all if there are none, pay their final costs and meet in one."""
-    frame = _begin_frame(search)
+    frame = Frame(*search[:], *_begin_frame(search))
     state = frame.state
     state.reached_final = False
     for index in range(state.num_old):
@@ -89,7 +89,7 @@ def gather_finals(search: Search) -> None:
     for index in range(state.num_old):
         final = frame.space.final_cost(place_of(frame.old[index])) if state.reached_final else 0.0
         if final < np.inf:
-            token = draft_copy(frame, frame.old[index], False)
+            token = frame.new[draft_copy(frame, frame.old[index], False)]
             token.cost += frame.settings.lm_weight * final
             token.cost += frame.boost.refund(token.phrase)
             token.graph += final
@@ -101,7 +101,7 @@ def gather_finals(search: Search) -> None:
 @kernel
 def mark_wanted_columns(search: Search, is_wanted: Array) -> None:
     """Mark the columns that the next frame can use, for a model that scores only those."""
-    frame = _begin_frame(search)
+    frame = Frame(*search[:], *_begin_frame(search))
     threshold, column = survivor_threshold(frame), frame.labels.column
     for index in range(frame.state.num_old):
         if frame.old[index].cost <= threshold:
@@ -113,17 +113,15 @@ def mark_wanted_columns(search: Search, is_wanted: Array) -> None:
                     is_wanted[column[label]] = True
 
 
-@inner_returning_record
-def _begin_frame(search: Search) -> Frame:
-    space, merging, boost, labels, settings, memory = search
-    state = memory.state[0]
-    old, new = memory.tokens[state.row], memory.tokens[1 - state.row]
-    frame = Frame(space, merging, boost, labels, settings, memory, state, old, new)
-    clear_new_tokens(frame)
+@inner
+def _begin_frame(search: Search) -> tuple[Array, Array]:
+    """Gives the rows of the old tokens and of the new, which are none so far."""
+    state, tokens = search.state, search.memory.tokens
+    clear_new_tokens(search)
     state.new_frames = state.frames
     state.cutoff = np.inf
-    state.beam = settings.beam
-    return frame
+    state.beam = search.settings.beam
+    return tokens[state.row], tokens[1 - state.row]
 
 
 @inner
@@ -213,7 +211,7 @@ def _read_blank(frame: Frame, source: Token, target: Place, row: Array) -> None:
     acoustic = -np.float64(row[labels.column[unsigned(labels.blank)]])
     cost = source.cost + frame.settings.acoustic_scale * acoustic
     if cost < frame.state.cutoff:
-        token = draft_copy(frame, source, False)
+        token = frame.new[draft_copy(frame, source, False)]
         if source.label != labels.blank and labels.segment_rule[unsigned(labels.blank)] != CONTINUES:
             end_segment(frame, token, frame.state.frames, False)
         token.state = target.state

@@ -69,11 +69,12 @@ class Workspace:
         back_pointers = np.empty(_FIRST_BACK_POINTERS, BACK_POINTER)
         back_pointers[0] = 0
         tokens = np.empty((2, _FIRST_TOKENS), self._start_token.dtype)
-        self.memory = _memory(self._start_state.copy(), tokens, back_pointers)
+        self.state = self._start_state.copy()  # an array of one
+        self.memory = _memory(tokens, back_pointers)
 
     def start_in(self, state: int) -> None:
         """Begin an utterance. The hash table's stamp goes on, so that it need not be wiped."""
-        search_state = self.memory.state
+        search_state = self.state
         self._start_state["stamp"] = search_state["stamp"] + search_state["num_new"]
         search_state[:] = self._start_state
         self._start_token["state"] = state
@@ -85,7 +86,7 @@ class Workspace:
         old = self.memory.tokens
         tokens = np.empty((2, 2 * old.shape[1]), old.dtype)
         tokens[:, : old.shape[1]] = old
-        self.memory = _memory(self.memory.state, tokens, self.memory.back_pointers)
+        self.memory = _memory(tokens, self.memory.back_pointers)
 
     def grow_back_pointers(self) -> None:
         rows = 2 * len(self.memory.back_pointers)
@@ -95,14 +96,13 @@ class Workspace:
 
     def is_crowded(self) -> bool:
         """Whether so much is alive that it would soon have to be reclaimed again."""
-        used = [self.memory.state["num_back_pointers"][0], *(self.nbest.used.item(0) if self.nbest else ())]
+        used = [self.state["num_back_pointers"][0], *(self.nbest.used.item(0) if self.nbest else ())]
         return bool(4 * max(used) > len(self.memory.back_pointers))
 
 
-def _memory(state: Array, tokens: Array, back_pointers: Array) -> Memory:
+def _memory(tokens: Array, back_pointers: Array) -> Memory:
     capacity = tokens.shape[1]
     return Memory(
-        state=state,
         tokens=tokens,
         slots=np.zeros(2 * capacity, np.int32),
         is_pending=np.empty(capacity, bool),
@@ -117,7 +117,7 @@ class Runner:
 
     def __init__(self, recipe: Recipe, workspace: Workspace, num_alternatives: int) -> None:
         self._recipe, self._workspace, self._num_alternatives = recipe, workspace, num_alternatives
-        self._state = workspace.memory.state
+        self._state = workspace.state
         self._settled: list[Array] = []
         self.is_stuck = False  # No token could read some frame, so later frames are ignored.
         workspace.start_in(recipe.start)
@@ -178,7 +178,13 @@ class Runner:
         recipe, nbest = self._recipe, self._workspace.nbest
         merging = nbest._replace(num_alternatives=self._num_alternatives) if nbest else OneBest()
         return Search(
-            recipe.space, merging, recipe.boost, recipe.labels, recipe.settings, self._workspace.memory
+            recipe.space,
+            merging,
+            recipe.boost,
+            recipe.labels,
+            recipe.settings,
+            self._workspace.memory,
+            self._state[0],
         )
 
     def _run(self, call: Callable[[Search], Any]) -> None:

@@ -103,7 +103,6 @@ class Labels(NamedTuple):
 class Memory(NamedTuple):
     """The arrays that the search writes. `runner` makes them, and makes them larger."""
 
-    state: Array  # one SEARCH_STATE
     tokens: Array  # [2, capacity]: the last frame's in one row, and the new frame's in the other
     slots: Array  # a hash table of the new tokens: `stamp` + a token's index; a lower number is free
     is_pending: Array  # by new token: its epsilon arcs are still to be followed
@@ -151,6 +150,7 @@ class Search(NamedTuple):
     labels: Labels
     settings: Settings
     memory: Memory
+    state: Record  # a SEARCH_STATE
 
 
 class Frame(NamedTuple):
@@ -162,7 +162,7 @@ class Frame(NamedTuple):
     labels: Labels
     settings: Settings
     memory: Memory
-    state: Record  # the SEARCH_STATE
+    state: Record
     old: Array  # of tokens
     new: Array
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from graphkit.decode.search.back_pointers import add_back_pointer
 from graphkit.decode.search.space import DAMAGED, Arc, Place
-from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Token
+from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Search, Token
 from graphkit.errors import GraphError
-from graphkit.runtime.jit import inner, inner_returning_record, unsigned, wide
+from graphkit.runtime.jit import inner, unsigned, wide
 
 HASH_FACTOR = 0x2545F4914F6CDD1D
 _LAST_STAMP = 1 << 30
@@ -32,9 +32,9 @@ def place_of(token: Token) -> Place:
 
 
 @inner
-def clear_new_tokens(frame: Frame) -> None:
+def clear_new_tokens(search: Search) -> None:
     """Raising the stamp frees every slot, so the table is wiped only when the stamps run out."""
-    state, slots = frame.state, frame.memory.slots
+    state, slots = search.state, search.memory.slots
     state.stamp += state.num_new
     state.num_new = 0
     if state.stamp > _LAST_STAMP:
@@ -64,13 +64,13 @@ def _find_or_add(frame: Frame, place: Place, phrase: int) -> int:
     return index
 
 
-@inner_returning_record
-def draft_copy(frame: Frame, source: Token, is_pending: bool) -> Token:
-    """Draft a copy of a token, for the caller to change and then `enter_draft`."""
+@inner
+def draft_copy(frame: Frame, source: Token, is_pending: bool) -> int:
+    """Draft a copy of a token, for the caller to change and then `enter_draft`. Gives its index."""
     draft = unsigned(frame.state.num_new)
     frame.new[draft] = source
     frame.memory.is_pending[draft] = is_pending
-    return frame.new[draft]
+    return draft
 
 
 @inner
