@@ -104,32 +104,61 @@ def best_paths(fst, scores, n=1, columns=None):
     return sorted(found, key=lambda path: path[1])
 
 
-def plain_viterbi(graph, scores, lm_weight=1.0, acoustic_scale=1.0, word_penalty=0.0):
-    """Token passing with dictionaries and no pruning. Gives (cost, words), or None if nothing is final."""
+def plain_viterbi(graph, scores, lm_weight=1.0, acoustic_scale=1.0, word_penalty=0.0, beam=math.inf):
+    """Token passing with dictionaries. Gives (cost, words), or None if nothing is final.
+
+    A token is (cost, words, last label), by its state. In a TLG the blank's shortcuts are taken as
+    docs/decoding.md describes them.
+    """
     states, arcs = graph.fst.states.tolist(), graph.fst.arcs.tolist()
+    columns = graph.labels["column"].tolist()
+    blank = graph.facts.blank if graph.facts.blank_loops else None
 
-    def follow(tokens, into, row):
-        changed = False
-        for state, (cost, words) in list(tokens.items()):
-            for ilabel, olabel, weight, target in arcs[states[state][1] :][: states[state][2]]:
-                if (ilabel == 0) == (row is None):
-                    new = cost + lm_weight * weight + word_penalty * (olabel > 0)
-                    new -= acoustic_scale * float(row[graph.labels["column"][ilabel]]) if ilabel else 0
-                    if new < into.get(target, [math.inf])[0]:
-                        into[target], changed = (new, words + [graph.words[olabel]] * (olabel > 0)), True
-        return changed
+    def arcs_of(state):
+        return arcs[states[state][1] : states[state][1] + states[state][2]]
 
-    tokens = {graph.fst.start: (0.0, [])}
-    for row in [None, *scores]:
-        if row is not None:
-            tokens, old = {}, tokens
-            follow(old, tokens, row)
-        while follow(tokens, tokens, None):
-            pass
-    finals = [
-        (c + lm_weight * states[s][0], words) for s, (c, words) in tokens.items() if states[s][0] < math.inf
-    ]
-    return min(finals, default=None)
+    def offer(tokens, source, arc, score=0.0):
+        (cost, words, label), (ilabel, olabel, weight, target) = source, arc
+        cost += lm_weight * weight - acoustic_scale * score + (word_penalty if olabel else 0)
+        is_better = cost < tokens.get(target, [math.inf])[0]
+        if is_better:
+            tokens[target] = cost, [*words, graph.words[olabel]] if olabel else words, ilabel or label
+        return is_better
+
+    def follow_epsilons(tokens, cutoff=math.inf):
+        waiting = list(tokens)
+        while waiting:
+            if (token := tokens[state := waiting.pop()])[0] < cutoff:
+                waiting += [arc[3] for arc in arcs_of(state) if not arc[0] and offer(tokens, token, arc)]
+
+    def read(old, row):
+        new, (least, _, _) = {}, min(old.values())
+        for state, token in old.items():
+            if token[0] <= least + beam:
+                for arc in arcs_of(state):
+                    if arc[0]:
+                        offer(new, token, arc, row[columns[arc[0]]])
+        cutoff = min(new.values())[0] + beam if new else math.inf
+        follow_epsilons(new, cutoff)
+        return {state: token for state, token in new.items() if token[0] < cutoff}
+
+    def blank_is_sure(row):
+        lead = row[blank - 1] - max(row[: blank - 1] + row[blank:])
+        return acoustic_scale * lead > min(max(6, beam / 2), beam)
+
+    tokens, was_sure = {graph.fst.start: (0.0, [], 0)}, False
+    follow_epsilons(tokens)
+    for row in np.asarray(scores, float).tolist():
+        is_sure = blank is not None and blank_is_sure(row)
+        if is_sure and was_sure and min(tokens.values())[2] == blank:
+            cost = -acoustic_scale * row[blank - 1]
+            tokens = {state: (t[0] + cost, *t[1:]) for state, t in tokens.items() if t[2] == blank}
+        elif not (tokens := read(tokens, row)):
+            return None
+        was_sure = is_sure
+    follow_epsilons(tokens)
+    finals = [(cost + lm_weight * states[state][0], words) for state, (cost, words, _) in tokens.items()]
+    return min((final for final in finals if final[0] < math.inf), default=None)
 
 
 def graph_of(fst, columns, words=8):

@@ -11,7 +11,8 @@ import graphkit
 from graphkit import Decoder, GraphError
 from graphkit.decode.search import runner
 from graphkit.fst.flat import from_arcs, make_arcs
-from reference import best_paths, graph_of, plain_viterbi, random_graph, random_scores
+from reference import best_paths, graph_of, plain_viterbi, random_graph, random_scores, unigram_arpa
+from support import ROOT, SHARED
 
 
 def cases(count, frames=(0, 9), **shape):
@@ -46,6 +47,46 @@ def test_unpruned_search_equals_the_plain_decoder_under_any_scales():
         parts = best.graph_cost, best.acoustic_cost, len(best.words)
         assert best.cost == pytest.approx(np.dot(list(scales.values()), parts), abs=1e-4)
     assert reached > 100
+
+
+def real_sets():
+    demo = ROOT / "data" / "demo"
+    yield pytest.param(demo / "tokens.txt", demo / "lm.arpa", demo / "scores.npz", id="demo")
+    ocr = SHARED / "ctc" / "ocr-letters"
+    yield pytest.param(
+        ocr / "tokens.txt", demo / "lm.arpa", ocr / "emissions.npz", marks=pytest.mark.shared, id="ocr"
+    )
+
+
+@pytest.mark.parametrize(("tokens", "arpa", "scores"), real_sets())
+def test_a_pruned_search_of_real_scores_equals_the_plain_decoder(tokens, arpa, scores):
+    graph = graphkit.build_tlg(tokens=tokens, arpa=arpa)
+    costs = {}
+    for beam in (3.0, 6.0, 12.0):
+        decoder = Decoder(graph, beam=beam, max_active=10**9)
+        for name, matrix in list(np.load(scores).items())[:40]:
+            logits = matrix.astype(float)
+            logprobs = logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)
+            best, expected = decoder.decode(matrix), plain_viterbi(graph, logprobs, lm_weight=0.5, beam=beam)
+            assert best.reached_final == (expected is not None), (name, beam)
+            if expected:
+                assert (best.cost, best.text.split()) == (pytest.approx(expected[0], abs=1e-3), expected[1])
+            costs.setdefault(name, set()).add(round(best.cost, 2))
+    assert any(len(some) > 1 for some in costs.values())  # The beam does bind.
+
+
+def test_a_run_of_sure_blanks_is_not_searched_in_either_decoder():
+    """In frame 2, b is 7 behind the blank. That is within the beam, and ab would save 0.5 * 9 ln 10 = 10.4."""
+    tokens = ["<blk>", "a", "b"]
+    graph = graphkit.build_tlg(tokens=tokens, arpa=unigram_arpa({"a": -10, "ab": -1}))
+    scores = np.array([[-30, 0, -30], [0, -30, -30], [0, -30, -7]], np.float32)
+    scores -= np.logaddexp.reduce(scores, axis=1, keepdims=True)
+    for beam, words in (
+        (12.0, ["a"]),
+        (16.0, ["ab"]),
+    ):  # A blank is sure if it leads by 6, or by half the beam.
+        assert plain_viterbi(graph, scores, lm_weight=0.5, beam=beam)[1] == words
+        assert Decoder(graph, beam=beam).decode(scores).text.split() == words
 
 
 @pytest.mark.parametrize("n", [1, 2, 7])

@@ -67,7 +67,7 @@ class Decoder:
         }
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
         recipe = Recipe(_search_space(graph, self._subgraphs), graph.fst.start, NoBoost(), labels, settings)
-        self._plan = Plan(recipe, word_table, level, options.confidence, model, {False: [], True: []}, [])
+        self._plan = Plan(recipe, word_table, level, options.confidence, model, {}, [])
         self._last_boosted: tuple[object, Plan] = (None, self._plan)
 
     def decode(

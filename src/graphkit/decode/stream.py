@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     level: Level
     confidence: bool
     model: AcousticModel | None
-    spare_workspaces: dict[bool, list[Workspace]]  # by whether they are for N-best
+    spare_workspaces: dict[object, list[Workspace]]  # by the kind of search
     blank_doubts: list[bool]  # whether the blank looked wrong, in each of the first utterances
 
 
@@ -45,7 +45,8 @@ class Stream:
         self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
         paths = nbest * _PATHS_FOR_EACH_TEXT if nbest > 1 and self._graph.facts.joins_tokens else nbest
         self._num_alternatives = max(paths, CONFIDENCE_NBEST if plan.confidence else 1) - 1
-        self._spare_workspaces = plan.spare_workspaces[self._num_alternatives > 0]
+        kind = type(plan.recipe.space), type(plan.recipe.boost), self._num_alternatives > 0
+        self._spare_workspaces = plan.spare_workspaces.setdefault(kind, [])
         self._offset = 0  # the frame at which the utterance starts
         self._runner: Runner | None = None
 
@@ -59,7 +60,7 @@ class Stream:
             try:
                 self._workspace = self._spare_workspaces.pop()
             except IndexError:
-                self._workspace = Workspace(is_nbest=self._num_alternatives > 0)
+                self._workspace = Workspace(plan.recipe, is_nbest=self._num_alternatives > 0)
             self._transcript = Transcript(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
             self._frames = 0
             self._best_scores = [np.zeros(1, np.float32)]  # of each frame, for confidence

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphkit.decode.search.space import Arc
+from graphkit.decode.search.space import Arc, Place
 from graphkit.decode.search.state import (
     IGNORED,
     STARTS,
@@ -31,14 +31,14 @@ BACK_POINTER = record(
 
 
 @inner
-def starts_segment(labels: Labels, token: Token, arc: Arc) -> bool:
-    """Whether the token's segment ends before it takes this emitting arc."""
+def starts_segment(labels: Labels, last_label: int, place: Place, arc: Arc) -> bool:
+    """Whether a token's segment ends before it takes this emitting arc."""
     rule = labels.segment_rule[unsigned(arc.ilabel)]
     if rule == IGNORED:
         return False
-    if rule == STARTS or labels.leaves_phone[unsigned(token.label)]:
+    if rule == STARTS or labels.leaves_phone[unsigned(last_label)]:
         return True
-    is_repeat = arc.ilabel == token.label and arc.next.state == token.state
+    is_repeat = arc.ilabel == last_label and arc.next.state == place.state
     return bool(rule == STARTS_UNLESS_REPEATED and not is_repeat)
 
 

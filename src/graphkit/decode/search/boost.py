@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import inner, kernel_class, unsigned
+from graphkit.runtime.arrays import Array, Record
+from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
 _ROOT = 0  # the node outside every phrase
 
@@ -18,6 +18,15 @@ _ROOT = 0  # the node outside every phrase
 @kernel_class
 class NoBoost(NamedTuple):
     most_gain: float = 0.0
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return []
+
+    def node_of(self, token: Record) -> int:
+        return _ROOT
+
+    def set_node(self, token: Record, node: int) -> None:
+        pass
 
     def most_bonus(self, word: int) -> float:
         return 0.0
@@ -38,6 +47,15 @@ class PhraseBoost(NamedTuple):
     gains: Array  # by edge: the bonus of the phrases that it completes, and the target's advance
     fallbacks: Array  # by node: that of the longest end of its words
     advances: Array  # by node
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return [("phrase_node", "i4")]
+
+    def node_of(self, token: Record) -> int:
+        return wide(token.phrase_node)
+
+    def set_node(self, token: Record, node: int) -> None:
+        token.phrase_node = node
 
     def most_bonus(self, word: int) -> float:
         last = unsigned(len(self.is_boosted) - 1)

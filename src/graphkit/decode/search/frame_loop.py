@@ -1,8 +1,7 @@
 """Time-synchronous Viterbi token passing: the one search, for every kind of graph.
 
-An utterance is `follow_outer_epsilons`, then `read_frames` any number of times, then
-`follow_outer_epsilons` again and `gather_finals`. Each frame is as in Kaldi's FasterDecoder: prune,
-pass the tokens along the emitting arcs, and follow the epsilon arcs.
+An utterance is `start_utterance`, `read_frames` any number of times, and `finish_utterance`. Each frame is
+as in Kaldi's FasterDecoder: prune, pass the tokens along the emitting arcs, and follow the epsilon arcs.
 """
 
 import numpy as np
@@ -22,14 +21,7 @@ from graphkit.decode.search.state import (
     Search,
     Token,
 )
-from graphkit.decode.search.tokens import (
-    Move,
-    clear_new_tokens,
-    draft_copy,
-    enter_draft,
-    pass_token,
-    place_of,
-)
+from graphkit.decode.search.tokens import Move, clear_new_tokens, draft_copy, enter_draft, pass_token
 from graphkit.errors import GraphError
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, kernel, unsigned, wide
@@ -42,6 +34,16 @@ _NEGATIVE_CYCLE = (
     "The graph has a cycle of epsilon arcs whose cost is negative, so no path is "
     "the best. Remove the cycle, or raise --word-penalty."
 )
+
+
+@kernel
+def start_utterance(search: Search) -> None:
+    """The caller has put the first token in row 0."""
+    state = search.state
+    state.frames = state.row = state.best = 0
+    state.num_old = state.num_back_pointers = 1
+    state.was_blank = False
+    _follow_outer_epsilons(search, False)
 
 
 @kernel
@@ -67,7 +69,14 @@ def read_frames(search: Search, scores: Array) -> None:
 
 
 @kernel
-def follow_outer_epsilons(search: Search, at_end: bool) -> None:
+def finish_utterance(search: Search) -> None:
+    """Leave one token, which has the best paths. After an exception, it can be called again."""
+    _follow_outer_epsilons(search, True)
+    _gather_finals(search)
+
+
+@inner
+def _follow_outer_epsilons(search: Search, at_end: bool) -> None:
     """Follow the epsilon arcs before the first frame or after the last, with no beam."""
     frame = Frame(*search[:], *_begin_frame(search))
     for index in range(frame.state.num_old):
@@ -77,23 +86,24 @@ def follow_outer_epsilons(search: Search, at_end: bool) -> None:
     _finish_frame(frame)
 
 
-@kernel
-def gather_finals(search: Search) -> None:
+@inner
+def _gather_finals(search: Search) -> None:
     """Let the tokens in final states, or all if there are none, pay their final costs and meet in one."""
     frame = Frame(*search[:], *_begin_frame(search))
     state = frame.state
     state.reached_final = False
     for index in range(state.num_old):
-        if frame.space.final_cost(place_of(frame.old[index])) < np.inf:
+        if frame.space.final_cost(frame.space.place_of(frame.old[index])) < np.inf:
             state.reached_final = True
     for index in range(state.num_old):
-        final = frame.space.final_cost(place_of(frame.old[index])) if state.reached_final else 0.0
+        final = frame.space.final_cost(frame.space.place_of(frame.old[index])) if state.reached_final else 0.0
         if final < np.inf:
             token = frame.new[draft_copy(frame, frame.old[index], False)]
             token.cost += frame.settings.lm_weight * final
-            token.cost += frame.boost.refund(token.phrase)
+            token.cost += frame.boost.refund(frame.boost.node_of(token))
             token.graph += final
-            token.state, token.context, token.phrase = 0, NO_CONTEXT, 0
+            frame.space.set_place(token, Place(0, NO_CONTEXT))
+            frame.boost.set_node(token, 0)
             enter_draft(frame)
     _finish_frame(frame)
 
@@ -105,7 +115,7 @@ def mark_wanted_columns(search: Search, is_wanted: Array) -> None:
     threshold, column = survivor_threshold(frame), frame.labels.column
     for index in range(frame.state.num_old):
         if frame.old[index].cost <= threshold:
-            place = place_of(frame.old[index])
+            place = frame.space.place_of(frame.old[index])
             first, end = frame.space.emitting_arcs(place)
             for number in range(first, end):
                 label = frame.space.emitting_arc(place, number).ilabel
@@ -174,7 +184,9 @@ def _prefetch_emitting(frame: Frame, first: int, best_other: float) -> None:
     for index in range(first, min(first + 1 + _PREFETCHED_TOKENS, frame.state.num_old)):
         token = frame.old[unsigned(index)]
         stays_in_blank = token.label == frame.labels.blank and token.cost >= most_cost
-        frame.space.prefetch_arcs(0 if stays_in_blank else token.state, _PREFETCHED_LINES)
+        frame.space.prefetch_arcs(
+            0 if stays_in_blank else frame.space.place_of(token).state, _PREFETCHED_LINES
+        )
 
 
 @inner
@@ -185,7 +197,7 @@ def _expand_token(frame: Frame, index: int, row: Array, best_other: float, liste
     """
     space, blank = frame.space, frame.labels.blank
     token = frame.old[unsigned(index)]
-    place = place_of(token)
+    place = frame.space.place_of(token)
     only_blank = token.cost - frame.settings.acoustic_scale * best_other >= frame.state.cutoff
     if only_blank and token.label == blank:
         _read_blank(frame, token, place, row)
@@ -214,7 +226,7 @@ def _read_blank(frame: Frame, source: Token, target: Place, row: Array) -> None:
         token = frame.new[draft_copy(frame, source, False)]
         if source.label != labels.blank and labels.segment_rule[unsigned(labels.blank)] != CONTINUES:
             end_segment(frame, token, frame.state.frames, False)
-        token.state = target.state
+        frame.space.set_place(token, target)
         token.label = labels.blank
         token.cost = cost
         token.acoustic += acoustic
@@ -226,7 +238,7 @@ def _list_candidates(frame: Frame, index: int, first: int, end: int, row: Array,
     """List those of a token's arcs that may be within the beam. Gives the new number of candidates."""
     settings, column, candidates = frame.settings, frame.labels.column, frame.memory.candidates
     token = frame.old[unsigned(index)]
-    place = place_of(token)
+    place = frame.space.place_of(token)
     allowed = frame.state.cutoff + settings.word_reward - token.cost
     if listed + end - first >= len(candidates):
         raise OutOfTokens
@@ -239,7 +251,7 @@ def _list_candidates(frame: Frame, index: int, first: int, end: int, row: Array,
         candidate = candidates[unsigned(listed)]
         candidate.token = index
         candidate.arc = number
-        # About one arc in ten is kept, and no processor can guess which. GAIN
+        # About one arc in ten is kept, and no processor can guess which. A branch here costs 3 to 5%.
         listed += cost - frame.boost.most_bonus(arc.word) < allowed
     return listed
 
@@ -254,14 +266,14 @@ def _take_candidates(frame: Frame, row: Array, listed: int) -> None:
             last_index = candidate.token
             state.shared_back_pointer = NO_BACK_POINTER
         token = frame.old[unsigned(candidate.token)]
-        place = place_of(token)
+        place = frame.space.place_of(token)
         arc = frame.space.emitting_arc(place, candidate.arc)
         if not frame.space.allows(token.label, place, arc):
             continue
         acoustic = -np.float64(row[labels.column[unsigned(arc.ilabel)]])
         cost = token.cost + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight
         label = wide(token.label) if labels.segment_rule[unsigned(arc.ilabel)] == IGNORED else arc.ilabel
-        move = Move(arc, label, acoustic, cost, starts_segment(labels, token, arc))
+        move = Move(arc, label, acoustic, cost, starts_segment(labels, token.label, place, arc))
         index = pass_token(frame, token, move, state.frames)
         if index != NO_TOKEN:
             state.cutoff = min(state.cutoff, frame.new[unsigned(index)].cost + state.beam)
@@ -296,14 +308,15 @@ def follow_epsilons(frame: Frame, at_end: bool) -> None:
 def _prefetch_epsilons(frame: Frame, first: int, end: int) -> None:
     for index in range(first, end):
         token = frame.new[unsigned(index)]
-        frame.space.prefetch_arcs(0 if token.label == frame.labels.blank else token.state, 1)
+        is_in_blank = token.label == frame.labels.blank
+        frame.space.prefetch_arcs(0 if is_in_blank else frame.space.place_of(token).state, 1)
 
 
 @inner
 def _follow_epsilons_of(frame: Frame, index: int, at_end: bool) -> int:
     """Gives the lowest index of a token that this one improved; or, if none is as low, one above its own."""
     token = frame.new[index]
-    place = place_of(token)
+    place = frame.space.place_of(token)
     lowest = index + 1
     first, end = frame.space.epsilon_arcs(place)
     for number in range(first, end):

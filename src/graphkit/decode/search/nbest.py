@@ -15,7 +15,7 @@ from graphkit.decode.search.tokens import HASH_FACTOR
 from graphkit.runtime.arrays import Array, Record, grown, offsets_of, ranges, record
 from graphkit.runtime.jit import inner, kernel_class, unsigned
 
-NBEST_TOKEN_FIELDS = [
+_TOKEN_FIELDS = [
     ("list_start", "i4"),  # where its alternatives start in `NBest.alternatives`, best first
     ("list_size", "i4"),
     ("words_hash", "i8"),
@@ -45,6 +45,9 @@ _TIE = 1e-9
 class OneBest(NamedTuple):
     num_alternatives: int = 0
 
+    def token_fields(self) -> list[tuple[str, str]]:
+        return []
+
     def discards(self, token: Token, cost: float) -> bool:
         return bool(cost >= token.cost)
 
@@ -67,6 +70,9 @@ class NBest(NamedTuple):
     alternatives: Array
     spans: Array
     used: Array  # one record of how many rows those two have in use
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return _TOKEN_FIELDS
 
     def discards(self, token: Token, cost: float) -> bool:
         return False

@@ -9,14 +9,13 @@ import numpy as np
 from graphkit.decode.search import frame_loop
 from graphkit.decode.search.back_pointers import BACK_POINTER, reclaim, segments_of
 from graphkit.decode.search.nbest import (
-    NBEST_TOKEN_FIELDS,
     OneBest,
     compact_lists,
     empty_nbest,
     spans_of,
     with_rows,
 )
-from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, SearchSpace
+from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Place, SearchSpace
 from graphkit.decode.search.state import (
     CANDIDATE,
     SEARCH_STATE,
@@ -54,31 +53,26 @@ class Path(NamedTuple):
 
 
 class Workspace:
-    """The memory of a 1-best or an N-best search. It is used again for the next utterance."""
+    """The memory of one kind of search. It is used again for the next utterance."""
 
-    def __init__(self, is_nbest: bool) -> None:
+    def __init__(self, recipe: Recipe, is_nbest: bool) -> None:
         self.nbest = empty_nbest(_FIRST_BACK_POINTERS) if is_nbest else None
+        parts = recipe.space, recipe.boost, self.nbest or OneBest()
         self._start_token = np.zeros(
-            1, record(TOKEN_FIELDS + NBEST_TOKEN_FIELDS if is_nbest else TOKEN_FIELDS)
+            1, record(TOKEN_FIELDS + [f for part in parts for f in part.token_fields()])
         )
-        self._start_token["context"] = NO_CONTEXT
+        recipe.space.set_place(self._start_token[0], Place(recipe.start, NO_CONTEXT))
         if is_nbest:
             self._start_token["hash_scale"] = 1
-        self._start_state = np.zeros(1, SEARCH_STATE)
-        self._start_state["num_old"] = self._start_state["num_back_pointers"] = self._start_state["stamp"] = 1
+        self.state = np.zeros(1, SEARCH_STATE)
+        self.state["stamp"] = 1
         back_pointers = np.empty(_FIRST_BACK_POINTERS, BACK_POINTER)
         back_pointers[0] = 0
-        tokens = np.empty((2, _FIRST_TOKENS), self._start_token.dtype)
-        self.state = self._start_state.copy()  # an array of one
-        self.memory = _memory(tokens, back_pointers)
+        self.memory = _memory(np.empty((2, _FIRST_TOKENS), self._start_token.dtype), back_pointers)
 
-    def start_in(self, state: int) -> None:
-        """Begin an utterance. The hash table's stamp goes on, so that it need not be wiped."""
-        search_state = self.state
-        self._start_state["stamp"] = search_state["stamp"] + search_state["num_new"]
-        search_state[:] = self._start_state
-        self._start_token["state"] = state
-        self.memory.tokens[0, :1] = self._start_token
+    def restart(self) -> None:
+        """Begin an utterance. `frame_loop.start_utterance` does the rest."""
+        self.memory.tokens[0, 0] = self._start_token[0]
         if self.nbest:
             self.nbest.used[0] = 1, 1
 
@@ -120,9 +114,9 @@ class Runner:
         self._state = workspace.state
         self._settled: list[Array] = []
         self.is_stuck = False  # No token could read some frame, so later frames are ignored.
-        workspace.start_in(recipe.start)
+        workspace.restart()
         self._search = self._new_search()
-        self._run(lambda search: frame_loop.follow_outer_epsilons(search, False))
+        self._run(frame_loop.start_utterance)
 
     @property
     def frames(self) -> int:
@@ -132,9 +126,13 @@ class Runner:
     def advance(self, scores: Array) -> None:
         """`scores` is a writable C-ordered float32 matrix with no NaN, as wide as the graph's columns."""
         first = self.frames
-        for end in range(_FRAMES_A_CALL, len(scores) + _FRAMES_A_CALL, _FRAMES_A_CALL):
-            if not self.is_stuck:
-                self._run(lambda search: frame_loop.read_frames(search, scores[self.frames - first : end]))  # noqa: B023
+
+        def read_on(search: Search) -> None:
+            done = self.frames - first
+            frame_loop.read_frames(search, scores[done : done + _FRAMES_A_CALL])
+
+        while not self.is_stuck and self.frames - first < len(scores):
+            self._run(read_on)
 
     def wanted_columns(self, columns: int) -> Array:
         is_wanted = np.zeros(columns, bool)
@@ -153,8 +151,7 @@ class Runner:
 
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, best first, and whether they end in a final state."""
-        self._run(lambda search: frame_loop.follow_outer_epsilons(search, True))
-        self._run(frame_loop.gather_finals)
+        self._run(frame_loop.finish_utterance)
         token = self._tokens()[0]
         paths = [self._path_of(token)]
         if not math.isfinite(paths[0].cost):

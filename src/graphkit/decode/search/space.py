@@ -7,6 +7,8 @@ and raises `GraphError(DAMAGED)` for one that points outside its tables.
 
 from typing import NamedTuple, Protocol
 
+from graphkit.runtime.arrays import Record
+
 NO_CONTEXT = -1
 DAMAGED = (
     "The graph is damaged: an arc or state points outside it, or has a label that its "
@@ -30,6 +32,13 @@ class Arc(NamedTuple):
 
 class SearchSpace(Protocol):
     """A `kernel_class`. The search is compiled for each one, so these calls cost nothing."""
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        """Those in which a token holds its place. A space with no contexts keeps its tokens small."""
+
+    def place_of(self, token: Record) -> Place: ...
+
+    def set_place(self, token: Record, place: Place) -> None: ...
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""

@@ -21,13 +21,11 @@ TOKEN_FIELDS = [
     ("cost", "f8"),  # of the whole path, with all scales, penalties and bonuses
     ("acoustic", "f8"),  # the unscaled costs of its segment
     ("graph", "f8"),
-    ("state", "i4"),  # its `Place`
-    ("context", "i4"),
-    ("phrase", "i4"),  # its node among the boosted phrases; tokens in different nodes do not merge
     ("label", "i4"),  # the input label of its segment
     ("word", "i4"),  # the output label in its segment, or 0
     ("back_pointer", "i4"),
 ]
+"""The search space, the merging and the boosting each add their own."""
 
 SEARCH_STATE = record(
     [
@@ -118,6 +116,8 @@ class Merging(Protocol):
     def num_alternatives(self) -> int:
         """How many further paths a token may keep."""
 
+    def token_fields(self) -> list[tuple[str, str]]: ...
+
     def discards(self, token: Token, cost: float) -> bool:
         """Whether a path of this cost has nothing to add to the token."""
 
@@ -130,6 +130,13 @@ class Merging(Protocol):
 
 class Boosting(Protocol):
     """The bonus for phrases: `boost` has `NoBoost` and `PhraseBoost`."""
+
+    def token_fields(self) -> list[tuple[str, str]]: ...
+
+    def node_of(self, token: Token) -> int:
+        """How far it is in the phrases. Tokens in different nodes do not merge."""
+
+    def set_node(self, token: Token, node: int) -> None: ...
 
     def most_bonus(self, word: int) -> float:
         """The most that this word can earn, in any node."""

@@ -27,11 +27,6 @@ class Move(NamedTuple):
 
 
 @inner
-def place_of(token: Token) -> Place:
-    return Place(wide(token.state), wide(token.context))
-
-
-@inner
 def clear_new_tokens(search: Search) -> None:
     """Raising the stamp frees every slot, so the table is wiped only when the stamps run out."""
     state, slots = search.state, search.memory.slots
@@ -44,16 +39,16 @@ def clear_new_tokens(search: Search) -> None:
 
 
 @inner
-def _find_or_add(frame: Frame, place: Place, phrase: int) -> int:
+def _find_or_add(frame: Frame, place: Place, node: int) -> int:
     """The index of the token there. If there is none, the draft's row is counted in as that token."""
     state, slots = frame.state, frame.memory.slots
     mask = len(slots) - 1
-    key = place.state + (place.context + 1) * 0x9E3779B1 + phrase * 0x85EBCA6B
+    key = place.state + (place.context + 1) * 0x9E3779B1 + node * 0x85EBCA6B
     slot = (key * HASH_FACTOR >> 32) & mask
     while slots[unsigned(slot)] >= state.stamp:
         index = wide(slots[unsigned(slot)] - state.stamp)
         token = frame.new[unsigned(index)]
-        if token.state == place.state and token.context == place.context and token.phrase == phrase:
+        if frame.space.place_of(token) == place and frame.boost.node_of(token) == node:
             return index
         slot = (slot + 1) & mask
     index = wide(state.num_new)
@@ -77,7 +72,7 @@ def draft_copy(frame: Frame, source: Token, is_pending: bool) -> int:
 def enter_draft(frame: Frame) -> None:
     draft = frame.state.num_new
     token = frame.new[unsigned(draft)]
-    index = _find_or_add(frame, place_of(token), wide(token.phrase))
+    index = _find_or_add(frame, frame.space.place_of(token), frame.boost.node_of(token))
     if index != draft:
         frame.merging.merge(frame, index)
 
@@ -87,11 +82,11 @@ def pass_token(frame: Frame, source: Token, move: Move, frames: int) -> int:
     """Move a copy of a token that has read so many frames. Gives its index, or NO_TOKEN if it is dropped."""
     state, arc = frame.state, move.arc
     cost = move.cost
-    phrase = wide(source.phrase)
+    node = frame.boost.node_of(source)
     if arc.word:
         if not 0 < arc.word < frame.labels.num_words:
             raise GraphError(DAMAGED)
-        phrase, bonus = frame.boost.follow(phrase, arc.word)
+        node, bonus = frame.boost.follow(node, arc.word)
         cost = cost + frame.settings.word_penalty - bonus
         best_cost = state.cutoff - state.beam
         if cost - frame.settings.word_beam >= best_cost:
@@ -100,15 +95,14 @@ def pass_token(frame: Frame, source: Token, move: Move, frames: int) -> int:
         return NO_TOKEN
 
     draft = state.num_new
-    index = _find_or_add(frame, arc.next, phrase)
+    index = _find_or_add(frame, arc.next, node)
     if index != draft and frame.merging.discards(frame.new[unsigned(index)], cost):
         return NO_TOKEN
     token = frame.new[unsigned(draft)]
     _extend_path(frame, token, source, move, frames)
     token.cost = cost
-    token.state = arc.next.state
-    token.context = arc.next.context
-    token.phrase = phrase
+    frame.space.set_place(token, arc.next)
+    frame.boost.set_node(token, node)
     frame.merging.inherit(token, source, arc.word)
     if index != draft and frame.merging.merge(frame, index) == NO_TOKEN:
         return NO_TOKEN

@@ -12,7 +12,8 @@ from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Arc, Place
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst
-from graphkit.runtime.jit import kernel_class, unsigned
+from graphkit.runtime.arrays import Record
+from graphkit.runtime.jit import kernel_class, unsigned, wide
 
 
 @kernel_class
@@ -26,6 +27,15 @@ class HmmSpace(NamedTuple):
     hmms: StaticSpace
     num_hmms: int  # with HMM 0, which is empty
     entry_bits: int
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return [("state", "i4"), ("context", "i4")]
+
+    def place_of(self, token: Record) -> Place:
+        return Place(wide(token.state), wide(token.context))
+
+    def set_place(self, token: Record, place: Place) -> None:
+        token.state, token.context = place
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context != NO_CONTEXT:

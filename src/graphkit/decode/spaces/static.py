@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import DAMAGED, Arc, Place
+from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Arc, Place
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst
-from graphkit.runtime.arrays import Array, read_only
+from graphkit.runtime.arrays import Array, Record, read_only
 from graphkit.runtime.jit import inner, kernel_class, prefetch, unsigned, wide
 
 _NO_STATE = -1
@@ -21,6 +21,15 @@ class StaticSpace(NamedTuple):
     states: Array
     arcs: Array
     dead_end: int  # a final state with no arcs, which is not worth entering before the end
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return [("state", "i4")]
+
+    def place_of(self, token: Record) -> Place:
+        return Place(wide(token.state), NO_CONTEXT)
+
+    def set_place(self, token: Record, place: Place) -> None:
+        token.state = place.state
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         _, first_emitting, end = _arc_range(self, place.state)

@@ -14,8 +14,8 @@ from graphkit.decode.search.space import NO_CONTEXT, Arc, Place
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.fst.flat import STATE, FlatFst, join_arcs
 from graphkit.graph.graph import Graph
-from graphkit.runtime.arrays import Array, offsets_of
-from graphkit.runtime.jit import inner, kernel_class
+from graphkit.runtime.arrays import Array, Record, offsets_of
+from graphkit.runtime.jit import inner, kernel_class, wide
 
 
 class NewWordCall(NamedTuple):
@@ -39,6 +39,15 @@ class SubgraphSpace(NamedTuple):
     new_words: NewWordCall
     blank: int
     repeats_need_blank: bool  # the topology is the full one
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return [("state", "i4"), ("context", "i4")]
+
+    def place_of(self, token: Record) -> Place:
+        return Place(wide(token.state), wide(token.context))
+
+    def set_place(self, token: Record, place: Place) -> None:
+        token.state, token.context = place
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         return _fst_of(self, place).emitting_arcs(place)

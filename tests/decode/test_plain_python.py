@@ -1,0 +1,55 @@
+"""With NUMBA_DISABLE_JIT=1 the search runs as plain Python, and gives the same results.
+
+Run as a script, this file decodes and prints one JSON object.
+"""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+import graphkit
+from graphkit.decode.search import runner
+from support import ROOT, run
+
+DEMO, SAVED = ROOT / "data" / "demo", ROOT / "tests" / "saved"
+PLAIN_PYTHON = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+
+
+def results():
+    """From every search space, with and without N-best and boosting, in so little room that it is reclaimed."""
+    runner._FIRST_TOKENS, runner._FIRST_BACK_POINTERS = 8, 64
+    found = {}
+    for name, boost in (("1-subwords", None), ("1-tlg", ["a bob"]), ("1-simulated", None)):
+        graph = graphkit.load(SAVED / name)
+        scores = np.random.default_rng(0).normal(0, 3, (30, graph.columns))
+        decoder = graphkit.Decoder(graph, max_active=5, level="states")
+        hypotheses = [decoder.decode(scores), *decoder.nbest(scores, 4, boost=boost)]
+        found[name] = [[h.text, round(h.cost, 3), h.labels, [w.end for w in h.words]] for h in hypotheses]
+    return found
+
+
+def test_every_kind_of_search_gives_the_same_hypotheses(monkeypatch):
+    environment = PLAIN_PYTHON | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    done = subprocess.run(
+        [sys.executable, "-Werror", __file__], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    for name in ("_FIRST_TOKENS", "_FIRST_BACK_POINTERS"):
+        monkeypatch.setattr(runner, name, getattr(runner, name))  # so that they are put back
+    assert json.loads(done.stdout) == results()
+
+
+def test_the_demo_builds_and_decodes(tmp_path):
+    build = ["--tokens", DEMO / "tokens.txt", "--arpa", DEMO / "lm.arpa", "--out", tmp_path / "tlg"]
+    built = run("tlg", *build, env=PLAIN_PYTHON)
+    decoded = run("decode", tmp_path / "tlg", DEMO / "scores.npz", env=PLAIN_PYTHON)
+    assert "Warning" not in built.stderr + decoded.stderr
+    assert decoded.stdout == run("decode", tmp_path / "tlg", DEMO / "scores.npz").stdout
+    assert decoded.stdout.splitlines()[0] == (DEMO / "text").read_text().splitlines()[0]
+
+
+if __name__ == "__main__":
+    print(json.dumps(results()))
