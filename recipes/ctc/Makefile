@@ -31,7 +31,7 @@ GRAPH = $(OUT)/tlg
 
 .PHONY: all
 all: $(OUT)/greedy.txt $(OUT)/hyp.txt $(if $(TEXT),$(OUT)/greedy.score $(OUT)/hyp.score)
-	@echo; echo "Greedy reading ($(OUT)/greedy.txt):"; head -n $(SHOW) $(OUT)/greedy.txt
+	@echo; echo "Greedy decoding ($(OUT)/greedy.txt):"; head -n $(SHOW) $(OUT)/greedy.txt
 	@echo; echo "With the graph ($(OUT)/hyp.txt):"; head -n $(SHOW) $(OUT)/hyp.txt
 ifneq ($(TEXT),)
 	@echo; sed 's/^/Greedy: /' $(OUT)/greedy.score; sed 's/^/Graph:  /' $(OUT)/hyp.score

@@ -246,7 +246,7 @@ def test_a_corpus_is_aligned_into_an_archive_that_returnn_reads(graph, tmp_path,
         ({"tdp": "3,0,3"}, "LOOP,FORWARD,SKIP,EXIT"),
         ({"silence_tdp": "0,0,0,inf"}, "no word can end"),
         ({"states_per_phone": 0}, "--states-per-phone"),
-        ({"arpa": unigrams({"X": 1})}, "no token in common.*'Ab'.*'X'"),
+        ({"arpa": unigrams({"z": 1})}, "no token in common.*'Ab'.*'z'"),
         ({"state_tying": "si{#+#}@i@f.0 0\n"}, "no HMM for"),
     ],
 )

@@ -10,11 +10,11 @@ from graphkit.builders.ctc.pieces import cut_into_pieces
 from graphkit.builders.ctc.t import compose_t
 from graphkit.builders.hmm.c import Context, compose_context
 from graphkit.builders.hmm.h import expand_hmms, hmms_of
+from graphkit.builders.hmm.kaldi import kaldi_system
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.builders.lg import compose_lg
 from graphkit.fst import flat
 from graphkit.fst.phi import phi_compose_flat
-from graphkit.hmm.system import kaldi_system
 from graphkit.lexicon.pronunciations import make_pronunciations
 from hmm_support import random_system
 

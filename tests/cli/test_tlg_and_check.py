@@ -141,7 +141,7 @@ def test_check_spells_a_sentence_for_a_model_of_tokens(here):
 )
 def test_an_input_is_never_the_output(here, command):
     with pytest.raises(GraphkitError, match="also an input"):
-        invoke(*command)
+        invoke(*command.split())
     assert (here / "lm.arpa").read_bytes().startswith(b"\\data")
 
 

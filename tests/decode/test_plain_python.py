@@ -19,7 +19,7 @@ PLAIN_PYTHON = os.environ | {"NUMBA_DISABLE_JIT": "1"}
 
 
 def results():
-    """From every search space, with and without N-best and boosting, in so little room that it is reclaimed."""
+    """From every search space, with and without N-best, in so little room that it must be reclaimed."""
     runner._FIRST_TOKENS, runner._FIRST_BACK_POINTERS = 8, 64
     found = {}
     for name, boost in (("1-subwords", None), ("1-tlg", ["a bob"]), ("1-simulated", None)):

@@ -58,7 +58,7 @@ def real_sets():
     )
 
 
-@pytest.mark.parametrize(("tokens", "arpa", "scores"), real_sets())
+@pytest.mark.parametrize(("tokens", "arpa", "scores"), list(real_sets()))
 def test_a_pruned_search_of_real_scores_equals_the_plain_decoder(tokens, arpa, scores):
     graph = graphkit.build_tlg(tokens=tokens, arpa=arpa)
     costs = {}
@@ -76,7 +76,7 @@ def test_a_pruned_search_of_real_scores_equals_the_plain_decoder(tokens, arpa, s
 
 
 def test_a_run_of_sure_blanks_is_not_searched_in_either_decoder():
-    """In frame 2, b is 7 behind the blank. That is within the beam, and ab would save 0.5 * 9 ln 10 = 10.4."""
+    """In frame 2, b is 7 behind the blank: within the beam, and ab would save 0.5 * 9 ln 10 = 10.4."""
     tokens = ["<blk>", "a", "b"]
     graph = graphkit.build_tlg(tokens=tokens, arpa=unigram_arpa({"a": -10, "ab": -1}))
     scores = np.array([[-30, 0, -30], [0, -30, -30], [0, -30, -7]], np.float32)

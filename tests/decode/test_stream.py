@@ -46,12 +46,13 @@ def test_a_result_keeps_its_words_while_the_decoder_goes_on_and_through_pickling
 
 
 def test_only_what_was_asked_for_is_stored(graph):
-    def records(level):
+    def back_pointers(level):
         stream = Decoder(graph, level=level, beam=2).stream()
         stream.feed(written("a pear spear"))
-        return stream._buffers.now["records"][0] - 1
+        return stream._workspace.state["num_back_pointers"][0] - 1
 
-    assert (records("text"), records("words")) == (2, 24)  # the words but the last; every token and blank
+    assert back_pointers("text") == 2  # the words but the last
+    assert back_pointers("words") == 24  # every token and blank
 
 
 def test_skipping_sure_blanks_changes_nothing_sure(graph):
@@ -67,7 +68,7 @@ def test_a_sure_blank_after_another_is_not_searched(graph):
     stream, counts = Decoder(graph, lm_weight=0).stream(), []
     for frame in scores:
         stream.feed(frame[None])
-        counts.append(stream._buffers.now["count"][0])
+        counts.append(stream._workspace.state["num_old"][0])
     assert counts[0] > counts[1] == 1
 
 

@@ -35,7 +35,8 @@ from graphkit.runtime.report import examples
 class Decoder:
     """Finds the best words for a matrix of scores. Threads may share one.
 
-    A path costs `lm_weight * graph + acoustic_scale * acoustic + word_penalty * words`.
+    A path costs `lm_weight * graph + acoustic_scale * acoustic + word_penalty * words`. `__init__`
+    explains each parameter.
     """
 
     @takes(DecoderOptions)

@@ -48,8 +48,8 @@ def _rows_in_memory(data: Any) -> _Rows:
     try:
         for word, value in data.items() if isinstance(data, Mapping) else data:
             several = not isinstance(value, str) and any(not isinstance(v, str) or " " in v for v in value)
-            for spelling in value if several else [value]:
-                units = split_fields(spelling) if isinstance(spelling, str) else list(spelling)
+            for one in value if several else [value]:
+                units = split_fields(one) if isinstance(one, str) else list(one)
                 if not re.fullmatch(r"[^ \t\r\n]+", word) or not all(isinstance(u, str) for u in units):
                     raise ValueError(f"{word!r} is not one word with a list of symbols")
                 rows.append((len(rows) + 1, [word, *units]))

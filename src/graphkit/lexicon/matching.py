@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping
 
 from graphkit.lexicon.entries import SymbolIndex
-from graphkit.runtime.report import examples
 
 
 def case_forms(word: str) -> tuple[str, str, str]:
@@ -31,13 +30,3 @@ def match_words(words: Iterable[str], lexicon_words: Iterable[str]) -> dict[str,
 def recased_words(matches: Mapping[str, str]) -> list[str]:
     """Those that `match_words` found only in another case."""
     return [word for word, match in matches.items() if word != match and SymbolIndex([match])[word] < 0]
-
-
-def case_notes(recased: list[str], whose: str = "lexicon's") -> list[str]:
-    """What a build says of such words."""
-    if not recased:
-        return []
-    return [
-        f"Letter case: words are spelled in the {whose} case, and printed in the language model's "
-        f"({len(recased):,}: {examples(recased)})"
-    ]

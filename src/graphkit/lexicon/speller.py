@@ -1,6 +1,6 @@
 """How a CTC model's tokens write words.
 
-Spellings are strings of *letters*. Mostly a letter is just a token. Where words are spelled by
+Pronunciations are strings of *letters*. Mostly a letter is just a token. Where words are spelled by
 subword tokens, and may be cut into them in any way, a letter is a character: one that is a token
 has that token's label, and the others are numbered after the tokens, in code point order.
 """
@@ -81,7 +81,7 @@ class Speller:
         if is_special(word):
             if word.lower()[1:-1] == "unk":
                 return []
-            if (token := self.labels[word]) > 0:  # A marker such as [noise], which the model has too.
+            if (token := self.labels[word]) > 0:  # A special token such as [noise], which the model has too.
                 return [[token]] if token not in (self.blank, self.separator) else []
         starts = [WORD_START] if self.marks_starts else [""]
         if self.marks_starts and UNSPACED_SCRIPT.match(word):

@@ -37,7 +37,7 @@ class Tokens(NamedTuple):
 
 
 def is_special(symbol: str) -> bool:
-    """Whether a token is a marker, such as <unk> or [PAD], and not text."""
+    """Whether a token is a special one, such as <unk> or [PAD], and not text."""
     return re.fullmatch(r"<[^<>]+>|\[[^\[\]]+\]", symbol) is not None
 
 

@@ -10,10 +10,11 @@ GROUP = "graphkit.models"
 
 
 def load_model(model: str, options: Mapping[str, str] | None = None) -> AcousticModel:
-    """The model that `TYPE:SOURCE` names, such as `onnx:model.onnx`.
+    """An acoustic model of an installed type. Its entry point is `load(source: str, options: ModelOptions)`.
 
-    An entry point's target is `load(source: str, options: ModelOptions)`. An option that it does not
-    read gets a warning.
+    Args:
+        model: `TYPE:SOURCE`, such as `onnx:model.onnx`.
+        options: The model's parameters. One that it does not read gets a warning.
     """
     from importlib.metadata import entry_points  # It is slow to import, and most runs need no model.
 

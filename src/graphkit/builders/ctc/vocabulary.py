@@ -10,7 +10,7 @@ import numpy as np
 from graphkit.errors import BuildError
 from graphkit.graph.graph import Omission
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
-from graphkit.lexicon.matching import case_forms, case_notes, match_words, recased_words
+from graphkit.lexicon.matching import case_forms, match_words, recased_words
 from graphkit.lexicon.pronunciations import PronunciationTable, table_of
 from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller
 from graphkit.lexicon.tokens import WORD_START, Tokens, is_special
@@ -217,7 +217,13 @@ class _Pronouncer:
         return examples(self.lacking_in(unit for entry in self.unspellable for unit in entry.units))
 
     def notes(self) -> list[str]:
-        notes = case_notes(self.recased, "lexicon's" if self.lexicon else "tokens'")
+        notes = []
+        if self.recased:
+            whose = "lexicon's" if self.lexicon else "tokens'"
+            notes.append(
+                f"Letter case: words are spelled in the {whose} case, and printed in the language model's "
+                f"({len(self.recased):,}: {examples(self.recased)})"
+            )
         if self.lexicon and self.unspellable:
             notes.append(
                 f"Lexicon: {len(self.unspellable):,} entries are left out, from line "

@@ -13,7 +13,7 @@ from graphkit.formats.lexicon import read_lexicon
 from graphkit.formats.text import name_of
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
-from graphkit.lexicon.matching import case_notes, match_words, recased_words
+from graphkit.lexicon.matching import match_words, recased_words
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
 from graphkit.options.building import HclgOptions, LOptions, PhoneSource
 from graphkit.runtime.arrays import Array
@@ -94,7 +94,11 @@ def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[
     """The lexicon's word for each of the language's that has one, and what the build says of that."""
     words = [word for word in language.words if word not in NOT_WORDS and word not in language.slots]
     matched = match_words(words, known)
-    notes = case_notes(recased_words(matched))
+    cases = {_case_of(matched[word]) for word in recased_words(matched)}
+    notes = [
+        f"Case: words are looked up in {case} case, and printed as {language.name} has them"
+        for case in sorted(cases)
+    ]
     if not matched:
         raise BuildError(
             f"{language.name} ({examples(words)}) and {name} ({examples(known)}) have no word in common. "
@@ -112,6 +116,10 @@ def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[
         share = len(missing) / len(words)
         notes[-1] += f"; {len(missing):,} ({share:.1%}) left out, with no pronunciation: {examples(missing)}"
     return matched, notes
+
+
+def _case_of(word: str) -> str:
+    return "lower" if word.islower() else "upper" if word.isupper() else "mixed"
 
 
 def _in_phones(
