@@ -33,7 +33,9 @@ class Version(NamedTuple):
     graph: Path  # the folder that it builds
 
     def python(self, *arguments):
-        return ["env", f"PYTHONPATH={self.source}", sys.executable, *arguments]
+        """It keeps its bytecode, as an installed package does."""
+        environment = ["env", "-u", "PYTHONDONTWRITEBYTECODE", f"PYTHONPATH={self.source}"]
+        return [*environment, sys.executable, *arguments]
 
     def graphkit(self, *arguments):
         return self.python("-m", "graphkit", *arguments)

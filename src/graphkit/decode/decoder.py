@@ -4,11 +4,10 @@ import contextlib
 import dataclasses
 import threading
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphkit.builders.ctc.subgraphs import Subgraph, boosted_labels, called_subgraphs, new_word_subgraph
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.scores import as_array
@@ -30,6 +29,9 @@ from graphkit.options.declare import PhraseSource, takes
 from graphkit.options.decoding import NBEST, DecoderOptions, Level
 from graphkit.result import Hypothesis
 from graphkit.runtime.report import examples
+
+if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-graphs does without them.
+    from graphkit.builders.ctc.subgraphs import Subgraph
 
 
 class Decoder:
@@ -150,6 +152,8 @@ class Decoder:
         return plan
 
     def _boosted_plan(self, phrases: list[Phrase]) -> Plan:
+        from graphkit.builders.ctc.subgraphs import boosted_labels, new_word_subgraph
+
         word_table, recipe = self._plan.word_table.copy(), self._plan.recipe
         label_of, new_labels = boosted_labels(word_table, phrases, self._slot_words)
         bonuses: dict[tuple[int, ...], float] = {}
@@ -167,7 +171,7 @@ class Decoder:
         return self._plan._replace(recipe=recipe, word_table=word_table)
 
 
-def _search_space(graph: Graph, subgraphs: Mapping[int, Subgraph]) -> SearchSpace:
+def _search_space(graph: Graph, subgraphs: Mapping[int, "Subgraph"]) -> SearchSpace:
     if graph.hmms:
         return hmm_space(graph.fst, graph.hmms)
     if subgraphs:
@@ -188,7 +192,7 @@ def _labels(graph: Graph, level: Level, num_words: int, *, is_framewise: bool) -
     return Labels(column, *segment_rules(graph, level), blank, num_words)
 
 
-def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None) -> dict[int, Subgraph]:
+def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None) -> dict[int, "Subgraph"]:
     fillings, own = read_slots(slots), word_table.graph.facts.slots
     if lacking := [name for name in fillings if name not in own]:
         raise InputError(
@@ -197,4 +201,8 @@ def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None)
             "A TLG can fill the classes of its language model or grammar; "
             "give an HCLG its --slot when it is built."
         )
+    if not (own or word_table.graph.facts.unknown):
+        return {}
+    from graphkit.builders.ctc.subgraphs import called_subgraphs
+
     return called_subgraphs(word_table, fillings)

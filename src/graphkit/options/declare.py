@@ -18,6 +18,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import (
     IO,
     Any,
+    ClassVar,
     Concatenate,
     NamedTuple,
     ParamSpec,
@@ -102,20 +103,28 @@ def help_of(field: dataclasses.Field[Any]) -> str:
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(option,))
-@dataclasses.dataclass(frozen=True)
 class Options:
     """Each subclass is a frozen dataclass, whose values are checked when it is made.
 
     None stands for an option's default. numpy's numbers become Python's, so that JSON can hold them.
     """
 
-    def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)(cls)
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
 
-    def __post_init__(self) -> None:
+    def __init_subclass__(cls) -> None:
+        # All share the methods below. Generating them for each class would slow every command's start.
+        cls.__doc__ = cls.__doc__ or cls.__name__
+        dataclasses.dataclass(kw_only=True, init=False, eq=False, repr=False, match_args=False)(cls)
+
+    def __init__(self, **values: Any) -> None:
         for name, field in self.__dataclass_fields__.items():
-            if (value := getattr(self, name)) is not field.default:
-                object.__setattr__(self, name, _checked(field, value))
+            value = values.pop(name) if field.default is REQUIRED else values.pop(name, field.default)
+            vars(self)[name] = value if value is field.default else _checked(field, value)
+        if values:
+            raise TypeError(f"{type(self).__name__} has no option {', '.join(values)}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise dataclasses.FrozenInstanceError(name)
 
     def keywords(self, group: "type[Options]") -> dict[str, Any]:
         """The values of those options that `group` has."""

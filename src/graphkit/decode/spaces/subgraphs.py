@@ -5,17 +5,19 @@ next state becomes the place's context. From an exit of the sub-graph, an epsilo
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from graphkit.builders.ctc.subgraphs import Subgraph
 from graphkit.decode.search.space import NO_CONTEXT, Arc, Place
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.fst.flat import STATE, FlatFst, join_arcs
 from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array, Record, offsets_of
 from graphkit.runtime.jit import inner, kernel_class, wide
+
+if TYPE_CHECKING:
+    from graphkit.builders.ctc.subgraphs import Subgraph
 
 
 class NewWordCall(NamedTuple):
@@ -96,7 +98,9 @@ def _fst_of(space: SubgraphSpace, place: Place) -> StaticSpace:
     return space.graph if place.context == NO_CONTEXT else space.subgraphs
 
 
-def subgraph_space(graph: Graph, called: Mapping[int, Subgraph], new_words: Subgraph | None) -> SubgraphSpace:
+def subgraph_space(
+    graph: Graph, called: Mapping[int, "Subgraph"], new_words: "Subgraph | None"
+) -> SubgraphSpace:
     """`called` has a sub-graph for each label from the graph's first call on."""
     facts = graph.facts
     subgraphs = [called[label] for label in sorted(called)] + ([new_words] if new_words else [])
