@@ -8,7 +8,7 @@ import wave
 import numpy as np
 
 import graphkit
-from graphkit.corpus.inputs import read_utterances
+from graphkit.formats.utterances import read_utterances
 from support import ROOT
 
 DEMO = ROOT / "data" / "demo"

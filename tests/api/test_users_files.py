@@ -479,7 +479,7 @@ def test_a_padded_batch_is_cut_to_its_lengths():
     [
         (lambda s: s.T, "12 columns, and the graph is for 28.*transposed"),
         (lambda s: s[:, :5], "5 columns, and the graph is for 28"),
-        (lambda s: np.pad(s, ((0, 0), (0, 1))), "29 columns, and the graph is for 28.*--append-blank"),
+        (lambda s: np.pad(s, ((0, 0), (0, 1))), "29 columns, and the graph is for 28.*--scores"),
         (lambda s: np.where(np.arange(12)[:, None] == 7, np.nan, s), "frame 7.*NaN"),
         (lambda s: np.stack([s, s]), "shape"),
         (lambda s: s.astype(str), "numbers"),

@@ -182,7 +182,7 @@ SAID = written("a pear fig a pear fig")
         (np.roll(SAID, 1, axis=1), 1, "each token's column is one after"),
         (np.roll(SAID, -1, axis=1), 1, "each token's column is one before"),
         (np.c_[SAID[:, :1], np.roll(SAID[:, 1:], 1, axis=1)], 1, "each column but the blank's is one after"),
-        (SAID[:, [27, *range(1, 27), 0]], 1, "rebuild with --blank z"),
+        (SAID[:, [27, *range(1, 27), 0]], 1, "PROBLEM: Blank: 'z' (column 27) wins"),
         (written("zzqq vvxx jjww"), 1, "far from the scores"),
     ],
 )

@@ -22,7 +22,8 @@ def results():
     """From every search space, with and without N-best, in so little room that it must be reclaimed."""
     runner._FIRST_TOKENS, runner._FIRST_BACK_POINTERS = 8, 64
     found = {}
-    for name, boost in (("1-subwords", None), ("1-tlg", ["a bob"]), ("1-simulated", None)):
+    boosts = {"1-subwords": None, "1-tlg": ["a bob"], "1-simulated": None, "2-as-written": None}
+    for name, boost in boosts.items():
         graph = graphkit.load(SAVED / name)
         scores = np.random.default_rng(0).normal(0, 3, (30, graph.columns))
         decoder = graphkit.Decoder(graph, max_active=5, level="states")

@@ -13,9 +13,9 @@ import numpy as np
 import pytest
 
 from corpus_support import read_matrices, write_wav
-from graphkit.corpus.inputs import read_utterances
 from graphkit.errors import InputError
 from graphkit.formats.kaldi.archive import format_int_vector, read_int_vectors
+from graphkit.formats.utterances import read_utterances
 from graphkit.formats.wav import read_wav
 from support import SHARED
 

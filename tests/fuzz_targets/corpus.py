@@ -10,7 +10,6 @@ import numpy as np
 
 from corpus_support import CART, bliss_lexicon, rasr_archive, rasr_matrix, read_matrices, write_wav
 from graphkit.corpus.decoding import with_boosts
-from graphkit.corpus.inputs import read_segment_list, read_utterances
 from graphkit.corpus.output import Layout, open_output
 from graphkit.formats.kaldi.archive import format_int_vector, read_int_vectors
 from graphkit.formats.rasr import alignment as rasr_alignment
@@ -19,6 +18,7 @@ from graphkit.formats.rasr.bliss_corpus import read_corpus
 from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss, read_plain
 from graphkit.formats.rasr.tying import read_tying
 from graphkit.formats.transcripts import read_transcripts
+from graphkit.formats.utterances import read_segment_list, read_utterances
 from support import ROOT
 
 MATRIX = np.arange(27, dtype=np.float32).reshape(9, 3)

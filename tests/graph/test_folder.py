@@ -96,6 +96,19 @@ def test_an_hclg_of_version_1_opens_whole(name):
         assert [(w.word, w.start, w.end) for w in best.words] == [("ab", 2, 5), ("ba", 6, 9)]
 
 
+def test_a_tlg_of_version_2_opens_whole():
+    """It was built as written, with an open vocabulary. Its words are a and pear."""
+    graph = graphkit.load(SAVED / "2-as-written", verify=True)
+    scores = 100 * np.eye(9)[[1, 8, 3, 4, 5, 6, 7, 3, 5]]  # <blk> ĠA Ġa Ġpe ar , Ġ 7 <|en|>
+    best = Decoder(graph).decode(scores)
+    assert [(w.word, w.start, w.end) for w in best.words] == [
+        ("A", 0, 1),
+        ("pear,", 2, 5),
+        ("7", 6, 7),
+        ("pe,", 7, 9),
+    ]
+
+
 def test_every_version_has_a_saved_folder():
     assert {int(path.name.split("-")[0]) for path in SAVED.iterdir()} == set(
         range(1, folder_files.VERSION + 1)
@@ -104,7 +117,7 @@ def test_every_version_has_a_saved_folder():
 
 def test_a_newer_version_says_so(saved):
     (saved / "graph.json").write_text(
-        (saved / "graph.json").read_text().replace('"version": 1', '"version": 99')
+        (saved / "graph.json").read_text().replace(f'"version": {folder_files.VERSION}', '"version": 99')
     )
     with pytest.raises(GraphError, match="version 99, newer"):
         graphkit.load(saved)

@@ -57,6 +57,12 @@ def test_a_value_outside_its_range(tmp_path, name, value):
         graphkit.load(changed(tmp_path, "1-hclg", f"{name}.npy", with_last(value)))
 
 
+@pytest.mark.parametrize(("name", "value"), [("table.folds.npy", -1), ("table.token_texts.npy", 7)])
+def test_a_table_of_tokens_that_does_not_fit(tmp_path, name, value):
+    with pytest.raises(GraphError, match=name):
+        graphkit.Decoder(graphkit.load(changed(tmp_path, "2-as-written", name, with_last(value))))
+
+
 @pytest.mark.parametrize(
     "change",
     [

@@ -14,25 +14,40 @@ from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.errors import BuildError, GraphError, InputError
 from graphkit.fst.flat import linear
 from graphkit.graph.facts import Facts
-from graphkit.graph.graph import Graph
+from graphkit.graph.graph import Graph, pack_folds, token_texts
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.entries import SymbolIndex
 from graphkit.lexicon.matching import case_forms
 from graphkit.lexicon.pronunciations import rows_of, table_of, units_of
+from graphkit.lexicon.speller import Speller, SpellingRules
 from graphkit.options.building import CtcTopology
 from graphkit.runtime.report import examples, log
 
 
 def transcript_graphs(graph: Graph) -> Callable[[Sequence[str]], Graph]:
     """A function from a transcript's words, which the language model need not have, to its graph."""
-    return (
-        _TranscriptHclgs(graph)
-        if graph.kind == "hclg"
-        else functools.partial(_transcript_tlg, WordTable(graph))
+    if graph.kind == "hclg":
+        return _TranscriptHclgs(graph)
+    if graph.facts.as_written:
+        return functools.partial(_transcript_tlg, WordTable(_spelling_only(graph)), keeps_case=True)
+    return functools.partial(_transcript_tlg, WordTable(graph), keeps_case=False)
+
+
+def _spelling_only(graph: Graph) -> Graph:
+    """A transcript says where its digits and punctuation are, so they are spelled like any letter."""
+    rules = graph.facts.spelling_rules._replace(fold="case", any_cut=True)
+    speller = Speller(graph.units, token_texts(graph), rules)
+    return dataclasses.replace(
+        graph,
+        words=["<eps>"],
+        pronunciations=table_of([]),
+        facts=dataclasses.replace(graph.facts, fold="case", any_cut=speller.any_cut, as_written=False),
+        fillers=[label for label in (rules.blank, rules.separator) if label],
+        folds=pack_folds(speller.folds(())),
     )
 
 
-def _transcript_tlg(word_table: WordTable, words: Sequence[str]) -> Graph:
+def _transcript_tlg(word_table: WordTable, words: Sequence[str], *, keeps_case: bool) -> Graph:
     graph, facts = word_table.graph, word_table.graph.facts
     if graph.pronunciations is None:
         raise BuildError("This graph has no lexicon, so it cannot align. Build one with graphkit tlg.")
@@ -42,20 +57,18 @@ def _transcript_tlg(word_table: WordTable, words: Sequence[str]) -> Graph:
         w for w, label in zip(words, labels, strict=True) if not word_table.pronunciations_of(label)
     ]:
         raise BuildError(f"The graph has no pronunciation of {examples(lacking)}. Add them to its lexicon.")
-    renumbered = {label: number for number, label in enumerate(sorted(set(labels)), 1)}
+    printed = words if keeps_case else [word_table[label] for label in labels]
+    distinct = sorted(set(zip(labels, printed, strict=True)))
+    number_of = {word: number for number, (_, word) in enumerate(distinct, 1)}
     pronunciations = table_of(
-        [
-            (number, *one)
-            for label, number in renumbered.items()
-            for one in word_table.pronunciations_of(label)
-        ]
+        [(number_of[word], *one) for label, word in distinct for one in word_table.pronunciations_of(label)]
     )
-    lg = compose_l(linear([renumbered[label] for label in labels]), pronunciations, word_table.speller)
-    kept = ("blank", "separator", "topology", "blank_loops", "separated", "any_cut")
+    lg = compose_l(linear([number_of[word] for word in printed]), pronunciations, word_table.speller)
+    kept = (*SpellingRules._fields, "topology", "blank_loops")
     return dataclasses.replace(
         graph,
         fst=compose_t(lg.fst, facts.blank, cast(CtcTopology, facts.topology)).fst,
-        words=["<eps>", *(word_table[label] for label in renumbered)],
+        words=["<eps>", *number_of],
         pronunciations=pronunciations,
         facts=Facts(**{name: getattr(facts, name) for name in kept}),
         in_graph=None,

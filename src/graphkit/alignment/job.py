@@ -11,7 +11,6 @@ from urllib.parse import quote
 from graphkit.alignment import rasr as rasr_alignments
 from graphkit.alignment.graphs import transcript_graphs
 from graphkit.corpus.decoding import scores_of
-from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.job import Work
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import AcousticModel, Durations, MatrixModel
@@ -20,6 +19,7 @@ from graphkit.formats import results
 from graphkit.formats.kaldi.archive import format_int_vector
 from graphkit.formats.textgrid import format_textgrid
 from graphkit.formats.transcripts import as_id, read_transcripts
+from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.options.decoding import AlignmentSearchOptions, Transcripts
 from graphkit.result import Hypothesis

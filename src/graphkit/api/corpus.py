@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from graphkit.api.graph import Graph
 from graphkit.corpus.decoding import decoding_of, with_boosts
-from graphkit.corpus.inputs import Inputs, utterances_of
 from graphkit.corpus.run import open_graph, run
 from graphkit.corpus.tuning import Tuning, tune_graph
+from graphkit.formats.utterances import Inputs, utterances_of
 from graphkit.options.declare import Folder, takes
 from graphkit.options.decoding import AlignOptions, DecodeOptions, TuneOptions
 from graphkit.result import Hypothesis

@@ -16,9 +16,10 @@ from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.inspect import negative_cycle
 from graphkit.graph.facts import Facts
-from graphkit.graph.graph import CHAIN_DEFAULTS, CTC_DEFAULTS, HMM_DEFAULTS, Graph
+from graphkit.graph.graph import CHAIN_DEFAULTS, CTC_DEFAULTS, HMM_DEFAULTS, Graph, pack_token_texts
 from graphkit.hmm.labels import LABEL, ctc_labels
 from graphkit.lexicon.tokens import choose_tokens
+from graphkit.options.building import TokenOptions
 from graphkit.options.exchange import BareOptions
 
 if TYPE_CHECKING:
@@ -88,7 +89,8 @@ def _tlg(fst: FlatFst, words: list[str], options: BareOptions, width: int, highe
     if listed is None:  # Then a token's name is its column.
         listed, columns = list(map(str, range(width))), None
         blank = (blank or str(_likely_blank(fst) - 1)) if highest_label <= width else "0"
-    tokens = choose_tokens(read_tokens(listed), blank=blank, separator=options.separator, columns=columns)
+    chosen = TokenOptions(tokens=listed, blank=blank, separator=options.separator, columns=columns)
+    tokens = choose_tokens(read_tokens(chosen), chosen)
     columns = len(tokens.symbols) - 1
     return Graph(
         kind="tlg",
@@ -105,6 +107,7 @@ def _tlg(fst: FlatFst, words: list[str], options: BareOptions, width: int, highe
             topology="unknown",
         ),
         fillers=[unit for unit in (tokens.blank, tokens.separator) if unit],
+        token_texts=pack_token_texts(tokens.texts),
         notes=tokens.notes,
     )
 

@@ -13,7 +13,8 @@ from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.openfst.convert import from_pynini, to_pynini
 from graphkit.fst.splice import splice
 from graphkit.lexicon.entries import Pronunciation
-from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree
+from graphkit.lexicon.folding import has_letters
+from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, with_letters_only
 from graphkit.lm.ngram import LOG_ZERO, UNKNOWN, NgramModel
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
@@ -101,6 +102,23 @@ class Language:
             if word in number and model.orders[0].logprob[number[word]] <= LOG_ZERO:
                 model.orders[0].logprob[number[word]] = logprob
         return dataclasses.replace(self, source=model, own_words=model.words)
+
+    def with_letters_only(self) -> "Language":
+        """For `--as-written`: a word with no letters, such as a number, drops out of each phrase."""
+        lettered = dataclasses.replace(
+            self,
+            own_entries=[entry for entry in self.own_entries if has_letters(entry.word)],
+            added=list(filter(has_letters, self.added)),
+            slots={slot: with_letters_only(phrases) for slot, phrases in self.slots.items()},
+        )
+        if isinstance(self.source, NgramModel) or all(map(has_letters, self.own_words)):
+            return lettered
+        is_kept, old = np.array(list(map(has_letters, self.own_words))), self.source.arcs
+        ilabel, olabel = (old[side] * is_kept[old[side]] for side in ("ilabel", "olabel"))
+        arcs = make_arcs(ilabel, olabel, old["weight"], old["next"])
+        grammar = from_pynini(to_pynini(self.source._replace(arcs=arcs)).rmepsilon())
+        words = [word if has_letters(word) else "<eps>" for word in self.own_words]
+        return dataclasses.replace(lettered, source=grammar, own_words=words)
 
     def with_unknown(self, phones: Sequence[str] = (), cost: float = 0.0) -> "Language":
         """A model that has <unk>, or a grammar that takes one <unk> in place of a whole phrase.

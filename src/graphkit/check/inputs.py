@@ -11,7 +11,7 @@ from graphkit.builders.hmm.size import estimate_memory
 from graphkit.builders.language import Language
 from graphkit.check.finding import Finding
 from graphkit.errors import BuildError
-from graphkit.lexicon.tokens import is_special
+from graphkit.lexicon.conventions import is_special
 from graphkit.lm.ngram import NgramModel
 from graphkit.options.building import HclgOptions, TlgOptions
 from graphkit.runtime.arrays import Array
@@ -52,7 +52,7 @@ def check_tlg_inputs(options: TlgOptions) -> Iterator[Finding]:
     in_graph = np.count_nonzero(pronunciations.label < vocabulary.first_call)
     used = set(np.unique(pronunciations.units[: pronunciations.offsets[in_graph]]).tolist())
     unused = [
-        text for token, text in speller.texts.items() if not used.issuperset(speller.letters_of([token]))
+        speller.symbols[token] for token in speller.texts if not used.issuperset(speller.letters_of([token]))
     ]
     yield Finding(f"Tokens that no word uses: {_counted(unused)}")
     size = estimate_size(language, vocabulary, options)

@@ -10,10 +10,10 @@ from graphkit.check.finding import Finding
 from graphkit.check.inputs import check_hclg_inputs, check_tlg_inputs
 from graphkit.check.scores import check_scores
 from graphkit.check.sentence import check_sentence
-from graphkit.corpus.inputs import model_input, read_utterances
 from graphkit.decode.scorer import all_scores
 from graphkit.errors import InputError
 from graphkit.formats.text import split_fields
+from graphkit.formats.utterances import model_input, read_utterances
 from graphkit.graph.folder import load
 from graphkit.graph.graph import Graph
 from graphkit.models.registry import load_model

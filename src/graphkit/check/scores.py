@@ -8,7 +8,8 @@ import numpy as np
 
 from graphkit.check.finding import Finding
 from graphkit.decode.decoder import Decoder
-from graphkit.decode.greedy import doubt_blank, greedy_text
+from graphkit.decode.fit import REBUILD, cause_of_misfit, doubt_blank, doubt_unlisted, shifted_orders
+from graphkit.decode.greedy import GreedyDecoder
 from graphkit.decode.scores import are_probabilities, check_width, prepare
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph
@@ -47,10 +48,14 @@ def check_scores(
         findings.append(
             _fit(graph, decoder, [scores[:_TRIAL_FRAMES] for scores in list(usable.values())[:_SHOWN]])
         )
+        if graph.facts.blank and not any(finding.is_problem for finding in findings):
+            winners = [scores.argmax(axis=1) + 1 for scores in usable.values()]
+            if cause := doubt_unlisted(graph, np.concatenate(winners)) or cause_of_misfit(graph, winners):
+                findings.append(Finding(f"Fit: the scores do not fit the graph. {cause}", True))
         for name, scores in list(usable.items())[:_SHOWN]:
             best = decoder.decode(scores)
             if graph.facts.blank:
-                findings.append(Finding(f"{name} greedy: {greedy_text(graph, scores)}"))
+                findings.append(Finding(f"{name} greedy: {GreedyDecoder(graph).decode(scores)}"))
             remark = "" if best.reached_final else "  (no final state)"
             findings.append(Finding(f"{name} graph:  {best.text}{remark}"))
     finally:
@@ -78,7 +83,7 @@ def _kind(graph: Graph, rows: Array) -> Finding:
 
 
 def _blank(graph: Graph, scores: Array) -> Finding:
-    if doubt := doubt_blank(graph, scores):
+    if doubt := doubt_blank(graph, scores.argmax(axis=1) + 1):
         return Finding(f"Blank: {doubt}", True)
     blank = graph.facts.blank
     share = np.mean(scores.argmax(axis=1) == blank - 1)
@@ -94,17 +99,15 @@ def _fit(graph: Graph, decoder: Decoder, utterances: list[Array]) -> Finding:
     columns, blank = np.arange(graph.columns), graph.facts.blank - 1
     trials = {}
     for step, way in ((-1, "after"), (1, "before")):
-        trials[f"each token's column is one {way} the graph's"] = np.roll(columns, step)
-        if blank >= 0:
-            order = np.insert(np.roll(np.delete(columns, blank), step), blank, blank)
-            trials[f"each column but the blank's is one {way} the graph's"] = order
+        subjects = "each token's column", "each column but the blank's"
+        for subject, order in zip(subjects, shifted_orders(graph, step), strict=False):
+            trials[f"{subject} is one {way} the graph's"] = order
     own, misfits = misfit(columns), {cause: misfit(order) for cause, order in trials.items()}
     cause = min(misfits, key=misfits.__getitem__)
     if misfits[cause] < 0.5 * own - 1:
         return Finding(
             f"Shift: the scores fit far better if {cause} (a misfit of {abs(misfits[cause]):.0f} against "
-            f"{own:.0f}). Check whether the token file counts from 0 or 1, and whether it lists the blank "
-            "where the model has it.",
+            f"{own:.0f}). {REBUILD if graph.kind == 'tlg' else 'Check where the columns count from.'}",
             True,
         )
     spoken = sum(np.count_nonzero(s.argmax(axis=1) != blank) for s in utterances)

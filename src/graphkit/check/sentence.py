@@ -14,6 +14,7 @@ from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.restrict import restrict
 from graphkit.graph.graph import Graph, Omission, omissions
 from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.matching import case_forms
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
@@ -28,6 +29,8 @@ def check_sentence(
     unknown, sentence = graph.facts.unknown, words
     if graph.facts.token_words:
         words = _in_tokens(word_table, words)
+    if graph.facts.as_written:
+        words = [_as_judged(word_table, word) for word in words if has_letters(word)]
     labels = [word_table.find(word) for word in words]
     missing = [word for word, label in zip(words, labels, strict=True) if not spoken[label]]
     for word in dict.fromkeys(missing):
@@ -76,6 +79,13 @@ def _in_tokens(word_table: WordTable, words: Sequence[str]) -> list[str]:
             tokens.append(speller.symbols[speller.separator])
         tokens += [speller.symbols[token] for token in cuts[0]] if cuts else [word]
     return tokens
+
+
+def _as_judged(word_table: WordTable, word: str) -> str:
+    """Under `--as-written`: the graph's word of the same letters, less the marks around it or all of them."""
+    marks = "".join(character for character in word if not has_letters(character))
+    forms = word, word.strip(marks), "".join(filter(has_letters, word))
+    return next(filter(word_table.find, forms), forms[1])
 
 
 def _labels_in(fst: FlatFst, count: int) -> Array:

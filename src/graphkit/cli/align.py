@@ -51,10 +51,10 @@ def align_command(
     from graphkit.alignment import rasr
     from graphkit.alignment.job import Recording, aligning_of, with_transcripts
     from graphkit.cli.writing import Destination, warn_of_frame_shift, write_results
-    from graphkit.corpus.inputs import utterances_of
     from graphkit.corpus.output import Layout
     from graphkit.corpus.run import open_graph
     from graphkit.formats.results import MLF_HEADER
+    from graphkit.formats.utterances import utterances_of
 
     text = text or values["corpus"] or next((i for i in inputs if i.endswith((".xml", ".xml.gz"))), None)
     if text is None:

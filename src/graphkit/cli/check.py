@@ -49,6 +49,8 @@ def check_command(
       graphkit check exp/tlg u1.npy --text "a pear"
     """
     settings = {name: values.pop(name) for name in _SETTINGS}
+    if folder and values["scores"]:
+        inputs = (*inputs, values["scores"])
     model = values.pop("model") if folder else None
     if folder is None and sentence and values["arpa"] is None and values["grammar"] is None:
         values["text"], sentence = sentence, None

@@ -50,9 +50,9 @@ def decode_command(
     """
     from graphkit.cli.writing import Destination, warn_of_frame_shift, write_results
     from graphkit.corpus.decoding import Printing, decoding_of, greedy_setup, with_boosts
-    from graphkit.corpus.inputs import utterances_of
     from graphkit.corpus.output import Layout
     from graphkit.formats.results import MLF_HEADER
+    from graphkit.formats.utterances import utterances_of
 
     options = gather(DecodeOptions, values)
     if records != "words" and format == "text":
@@ -67,7 +67,8 @@ def decode_command(
     if format in ("ctm", "mlf"):
         warn_of_frame_shift(opened.graph, frame_shift)
     destination = Destination(out, Layout(MLF_HEADER.encode() if format == "mlf" else b""), frame_shift)
-    write_results(opened, greedy_setup if greedy else printing, utterances, options, destination)
+    greedily = functools.partial(greedy_setup, right_to_left=options.right_to_left)
+    write_results(opened, greedily if greedy else printing, utterances, options, destination)
 
 
 def _open_folder_or_fst(path: str, bare: dict[str, Any]) -> "OpenGraph":

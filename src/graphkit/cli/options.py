@@ -40,6 +40,8 @@ def declared_flag(options: type[Options], name: str, *aliases: str, **changes: A
         details["type"] = int if metavar == "N" else float
     elif metavar and "=" in metavar:
         details |= {"multiple": True, "callback": _pairs}
+    elif declaration.repeated:
+        details["multiple"] = True
     elif metavar is None and field.default is True:
         flag = flag_of(f"no_{name}")
         details |= {"flag_value": False, "default": True, "help": f"Do not {text[0].lower()}{text[1:]}"}

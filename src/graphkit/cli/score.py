@@ -35,10 +35,10 @@ def score_command(
     Example:
       graphkit decode exp/tlg scores.npz | graphkit score text -
     """
-    from graphkit.corpus.inputs import read_segment_list
     from graphkit.corpus.score import score
     from graphkit.formats.text import name_of
     from graphkit.formats.transcripts import read_transcripts
+    from graphkit.formats.utterances import read_segment_list
 
     said, heard = read_transcripts(references), read_transcripts(hypotheses)
     if segments is not None:

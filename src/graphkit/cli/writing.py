@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import click
 
-from graphkit.corpus.inputs import Utterance, is_indexed
 from graphkit.corpus.job import Outcome, Setup
 from graphkit.corpus.output import Layout, Output
 from graphkit.corpus.resuming import open_resumable, skip_written
 from graphkit.corpus.run import OpenGraph, run
 from graphkit.errors import InputError
 from graphkit.formats.results import DEFAULT_FRAME_SHIFT
+from graphkit.formats.utterances import Utterance, is_indexed
 from graphkit.graph.graph import Graph
 from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.report import examples, log

@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple, TypeVar
 
-from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.job import Job, Outcome, Result, Worker, in_order, run_batch
 from graphkit.errors import GraphError, GraphkitError, InputError, import_extra
+from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.runtime.report import log
 

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.job import Work
 from graphkit.decode.decoder import Decoder
-from graphkit.decode.greedy import greedy_text
+from graphkit.decode.greedy import GreedyDecoder
 from graphkit.decode.model import AcousticModel, MatrixModel
 from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
@@ -17,6 +16,7 @@ from graphkit.formats.cursor import in_memory
 from graphkit.formats.phrases import lines_of, read_phrases
 from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows
 from graphkit.formats.transcripts import as_id
+from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.options.declare import PhraseSource
 from graphkit.options.decoding import DecodeOptions, SearchOptions
@@ -35,7 +35,7 @@ class Decoding:
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[Hypothesis]]:
         decoder = Decoder(graph, model=model, **self.options)
-        decoder.stream(boost=list(self.boost) or None)  # A bad list ends the run, not each utterance.
+        decoder._plan_for(list(self.boost) or None)  # A bad list ends the run, not each utterance.
 
         def decode(utterance: Utterance, scores: Array) -> list[Hypothesis]:
             boost = [*self.boost, *(utterance.extra or ())] or None
@@ -95,12 +95,14 @@ def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
         return model.scores(features)
 
 
-def greedy_setup(graph: Graph, model: AcousticModel | None) -> Work[bytes]:
+def greedy_setup(graph: Graph, model: AcousticModel | None, *, right_to_left: bool) -> Work[bytes]:
     if not graph.facts.blank or not (model is None or isinstance(model, MatrixModel)):
         raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
 
+    decoder = GreedyDecoder(graph, right_to_left=right_to_left)
+
     def read(utterance: Utterance, features: Array) -> bytes:
-        text = greedy_text(graph, scores_of(model, features, utterance.id), utterance.id)
+        text = decoder.decode(scores_of(model, features, utterance.id), utterance.id)
         return f"{utterance.id} {text}".rstrip(" ").encode() + b"\n"
 
     return read

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from graphkit.corpus.inputs import Utterance, model_input
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import GraphkitError
+from graphkit.formats.utterances import Utterance, model_input
 from graphkit.formats.wav import Audio
 from graphkit.graph.graph import Graph
 from graphkit.models.registry import load_model
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import held_messages, log
+from graphkit.runtime.report import Message, held_messages, log
 
 Result = TypeVar("Result")
 Work = Callable[[Utterance, Array], Result]
@@ -47,7 +47,7 @@ class Outcome(NamedTuple, Generic[Result]):
 
 class Batch(NamedTuple):
     outcomes: list[Outcome[Any]]
-    messages: list[tuple[int, str]]  # what the worker logged, with its level
+    messages: list[Message]  # what the worker logged
     seconds: float
 
 
@@ -77,7 +77,7 @@ def in_order(
     """Hand out batches that take about `batch_seconds` each. `submit` returns a future of a `Batch`."""
     pending: collections.deque[Any] = collections.deque()
     size, more = 1, True
-    said: set[tuple[int, str]] = set()  # Each worker repeats what is said once for a run.
+    said: set[str] = set()  # Each worker repeats what is said once for a run.
     try:
         while more or pending:
             if more and (batch := list(itertools.islice(utterances, size))):
@@ -89,9 +89,9 @@ def in_order(
                 fitting = int(len(done.outcomes) * batch_seconds / max(done.seconds, 1e-6))
                 size = max(1, min(fitting, 2 * size, MAX_BATCH))
                 for message in done.messages:
-                    if message not in said:
-                        said.add(message)
-                        log.log(*message)
+                    if message.topic not in said:
+                        said.add(message.topic)
+                        log.log(message.level, message.text)
                 yield from done.outcomes
     finally:
         for future in pending:

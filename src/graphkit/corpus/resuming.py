@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
-from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.output import Layout, Output, open_output
 from graphkit.errors import InputError
+from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.runtime.atomic import refuse_overwriting
 from graphkit.runtime.report import log

@@ -12,7 +12,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
-from graphkit.corpus.inputs import Utterance
 from graphkit.corpus.job import (
     Batch,
     Job,
@@ -24,6 +23,7 @@ from graphkit.corpus.job import (
     run_batch,
 )
 from graphkit.errors import GraphkitError, InputError
+from graphkit.formats.utterances import Utterance
 from graphkit.graph.folder import load
 from graphkit.graph.graph import Graph
 from graphkit.options.declare import Folder

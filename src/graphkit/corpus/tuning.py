@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from graphkit.corpus.decoding import decoder_keywords, scores_of
-from graphkit.corpus.inputs import Inputs, Utterance, is_broken_input, utterances_of
 from graphkit.corpus.job import Work
 from graphkit.corpus.run import OpenGraph, open_graph, run
 from graphkit.corpus.score import count_errors, normal
@@ -20,6 +19,7 @@ from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixMode
 from graphkit.errors import InputError
 from graphkit.formats.text import split_fields
 from graphkit.formats.transcripts import read_transcripts
+from graphkit.formats.utterances import Inputs, Utterance, is_broken_input, utterances_of
 from graphkit.graph.folder import save_defaults
 from graphkit.graph.graph import Graph
 from graphkit.options.declare import Folder

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from graphkit.decode.fit import FitJudge
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
-from graphkit.decode.scores import as_array
 from graphkit.decode.search.boost import NoBoost, phrase_boost
 from graphkit.decode.search.runner import Recipe
 from graphkit.decode.search.space import SearchSpace
@@ -21,10 +21,11 @@ from graphkit.decode.spaces.subgraphs import subgraph_space
 from graphkit.decode.stream import Plan, Stream
 from graphkit.decode.traceback.segments import segment_rules
 from graphkit.errors import GraphError, InputError
+from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import read_phrases, read_slots
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.phrases import Phrase, with_letters_only
 from graphkit.options.declare import PhraseSource, takes
 from graphkit.options.decoding import NBEST, DecoderOptions, Level
 from graphkit.result import Hypothesis
@@ -60,6 +61,10 @@ class Decoder:
         if level == "text" and (options.confidence or graph.facts.joins_tokens):
             level = "words"
         is_framewise = isinstance(model, FrameModel)
+        if is_framewise and (options.right_to_left or graph.facts.as_written):
+            raise InputError(
+                "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
+            )
         self._model_lock = threading.Lock() if is_framewise else contextlib.nullcontext()
         self._boost_strength = options.boost_strength
 
@@ -70,7 +75,9 @@ class Decoder:
         }
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
         recipe = Recipe(_search_space(graph, self._subgraphs), graph.fst.start, NoBoost(), labels, settings)
-        self._plan = Plan(recipe, word_table, level, options.confidence, model, {}, [])
+        self._plan = Plan(
+            recipe, word_table, level, options.confidence, model, options.right_to_left, {}, FitJudge(graph)
+        )
         self._last_boosted: tuple[object, Plan] = (None, self._plan)
 
     def decode(
@@ -96,7 +103,8 @@ class Decoder:
             boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
             name: What messages call the utterance.
         """
-        return self._feed_whole(self.stream(nbest=n, boost=boost, name=name or "the utterance"), scores)
+        NBEST.check("--nbest", n)
+        return self._feed_whole(Stream(self._plan_for(boost), int(n), name or "the utterance"), scores)
 
     def decode_batch(
         self, scores: Any, lengths: Any = None, *, boost: PhraseSource | None = None
@@ -105,16 +113,19 @@ class Decoder:
 
         Args:
             scores: [batch, frames, columns].
-            lengths: Each utterance's number of frames. Default: all of them.
+            lengths: Each utterance's frames; or their share, in floats that are at most 1. Default: all.
             boost: Words and phrases to favour in every utterance.
         """
         batch = as_array(scores, "the batch")
         if batch.ndim != 3:
             raise InputError(f"the batch: its shape is {batch.shape}. Give [batch, frames, columns].")
         sizes = np.full(len(batch), batch.shape[1]) if lengths is None else as_array(lengths, "lengths")
+        if sizes.dtype.kind == "f" and sizes.max(initial=0) <= 1:
+            sizes = np.round(sizes.astype(float) * batch.shape[1])
         if sizes.shape != (len(batch),) or np.any((sizes < 0) | (sizes > batch.shape[1]) | (sizes % 1 != 0)):
             raise InputError(
-                f"lengths: give {len(batch)} whole numbers of frames, from 0 to {batch.shape[1]}."
+                f"lengths: give {len(batch)} whole numbers of frames, from 0 to {batch.shape[1]}, "
+                "or shares up to 1."
             )
         plan = self._plan_for(boost)
         return [
@@ -133,6 +144,8 @@ class Decoder:
             name: What messages call the stream.
         """
         NBEST.check("--nbest", nbest)
+        if self._plan.right_to_left:
+            raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
         return Stream(self._plan_for(boost), int(nbest), name)
 
     def _feed_whole(self, stream: Stream, scores: Any) -> list[Hypothesis]:
@@ -155,6 +168,8 @@ class Decoder:
         from graphkit.builders.ctc.subgraphs import boosted_labels, new_word_subgraph
 
         word_table, recipe = self._plan.word_table.copy(), self._plan.recipe
+        if word_table.graph.facts.as_written:
+            phrases = with_letters_only(phrases)
         label_of, new_labels = boosted_labels(word_table, phrases, self._slot_words)
         bonuses: dict[tuple[int, ...], float] = {}
         for phrase in phrases:
@@ -205,4 +220,6 @@ def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None)
         return {}
     from graphkit.builders.ctc.subgraphs import called_subgraphs
 
+    if word_table.graph.facts.as_written:
+        fillings = {name: with_letters_only(phrases) for name, phrases in fillings.items()}
     return called_subgraphs(word_table, fillings)

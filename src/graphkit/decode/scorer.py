@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from graphkit.decode.model import FrameModel
-from graphkit.decode.scores import as_array, as_matrix, check_width
+from graphkit.decode.scores import check_width
 from graphkit.decode.search.runner import Runner
 from graphkit.errors import GraphkitError, InputError, ModelError
+from graphkit.formats.arrays import as_array, as_matrix
 from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array
 

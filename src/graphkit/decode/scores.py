@@ -9,35 +9,9 @@ from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, kernel
 
-_LEAST_LOG_PROBABILITY = np.float32(-1e4)  # for a probability of zero, so that some path always goes on
+LEAST_LOG_PROBABILITY = np.float32(-1e4)  # for a probability of zero, so that some path always goes on
 _NEGLIGIBLE = np.float32(-22)  # below a row's best: thousands of such shares add up to less than 1e-5
 _LARGEST = 1e30  # so that float32 holds it
-
-
-def as_matrix(scores: Any, name: str) -> Array:
-    """[frames, columns] from an array, a CPU tensor or lists, with or without a batch axis of 1."""
-    matrix = as_array(scores, name)
-    if matrix.ndim == 3 and 1 in matrix.shape[:2]:
-        matrix = matrix[0] if matrix.shape[0] == 1 else matrix[:, 0]
-    if matrix.ndim != 2 and matrix.shape != (0,):
-        raise InputError(
-            f"{name}: the scores have the shape {matrix.shape}, and not [frames, columns]. "
-            "Give one utterance at a time, or use Decoder.decode_batch."
-        )
-    return matrix.reshape(0, 0) if matrix.ndim == 1 else matrix
-
-
-def as_array(values: Any, name: str) -> Array:
-    try:
-        if hasattr(values, "detach"):  # A PyTorch tensor. numpy has no bfloat16.
-            values = values.detach()
-            values = values.float() if "bfloat16" in str(values.dtype) else values
-        array = np.asarray(values)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"{name}: not an array of numbers on the CPU ({error}). Convert it first.") from None
-    if array.dtype.kind not in "fiu":
-        raise InputError(f"{name}: it holds {array.dtype} values. Give floating-point numbers.")
-    return array
 
 
 def check_width(graph: Graph, matrix: Array, name: str) -> None:
@@ -47,10 +21,10 @@ def check_width(graph: Graph, matrix: Array, name: str) -> None:
     fix = "Build the graph from the files of the model that gave these scores."
     if graph.kind != "tlg":
         fix += " If they are features, give --model."
-    elif width == graph.columns + 1:
-        fix = "For an unlisted last blank, as in NeMo, build with --append-blank; else with --columns."
-    elif graph.columns < width <= graph.columns + 128:
-        fix = f"If the model has unused columns after its tokens, build the graph with --columns {width}."
+    else:
+        fix = (
+            "Rebuild the graph with --scores and a sample of these scores, which finds any unlisted columns."
+        )
     if graph.kind == "tlg" and graph.pronunciations is None:
         fix = "Give a bare FST its --tokens or --columns, or if it is an HCLG its --transition-model."
     if frames == graph.columns:
@@ -61,12 +35,13 @@ def check_width(graph: Graph, matrix: Array, name: str) -> None:
 def prepare(graph: Graph, matrix: Array, name: str, first_frame: int = 0) -> Array:
     """A float32 copy. A CTC row becomes log-probabilities, whether it was that, logits or probabilities.
 
-    Each row is judged alone, so that the result does not depend on how a stream is cut.
+    One that is the same in every column is padding, and becomes a sure blank. Each row is judged alone,
+    so that the result does not depend on how a stream is cut.
     """
     if matrix.dtype.kind == "f" and matrix.dtype.itemsize > 4:
         matrix = np.clip(matrix, -_LARGEST, _LARGEST, where=np.isfinite(matrix), out=matrix.copy())
     rows = np.array(matrix, np.float32, order="C")
-    if (frame := _normalise(rows, graph.kind == "tlg")) >= 0:
+    if (frame := _normalise(rows, graph.facts.blank)) >= 0:
         top = matrix[frame].max()
         found = "NaN" if np.isnan(top) else "infinity" if top > 0 else "only minus infinity"
         raise InputError(
@@ -87,14 +62,17 @@ def _is_linear(least: Any, top: Any, total: Any) -> Any:
 
 
 @kernel
-def _normalise(rows: Array, is_ctc: bool) -> int:
-    """In place. Gives the first row that has NaN or no finite best score, or -1."""
+def _normalise(rows: Array, blank: int) -> int:
+    """In place, if there is a `blank` label. Gives the first row with NaN or no finite score, or -1."""
     for frame in range(len(rows)):
         row = rows[frame]
         top = _best_score(row)
-        if not abs(top) < np.inf:
+        if blank and top < np.inf and _is_padding(row):
+            for column in range(len(row)):
+                row[column] = 0 if column == blank - 1 else LEAST_LOG_PROBABILITY
+        elif not abs(top) < np.inf:
             return frame
-        if is_ctc:
+        elif blank:
             if top > 0 and _holds_probabilities(row, top):
                 for column in range(len(row)):
                     row[column] = np.log(row[column])
@@ -112,6 +90,14 @@ def _best_score(row: Array) -> Any:
         top = row[column] if row[column] > top else top
         has_nan |= row[column] != row[column]
     return np.float32(np.nan) if has_nan else top
+
+
+@inner
+def _is_padding(row: Array) -> bool:
+    for column in range(1, len(row)):  # noqa: SIM110 (numba compiles no generator)
+        if row[column] != row[0]:
+            return False
+    return True
 
 
 @inner
@@ -133,4 +119,4 @@ def _log_softmax(row: Array, top: Any) -> None:
     offset = np.float32(np.log(total))
     for column in range(len(row)):
         value = row[column] - top - offset
-        row[column] = value if value > _LEAST_LOG_PROBABILITY else _LEAST_LOG_PROBABILITY
+        row[column] = value if value > LEAST_LOG_PROBABILITY else LEAST_LOG_PROBABILITY

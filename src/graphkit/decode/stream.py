@@ -4,23 +4,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphkit.decode.greedy import doubt_blank
+from graphkit.decode.fit import FitJudge
+from graphkit.decode.folding import ScoreFolder
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
-from graphkit.decode.scores import as_matrix, check_width, prepare
+from graphkit.decode.scores import check_width, prepare
 from graphkit.decode.search.runner import Path, Recipe, Runner, Workspace
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
+from graphkit.decode.traceback.joining import mirrored
 from graphkit.decode.traceback.transcript import Transcript
+from graphkit.decode.traceback.written import WrittenTranscript
 from graphkit.errors import InputError
+from graphkit.formats.arrays import as_matrix
 from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.folding import is_right_to_left
 from graphkit.options.decoding import Level
 from graphkit.result import Hypothesis, Partial
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
 
 _BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
+_MOST_FRAMES_JUDGED = 100_000  # of one utterance
 _PATHS_FOR_EACH_TEXT = 8  # Where words are put together from tokens, several paths can read the same.
-_UTTERANCES_JUDGED = 20
 
 
 class Plan(NamedTuple):
@@ -31,8 +36,9 @@ class Plan(NamedTuple):
     level: Level
     confidence: bool
     model: AcousticModel | None
+    right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
     spare_workspaces: dict[object, list[Workspace]]  # by the kind of search
-    blank_doubts: list[bool]  # whether the blank looked wrong, in each of the first utterances
+    fit_judge: FitJudge
 
 
 class Stream:
@@ -61,7 +67,12 @@ class Stream:
                 self._workspace = self._spare_workspaces.pop()
             except IndexError:
                 self._workspace = Workspace(plan.recipe, is_nbest=self._num_alternatives > 0)
-            self._transcript = Transcript(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
+            kind = WrittenTranscript if self._graph.facts.as_written else Transcript
+            self._transcript = kind(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
+            self._folder = None if self._graph.folds is None else ScoreFolder(self._graph, self._graph.folds)
+            self._is_judged = plan.fit_judge.is_watching and self._scorer is None
+            self._winners: list[Array] = []  # the label that wins each frame, if it is judged
+            self._greedy_cost = 0.0
             self._frames = 0
             self._best_scores = [np.zeros(1, np.float32)]  # of each frame, for confidence
             self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives)
@@ -82,22 +93,35 @@ class Stream:
             chunk = score_whole(plan.model, self._graph, chunk, self._name, self._offset + self._frames)
         matrix = as_matrix(chunk, self._name)
         check_width(self._graph, matrix, self._name)
+        if plan.right_to_left:
+            matrix = prepare(self._graph, matrix, self._name)[::-1]  # An error names the frame's true number.
         size = _BLOCK_VALUES // self._graph.columns + 32
         for at in range(0, len(matrix), size):
             scores = prepare(self._graph, matrix[at : at + size], self._name, self._offset + self._frames)
-            if not self._frames:
-                self._judge_blank(scores)
-            runner.advance(scores)
+            if self._is_judged:
+                self._note_winners(scores)
+            self._search(runner, scores)
             self._count_frames(scores)
             self._transcript.settle(runner.take_settled())
 
-    def _judge_blank(self, scores: Array) -> None:
-        doubts = self._plan.blank_doubts
-        if len(doubts) < _UTTERANCES_JUDGED:
-            doubt = doubt_blank(self._graph, scores)
-            if doubt and not any(doubts):
-                log.warning(f"{self._name}: {doubt}")
-            doubts.append(bool(doubt))
+    def _search(self, runner: Runner, scores: Array) -> None:
+        start = 0
+        if self._folder:
+            variants, gaps = self._folder.fold(scores)
+            self._transcript.add_variants(variants)
+            for frame, row in gaps.items():
+                runner.advance(scores[start:frame])
+                runner.read_gap(row)
+                start = frame
+        runner.advance(scores[start:])
+
+    def _note_winners(self, scores: Array) -> None:
+        columns = scores.argmax(axis=1)
+        self._greedy_cost -= float(scores[np.arange(len(scores)), columns].sum())
+        self._winners.append(columns + 1)
+        if not self._frames:
+            self._plan.fit_judge.see_start(self._name, self._winners[0])
+        self._is_judged = self._frames < _MOST_FRAMES_JUDGED
 
     def _count_frames(self, scores: Array) -> None:
         self._frames += len(scores)
@@ -144,7 +168,18 @@ class Stream:
             )
         self._spare_workspaces.append(self._workspace)
         self._offset += self._frames
-        return self._hypotheses(paths, reached_final)
+        hypotheses = self._hypotheses(paths, reached_final)
+        if self._is_judged and self._winners:
+            self._plan.fit_judge.see_end(
+                self._name,
+                np.concatenate(self._winners),
+                excess_cost=hypotheses[0].acoustic_cost - self._greedy_cost,
+                unknown_share=self._transcript.with_ending(paths[0].segments).unknown_share(),
+            )
+        if self._plan.right_to_left:
+            turns_numbers = self._graph.facts.as_written and is_right_to_left(self._graph.words)
+            return [mirrored(one, self._frames, turns_numbers=turns_numbers) for one in hypotheses]
+        return hypotheses
 
     def _hypotheses(self, paths: list[Path], reached_final: bool) -> list[Hypothesis]:
         by_text: dict[str, tuple[Hypothesis, Transcript]] = {}

@@ -18,13 +18,13 @@ from graphkit.fst.openfst.convert import to_openfst
 from graphkit.fst.openfst.guard import guarded
 from graphkit.fst.stored import StoredFst
 from graphkit.graph.folder import load
-from graphkit.graph.graph import Defaults, Graph, check_fst
+from graphkit.graph.graph import Defaults, Graph, check_fst, token_texts
 from graphkit.lexicon.tokens import SPACE
 from graphkit.options.declare import Folder
 from graphkit.options.exchange import RUNTIMES, ExportOptions
 from graphkit.runtime.atomic import atomic_folder
 from graphkit.runtime.memory import memory_limit
-from graphkit.runtime.report import log
+from graphkit.runtime.report import examples, log
 
 _RECORD = "export.json"
 _POSITIONS = {"_B": "begin", "_E": "end", "_I": "internal", "_S": "singleton"}
@@ -45,6 +45,16 @@ def export_graph(source: Graph | Folder, options: ExportOptions) -> None:
     if isinstance(source, Graph):  # A folder's was checked as it was loaded.
         check_fst(graph)
     graph = without_calls(graph)
+    texts = token_texts(graph)
+    folded = (
+        [] if graph.folds is None else [graph.units[t] for t in graph.folds[:, 0] if texts[t] is not None]
+    )
+    if folded:
+        log.warning(
+            f"graphkit's decoder counts {len(folded):,} tokens for others or for the blank "
+            f"({examples(folded)}). "
+            f"{runtime} will not, and the graph has no arcs for them."
+        )
 
     # Kaldi is always run with an acoustic scale. The others have none, or one of 1.
     scale = 1 if runtime == "kaldi" else weights.acoustic_scale
@@ -72,6 +82,8 @@ def _obstacle(graph: Graph, runtime: str, streaming: bool) -> str | None:
         return None
     if graph.kind != "tlg":
         return "it decodes CTC models, and this is an HCLG. A Kaldi model's can go to --for kaldi."
+    if graph.facts.as_written:
+        return "it prints the graph's words, and not the tokens. Build the graph without --as-written."
     if graph.facts.spells_unknown_words:
         return "it cannot put a word together from its tokens. Build the graph without --open-vocabulary."
     if graph.facts.blank != 1 and not streaming:

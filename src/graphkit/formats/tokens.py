@@ -1,5 +1,6 @@
 """Token lists in every usual shape, told by their content."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -10,32 +11,56 @@ from typing import Any
 
 from graphkit.errors import InputError, import_extra
 from graphkit.formats.openfst.symbols import parse_number, symbol_list
-from graphkit.formats.text import Source, decode_text, is_path, name_of, read_bytes, read_text, split_fields
-from graphkit.lexicon.tokens import WORD_START, TokenList, is_special
+from graphkit.formats.text import decode_text, is_path, name_of, read_bytes, read_text, split_fields
+from graphkit.lexicon.conventions import WORD_START, is_special
+from graphkit.lexicon.tokens import TokenList
+from graphkit.options.building import TokenOptions
 from graphkit.runtime.report import examples
 
 _FAIRSEQ_SPECIALS = ["<s>", "<pad>", "</s>", "<unk>"]
+# One file may make sense in several of these. Scores can tell which is meant.
+_AMBIGUOUS_FORMATS = ("list", "lines", "characters", "paddleocr", "nemo", "counts")
+_VOCABULARY_FILES = ("vocab.json", "tokenizer.json", "alphabet.json")
+_LEAST_ALPHABET = 8
 _Lines = list[tuple[int, str]]
 
 
-def read_tokens(source: Any, *, format: str | None = None, language: str | None = None) -> TokenList:
-    """`language` picks one of the vocabularies of a file that has several, as MMS models do."""
+def read_tokens(options: TokenOptions) -> TokenList:
+    """The tokens in the format that is named, or else in that which their content shows."""
+    return read_token_lists(options, every_format=False)[None]
+
+
+def read_token_lists(options: TokenOptions, *, every_format: bool) -> dict[str | None, TokenList]:
+    """What `read_tokens` gives, under None. With `every_format`, also each other way that a file can be read.
+
+    A file that only some other format makes sense of has no entry for None.
+    """
+    source: Any = options.tokens
+    language, lists = options.language, dict[str | None, TokenList]()
     if isinstance(source, Mapping | Sequence) and not isinstance(source, str):
-        listed = _from_json(
+        lists[None] = _from_json(
             dict(source) if isinstance(source, Mapping) else list(source), "the tokens", language
         )
-    elif isinstance(source, str | os.PathLike) and is_path(source) and os.path.isdir(source):
-        listed = _from_model_folder(Path(source), language)
+    elif is_path(source) and os.path.isdir(source):
+        lists[None] = _from_model_folder(Path(source), language)
     else:
-        listed = _from_file(source, format, language)
-    if not listed.symbols:
-        raise InputError(f"{listed.name}: it has no tokens. Give the model's list of output tokens.")
-    return listed._replace(symbols=_with_word_starts(listed.symbols))
+        data, name = read_bytes(source), name_of(source)
+        others = {}
+        for format in _AMBIGUOUS_FORMATS if every_format and options.tokens_format is None else ():
+            with contextlib.suppress(InputError):
+                others[format] = _from_file(data, name, format, language)
+        try:
+            lists[None] = _from_file(data, name, options.tokens_format, language)
+        except InputError:
+            if not others:
+                raise
+        lists.update(others.items())
+    if not (first := next(iter(lists.values()))).symbols:
+        raise InputError(f"{first.name}: it has no tokens. Give the model's list of output tokens.")
+    return lists
 
 
-def _from_file(source: Source, format: str | None, language: str | None) -> TokenList:
-    name = name_of(source)
-    data = read_bytes(source)
+def _from_file(data: bytes, name: str, format: str | None, language: str | None) -> TokenList:
     # A SentencePiece model starts with its first piece: field 1, a length, field 1, a length, text, field 2.
     if format == "sentencepiece" or (format is None and re.match(rb"(?s)\n.\n.[^\n]{1,40}\x15", data)):
         return _from_sentencepiece(data, name)
@@ -44,23 +69,39 @@ def _from_file(source: Source, format: str | None, language: str | None) -> Toke
         format is None and re.match(r'\s*(\{\s*"[^\n]*"\s*:|\[\s*("[^\n]*"\s*[,\]]|\[))', text)
     ):
         return _from_json(_parse_json(text, name), name, language)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line]
-    format = format or _shape_of(lines)
-    if format == "list":
-        return _from_list(lines, name)
-    if format == "table":
-        return _from_table(lines, name)
-    symbols = [fields[0] for _, line in lines if (fields := split_fields(line))]
-    if format == "counts":
-        note = f"{name} is read as a fairseq dictionary, after its four special tokens"
-        return TokenList(name, _FAIRSEQ_SPECIALS + symbols, blank="<s>", notes=(note,))
-    return TokenList(name, symbols, pad_is_blank=False)
+    every_line = list(enumerate(text.removesuffix("\n").split("\n"), 1)) if text else []
+    lines = [(number, line) for number, line in every_line if line]
+    match format or _shape_of(lines):
+        case "list":
+            return TokenList(name, _one_a_line(lines, name))
+        case "lines":
+            return TokenList(name, _one_a_line(every_line, name))
+        case "characters":
+            return _from_characters(lines, name)
+        case "paddleocr":
+            symbols = [line.strip(" \t") or line or "<unused>" for _, line in every_line]
+            return TokenList(name, ["<blk>", *symbols, " "] if lines else [], blank="<blk>")
+        case "nemo":
+            note = f"{name} is read as NeMo's vocab.txt: <unk> is column 0, and the blank is last"
+            return TokenList(name, ["<unk>", *_one_a_line(lines, name)], appends_blank=True, notes=(note,))
+        case "table":
+            return _from_table(lines, name)
+        case shape:
+            symbols = [fields[0] for _, line in lines if (fields := split_fields(line))]
+            if shape == "vocab":
+                return TokenList(name, symbols, pad_is_blank=False)
+            note = f"{name} is read as a fairseq dictionary, after its four special tokens"
+            return TokenList(name, _FAIRSEQ_SPECIALS + symbols, blank="<s>", notes=(note,))
 
 
 def _shape_of(lines: _Lines) -> str:
     rows = [fields for _, line in lines if (fields := split_fields(line))]
+    if len(lines) == 1 and len(set(lines[0][1])) == len(lines[0][1]) >= _LEAST_ALPHABET:
+        return "characters"
     if 2 * sum(len(fields) > 1 for fields in rows) <= len(rows):
-        return "list"
+        tokens = [fields[0] for fields in rows]
+        is_nemo = WORD_START in tokens and sum(token.startswith("##") for token in tokens) > 1
+        return "nemo" if is_nemo and not any(map(is_special, tokens)) else "list"
     numbers = [parse_number(fields[-1]) for fields in rows]
     scores = [fields[-1] for fields in rows if re.fullmatch(r"-?0|-\d[\d.e+-]*|0\.0*", fields[-1], re.ASCII)]
     if len(scores) == len(rows) > 1:
@@ -68,14 +109,12 @@ def _shape_of(lines: _Lines) -> str:
     counts = [number for number in numbers if number]
     if len(counts) == len(rows) and counts == sorted(counts, reverse=True) and counts[0] > 2 * len(rows):
         return "counts"
-    return "table"
+    are_dummy_counts = len(counts) == len(rows) > 2 and len(set(counts)) == 1
+    return "counts" if are_dummy_counts else "table"
 
 
-def _from_list(lines: _Lines, name: str) -> TokenList:
-    """A line of only blanks is the space token, if the list has no other separator."""
-    has_separator = any(
-        line.strip(" \t") in ("|", "<space>") or line.startswith(WORD_START) for _, line in lines
-    )
+def _one_a_line(lines: _Lines, name: str) -> list[str]:
+    """A line of one space is the space. One of other white space is no token."""
     symbols: list[str] = []
     for number, line in lines:
         fields = split_fields(line)
@@ -84,9 +123,17 @@ def _from_list(lines: _Lines, name: str) -> TokenList:
                 f"{name}, line {number}: {line[:40]!r} has several fields, and most lines have one token. "
                 "Mend it, or name the file's shape with --tokens-format."
             )
-        if fields or (line == " " and not has_separator and " " not in symbols):
-            symbols.append(fields[0] if fields else " ")
-    return TokenList(name, symbols)
+        if fields or line in ("", " "):
+            symbols.append(fields[0] if fields else line)
+    return symbols
+
+
+def _from_characters(lines: _Lines, name: str) -> TokenList:
+    if len(lines) != 1:
+        raise InputError(
+            f"{name}: it has {len(lines)} lines, and not an alphabet on one. Check --tokens-format."
+        )
+    return TokenList(name, list(lines[0][1]))
 
 
 def _from_table(lines: _Lines, name: str) -> TokenList:
@@ -128,7 +175,9 @@ def _parse_json(text: str, name: str) -> Any:
 
 
 def _from_json(data: Any, name: str, language: str | None, added: Any = None) -> TokenList:
-    """A list, a vocab.json, one vocab.json for each language, or a tokenizer.json."""
+    """A list, a vocab.json (perhaps for each language), a tokenizer.json, or an alphabet.json."""
+    if isinstance(data, dict) and isinstance(data.get("labels"), list):
+        data = ["<unk>" if label in ("⁇", "▁⁇▁") else label for label in data["labels"]]
     if isinstance(data, dict) and isinstance(data.get("model"), dict) and "vocab" in data["model"]:
         extra = data.get("added_tokens")
         extra = [item for item in extra if isinstance(item, dict)] if isinstance(extra, list) else []
@@ -170,10 +219,11 @@ def _from_model_folder(folder: Path, language: str | None) -> TokenList:
         return data if isinstance(data, dict) else {}
 
     tokenizer, config = settings("tokenizer_config.json"), settings("config.json")
-    path = next((p for p in (folder / "vocab.json", folder / "tokenizer.json") if p.is_file()), None)
+    path = next((folder / name for name in _VOCABULARY_FILES if (folder / name).is_file()), None)
     if path is None:
         raise InputError(
-            f"{folder}: this folder has no vocab.json or tokenizer.json. Give the token file itself."
+            f"{folder}: this folder has no vocab.json, tokenizer.json or alphabet.json. "
+            "Give the token file itself."
         )
     if isinstance(chosen := tokenizer.get("target_lang"), str):
         language = language or chosen
@@ -187,10 +237,14 @@ def _from_model_folder(folder: Path, language: str | None) -> TokenList:
         value.get("content") if isinstance(value, dict) else value
         for value in (tokenizer.get("pad_token"), tokenizer.get("word_delimiter_token"))
     )
-    names_blank = pad in symbols and not {"<blk>", "<blank>"} & set(symbols)
-    return TokenList(
-        str(path), symbols, pad if names_blank else None, separator if separator in symbols else None
-    )
+    blank = pad if pad in symbols and not {"<blk>", "<blank>"} & set(symbols) else None
+    if type(column := config.get("blank_token_id")) is int and 0 <= column <= len(symbols):
+        is_named = (
+            column < len(symbols) and is_special(symbols[column]) and symbols.count(symbols[column]) == 1
+        )
+        blank = symbols[column] if is_named else f"<blk-{column}>"
+        symbols = [*symbols[:column], blank, *symbols[column + 1 :]]
+    return TokenList(str(path), symbols, blank, separator if separator in symbols else None)
 
 
 def _from_sentencepiece(data: bytes, name: str) -> TokenList:
@@ -206,17 +260,3 @@ def _from_sentencepiece(data: bytes, name: str) -> TokenList:
         pad_is_blank=False,
         encode=lambda word: [symbols[number] for number in model.encode(word)],
     )
-
-
-def _with_word_starts(symbols: list[str]) -> list[str]:
-    """Rewrite the other ways of marking subwords, WordPiece's ## and byte-level BPE's Ġ, as ▁."""
-    if any(symbol.startswith(WORD_START) for symbol in symbols):
-        return symbols
-    if sum(re.match(r"##\w", symbol) is not None for symbol in symbols) > 1:
-        return [
-            s[2:] if len(s) > 2 and s.startswith("##") else s if is_special(s) else WORD_START + s
-            for s in symbols
-        ]
-    if sum(re.match(r"Ġ\w", symbol) is not None for symbol in symbols) > 1:
-        return [re.sub("^Ġ", WORD_START, symbol) for symbol in symbols]
-    return symbols

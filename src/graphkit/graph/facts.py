@@ -4,9 +4,11 @@ import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
+from graphkit.lexicon.folding import Case, Fold
 from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.speller import SpellingRules
 from graphkit.runtime.checks import is_index, require
 
 # The keys that each kind of graph saves even where they have their default.
@@ -51,6 +53,11 @@ class Facts:
     has_lexicon: bool = True  # if not, the tokens spelled the words
     phonetic: bool = False  # the lexicon does not write words as they are spelled
     token_words: bool = False  # the language model's words are the tokens
+    unspaced: bool = False  # the words are in a script with no spaces, so no token need mark their edges
+    fold: Fold = ""  # "case" or "letters", where tokens that differ only in case or punctuation are one
+    turkish: bool = False  # I pairs with ı, and İ with i
+    lm_case: Case = ""  # "lower" or "upper", where the language model's words are all in one
+    as_written: bool = False  # words are printed as the model wrote them
     dead_end: int | None = None  # the final state, with no arcs, in which a last word ends unseparated
 
     # The sub-graphs of a TLG, which the decoder makes
@@ -76,7 +83,11 @@ class Facts:
     @property
     def joins_tokens(self) -> bool:
         """Whether some words are put together from tokens after the search, and are not its labels."""
-        return self.token_words or self.spells_unknown_words
+        return self.token_words or self.as_written or self.spells_unknown_words
+
+    @property
+    def spelling_rules(self) -> SpellingRules:
+        return SpellingRules(**{name: getattr(self, name) for name in SpellingRules._fields})
 
     def to_json(self) -> dict[str, Any]:
         always, defaults = self._needed_keys(), vars(Facts())
@@ -127,6 +138,8 @@ class Facts:
         fits = (
             is_index(self.blank, 0, num_units)
             and is_index(self.separator, 0, num_units)
+            and self.fold in get_args(Fold)
+            and self.lm_case in get_args(Case)
             and not (self.token_words and self.any_cut)
             and (self.dead_end is None or is_index(self.dead_end, 0, num_states))
             and isinstance(self.unknown_word, str | None)

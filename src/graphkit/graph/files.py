@@ -24,7 +24,7 @@ from graphkit.hmm.labels import LABEL
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.atomic import atomic_folder, check_folder_place
 
-FORMAT, VERSION = "graphkit graph", 1
+FORMAT, VERSION = "graphkit graph", 2
 MANIFEST = "graph.json"
 _WHOLE_CHECK_BYTES = 1 << 25  # A larger FST is only sampled at load, to keep the start fast.
 _MADV_POPULATE_READ = 22

@@ -69,6 +69,10 @@ def _tables(graph: Graph) -> dict[str, Array]:
         tables["in_graph"] = graph.in_graph
     if graph.omitted is not None:
         tables["omitted"] = np.frombuffer(graph.omitted, np.uint8)
+    if graph.token_texts is not None:
+        tables["token_texts"] = np.frombuffer(graph.token_texts, np.uint8)
+    if graph.folds is not None:
+        tables["folds"] = graph.folds
     if graph.hmm_system and graph.silence:
         tables |= graph.hmm_system.to_tables() | graph.silence.to_tables()
     return tables
@@ -117,6 +121,8 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
         in_graph=tables.get("in_graph"),
         hmms=files.get("hmms.fst"),
         omitted=tables["omitted"].tobytes() if "omitted" in tables else None,
+        token_texts=tables["token_texts"].tobytes() if "token_texts" in tables else None,
+        folds=tables.get("folds"),
         identity=manifest["checksum"],
         **{key: manifest[key] for key in ("columns", "fillers", "options", "inputs", "notes")},
     )

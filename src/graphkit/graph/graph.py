@@ -5,12 +5,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst, is_sound
 from graphkit.graph.facts import Facts
 from graphkit.hmm.labels import LABEL
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
+from graphkit.lexicon.conventions import WORD_START, Text, is_special
 from graphkit.lexicon.pronunciations import PronunciationTable, check_pronunciations
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.checks import INT32_END, are_within, has_form, is_index, require
@@ -61,6 +64,10 @@ class Graph:
     pronunciations: PronunciationTable | None = None
     fillers: Sequence[int] = ()  # units that may stand between words: blank, separator, silence, noise
     in_graph: Array | None = None  # by word: whether the FST can give it unaided; None stands for all
+    token_texts: bytes | None = None  # JSON that the function of this name reads
+    # Rows of (token, representative, cost): the graph has no arcs for that token, and its score counts
+    # for the representative, less the cost. All three are int32, and the first two are labels.
+    folds: Array | None = None
     # Simulated HMMs: an input label h of `fst` stands for a path in this FST from state h to a
     # final state, and it is this FST's input labels, none of them epsilon, that index `labels`.
     hmms: FlatFst | None = None
@@ -101,6 +108,28 @@ def omissions(graph: Graph) -> dict[str, Omission]:
         raise GraphError("The graph's table.omitted.npy is damaged. Rebuild the graph.") from None
 
 
+def pack_folds(rows: Sequence[tuple[int, int, int]]) -> Array | None:
+    return np.array(rows, np.int32) if rows else None
+
+
+def pack_token_texts(texts: Sequence[Text]) -> bytes:
+    return json.dumps([None if text is None else text.decode("latin-1") for text in texts]).encode()
+
+
+def token_texts(graph: Graph) -> list[Text]:
+    """What each unit writes, by its label, as `lexicon.conventions` has it."""
+    if graph.token_texts is None:  # Format version 1 has only the names, in which ▁ starts a word.
+        texts = [None if is_special(unit) else unit.replace(WORD_START, " ").encode() for unit in graph.units]
+        texts[graph.facts.separator] = b" "
+        texts[0] = texts[graph.facts.blank] = None
+        return texts
+    try:
+        stored = zip(json.loads(graph.token_texts), graph.units, strict=True)
+        return [None if text is None else text.encode("latin-1") for text, _ in stored]
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        raise GraphError("The graph's table.token_texts.npy is damaged. Rebuild the graph.") from None
+
+
 def check_parts(graph: Graph) -> None:
     """Raises `Misfit` unless the parts of a loaded graph fit together.
 
@@ -126,6 +155,11 @@ def check_parts(graph: Graph) -> None:
     require(not is_tlg or len(labels) == num_units == graph.columns + 1, "tokens.txt")
     if graph.hmms:
         require(_fst_fits(graph.hmms, len(labels), num_words) and len(graph.hmms.arcs), "hmms.fst")
+    if graph.folds is not None:
+        is_whole = is_tlg and has_form(graph.folds, "i4", (None, 3)) and len(graph.folds)
+        require(is_whole and are_within(graph.folds[:, :2], 1, num_units), "table.folds.npy")
+        require(np.all(graph.folds[:, 2] >= 0), "table.folds.npy")
+    require(not facts.as_written or is_tlg, "graph.json")
     if graph.in_graph is not None:
         require(has_form(graph.in_graph, "b1", (num_words,)), "table.in_graph.npy")
     if graph.pronunciations is not None:
@@ -136,8 +170,10 @@ def _num_lexicon_units(graph: Graph) -> int:
     """One more than the highest unit that a pronunciation may have."""
     if graph.kind == "hclg" and not graph.facts.rasr_phones:
         return INT32_END  # A lang folder's phones are checked when a transcript is aligned.
-    characters = set("".join(graph.units)) if graph.facts.any_cut else ()
-    return len(graph.units) + len(characters)
+    if not graph.facts.any_cut:
+        return len(graph.units)
+    # The letters are bytes or characters, and a token that is listed twice has lost its name.
+    return 2 * len(graph.units) + 256 + len(set("".join(graph.units)))
 
 
 def check_fst(graph: Graph, name: str = "The graph") -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from graphkit.errors import InputError
-from graphkit.graph.graph import Graph
+from graphkit.graph.graph import Graph, token_texts
 from graphkit.lexicon.entries import SymbolIndex
 from graphkit.lexicon.matching import case_forms
 from graphkit.lexicon.pronunciations import PronunciationTable, rows_of, table_of, units_of
@@ -33,10 +33,7 @@ class WordTable:
 
     @cached_property
     def speller(self) -> Speller:
-        facts = self.graph.facts
-        return Speller(
-            self.graph.units, facts.blank, facts.separator, separated=facts.separated, any_cut=facts.any_cut
-        )
+        return Speller(self.graph.units, token_texts(self.graph), self.graph.facts.spelling_rules)
 
     @cached_property
     def _index(self) -> SymbolIndex:
@@ -51,7 +48,7 @@ class WordTable:
 
     def find(self, word: str) -> int:
         """The word's label, in whichever letter case it has one; 0 if in none."""
-        for form in case_forms(word):
+        for form in case_forms(word, self.graph.facts.turkish):
             if (label := self._new_labels.get(form) or self._index[form]) > 0:
                 return label
         return 0
@@ -79,7 +76,7 @@ class WordTable:
         if not (units := self.speller.pronounce(tokens)):
             raise InputError(
                 f"The pronunciation of {word!r}, {' '.join(tokens)!r}, has tokens that the model lacks. "
-                f"Write it in the model's tokens ({examples(self.speller.texts.values())}), "
+                f"Write it in the model's tokens ({examples(self.speller.token_names())}), "
                 "with spaces between them."
             )
         return units

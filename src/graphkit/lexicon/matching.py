@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 
 from graphkit.lexicon.entries import SymbolIndex
+from graphkit.lexicon.folding import is_turkish, lower, upper
 
 
-def case_forms(word: str) -> tuple[str, str, str]:
+def case_forms(word: str, turkish: bool = False) -> tuple[str, str, str]:
     """The forms under which a word is looked up, in order."""
-    return word, word.lower(), word.upper()
+    return word, lower(word, turkish), upper(word, turkish)
 
 
 def match_words(words: Iterable[str], lexicon_words: Iterable[str]) -> dict[str, str]:
@@ -21,8 +22,9 @@ def match_words(words: Iterable[str], lexicon_words: Iterable[str]) -> dict[str,
     matches = {word: listed[number] if (number := index[word]) >= 0 else "" for word in words}
     unmatched = [word for word, match in matches.items() if not match]
     by_folded = {word.casefold(): word for word in reversed(listed)} if unmatched else {}
+    turkish = bool(unmatched) and (is_turkish(unmatched) or is_turkish(listed))
     for word in unmatched:
-        in_one_case = (listed[index[form]] for form in case_forms(word) if index[form] >= 0)
+        in_one_case = (listed[index[form]] for form in case_forms(word, turkish) if index[form] >= 0)
         matches[word] = next(in_one_case, by_folded.get(word.casefold(), ""))
     return {word: match for word, match in matches.items() if match}
 

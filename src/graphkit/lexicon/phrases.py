@@ -8,6 +8,7 @@ import numpy as np
 
 from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
+from graphkit.lexicon.folding import has_letters
 
 PHRASE_END = 1
 
@@ -16,6 +17,16 @@ class Phrase(NamedTuple):
     words: tuple[str, ...]
     weight: float = 1.0
     pronunciations: tuple[tuple[str, tuple[str, ...]], ...] = ()  # (word, units), for those given one
+
+
+def with_letters_only(phrases: Sequence[Phrase]) -> list[Phrase]:
+    """Less their numbers and marks, which `--as-written` does not judge. One that has nothing else stays."""
+    return [
+        Phrase(words, phrase.weight, tuple(one for one in phrase.pronunciations if one[0] in words))
+        if (words := tuple(filter(has_letters, phrase.words)))
+        else phrase
+        for phrase in phrases
+    ]
 
 
 def refuse_nesting(slot: str, phrases: Sequence[Phrase], slots: Container[str]) -> None:

@@ -1,17 +1,22 @@
-"""A CTC model's tokens, and the conventions by which its blank and its separator are found."""
+"""A CTC model's tokens: what each column is, and how its blank and its separator are found."""
 
 import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 from graphkit.errors import InputError
+from graphkit.lexicon.conventions import WORD_START, Text, is_special, name_of_token, texts_of
 from graphkit.lexicon.entries import SymbolIndex
+from graphkit.options.building import TokenOptions
 from graphkit.runtime.report import examples
 
-SPACE, WORD_START = "<space>", "▁"
+SPACE = "<space>"
+UNUSED = "<unused-"  # The name of a column that has none of its own starts so.
 _BLANKS = ("<blk>", "<blank>", "[blank]", "<ctc_blank>", "<ctc>", "<eps>", "<epsilon>")
 _PADS = ("<pad>", "[pad]")
-_SEPARATORS = ("<wb>", SPACE, "[space]", "|")
+_SEPARATORS = ("<wb>", SPACE, "|", WORD_START)
+_MOST_COLUMNS = 1 << 24
+_TRY_SCORES = "Give --scores a sample of the model's output, which shows it."
 
 
 class TokenList(NamedTuple):
@@ -22,69 +27,132 @@ class TokenList(NamedTuple):
     blank: str | None = None  # where the file itself names them
     separator: str | None = None
     pad_is_blank: bool = True
-    encode: Callable[[str], list[str]] | None = None  # a SentencePiece model's own spelling
+    appends_blank: bool = False  # the format's blank is an unlisted last column
+    encode: Callable[[str], list[str]] | None = None  # a SentencePiece model's own cut of a text
     notes: tuple[str, ...] = ()
 
 
 class Tokens(NamedTuple):
+    """The one description of a model's columns. A label is a column + 1, and label 0 is epsilon.
+
+    A column is the blank, or is passed over, or writes some bytes that may begin or end a word.
+    """
+
     name: str
-    symbols: list[str]  # by label, which is column + 1; no two alike, and none holds a space
+    symbols: list[str]  # by label: its name in the graph; no two alike, and none holds a space
+    # By label, as `conventions` has them. An empty text is passed over. So is None, which a special token
+    # has, unless a word is pronounced with it.
+    texts: list[Text]
     blank: int
     separator: int  # 0 for none
     separator_named: bool
     encode: Callable[[str], list[str]] | None
     notes: list[str]
+    warnings: tuple[str, ...] = ()
 
 
-def is_special(symbol: str) -> bool:
-    """Whether a token is a special one, such as <unk> or [PAD], and not text."""
-    return re.fullmatch(r"<[^<>]+>|\[[^\[\]]+\]", symbol) is not None
+def choose_tokens(listed: TokenList, options: TokenOptions) -> Tokens:
+    """Settle the columns, by the options where they say, and else by convention."""
+    listed_texts, convention = texts_of(tuple(listed.symbols))
+    names = (name_of_token(*token, convention) for token in zip(listed.symbols, listed_texts, strict=True))
+    symbols, texts = _printable(list(names)), [None, *listed_texts]
+    blank = _place_blank(symbols, texts, listed, options)
+    for symbol in [options.ignore_token] if isinstance(options.ignore_token, str) else options.ignore_token:
+        is_listed = symbol in listed.symbols  # The graph may call it something else.
+        text = listed_texts[listed.symbols.index(symbol)] if is_listed else None
+        name = name_of_token(symbol, text, convention) if is_listed else symbol
+        texts[_named(symbols, name, "--ignore-token", listed.name)] = b""
+
+    has_marks = any(text and text != b" " and b" " in text for text in texts)
+    separator = _choose_separator(symbols, texts, blank, listed, options.separator, has_marks=has_marks)
+    if separator == blank:
+        raise InputError(f"{symbols[blank]!r} cannot be both --blank and --separator. Change one.")
+    if separator:
+        texts[separator] = b" "
+    elif not has_marks:  # With --separator none, a space parts no words.
+        texts = [None if text == b" " else text for text in texts]
+    texts[blank] = None
+
+    taken = [f"{symbols[label]!r} (column {label - 1})" if label else "none" for label in (blank, separator)]
+    notes = [*listed.notes, f"Tokens: {len(symbols) - 1:,}; blank {taken[0]}; separator {taken[1]}"]
+    if convention not in ("", WORD_START):
+        notes.append(f"Subwords: {convention}")
+    is_named = options.separator is not None
+    return Tokens(listed.name, symbols, texts, blank, separator, is_named, listed.encode, notes)
 
 
-def choose_tokens(
-    listed: TokenList,
-    *,
-    blank: str | None = None,
-    separator: str | None = None,
-    append_blank: bool = False,
-    columns: int | None = None,
-) -> Tokens:
-    symbols, notes = _printable(listed.symbols), list(listed.notes)
-    wanted = len(symbols) - 1 + append_blank
-    if columns is not None and not wanted <= columns <= 1 << 24:
-        raise InputError(
-            f"--columns is {columns}, and {listed.name} has {wanted} tokens. Give at least that."
+def _place_blank(symbols: list[str], texts: list[Text], listed: TokenList, options: TokenOptions) -> int:
+    """Add the unlisted columns to both lists, and give the blank's label."""
+    blank, column = listed.blank if options.blank is None else options.blank, options.blank_column
+    if options.append_blank and options.blank is not None:
+        raise InputError("--blank names a listed token, and --append-blank an unlisted one. Give one.")
+    if options.append_blank and column is not None:
+        raise InputError("--append-blank and --blank-column both say where the blank is. Give one.")
+    is_inserted = options.append_blank or column is not None or (listed.appends_blank and blank is None)
+    name = "<blk>"
+    if column is not None:
+        moved = (
+            _usual_blank(symbols, _BLANKS)
+            if blank is None
+            else _named(symbols, blank, "--blank", listed.name)
         )
-    symbols += [
-        f"<unused-{column}>" for column in range(len(symbols) - 1, (columns or wanted) - append_blank)
-    ]
-    if append_blank:
-        if blank is not None:
-            raise InputError("--blank names a listed token, and --append-blank an unlisted one. Give one.")
-        symbols.append("<blk>" if "<blk>" not in symbols else f"<blk-{len(symbols) - 1}>")
-        blank_label = len(symbols) - 1
-    elif (blank := listed.blank if blank is None else blank) is not None:
-        blank_label = _named(symbols, blank, "--blank", listed.name)
-    else:
-        blank_label = _usual_blank(symbols, listed)
+        if moved:
+            name = symbols.pop(moved)
+            del texts[moved]
 
-    if separator == "none" and separator not in symbols:
-        separator_label = 0
-    elif separator is not None or listed.separator in symbols:
-        separator_label = _named(symbols, separator or listed.separator or " ", "--separator", listed.name)
-    else:
-        separator_label = _usual_separator(symbols, blank_label)
-    if separator_label == blank_label:
-        raise InputError(f"{symbols[blank_label]!r} cannot be both --blank and --separator. Change one.")
-
-    taken = [
-        f"{symbols[label]!r} (column {label - 1})" if label else "none"
-        for label in (blank_label, separator_label)
-    ]
-    notes.append(f"Tokens: {len(symbols) - 1:,}; blank {taken[0]}; separator {taken[1]}")
-    return Tokens(
-        listed.name, symbols, blank_label, separator_label, separator is not None, listed.encode, notes
+    least = len(symbols) if is_inserted else len(symbols) - 1
+    width = least if options.columns is None else options.columns
+    if not least <= width <= _MOST_COLUMNS:
+        raise InputError(f"--columns is {width}, and {listed.name} has {least} tokens. Give at least that.")
+    for _ in range(width - least):
+        symbols.append(f"<unused-{len(symbols) - 1}>")
+        texts.append(None)
+    if is_inserted:
+        if column is not None and not 0 <= column < width:
+            raise InputError(f"--blank-column is {column}, and there are {width} columns. Count them from 0.")
+        label = width if column is None else column + 1
+        symbols.insert(label, f"<blk-{label - 1}>" if name in symbols else name)
+        texts.insert(label, None)
+        return label
+    if blank is not None:
+        return _named(symbols, blank, "--blank", listed.name)
+    if label := _usual_blank(symbols, _BLANKS + _PADS if listed.pad_is_blank else _BLANKS):
+        return label
+    if symbols[1] in ("-", "_") and ("|" in symbols or SPACE in symbols):  # torchaudio, DeepSpeech
+        return 1
+    raise InputError(
+        f"{listed.name}: no token looks like the CTC blank. {_TRY_SCORES} If you know it, name it with "
+        f"--blank (the tokens include {_candidates(symbols)}), or use --append-blank if it is an extra last "
+        "column."
     )
+
+
+def _usual_blank(symbols: list[str], names: tuple[str, ...]) -> int:
+    """0 if there is none."""
+    lowered = [symbol.lower() for symbol in symbols[1:]]
+    return next((lowered.index(name) + 1 for name in names if name in lowered), 0)
+
+
+def _choose_separator(
+    symbols: list[str],
+    texts: list[Text],
+    blank: int,
+    listed: TokenList,
+    named: str | None,
+    *,
+    has_marks: bool,
+) -> int:
+    if named == "none" and named not in symbols:
+        return 0
+    if named is not None or listed.separator in symbols:
+        return _named(symbols, named or listed.separator or " ", "--separator", listed.name)
+    if has_marks:
+        return 0
+    lowered = [symbol.lower() for symbol in symbols]
+    spaces = [label for label, text in enumerate(texts) if text == b" "]
+    by_name = {name: [lowered.index(name)] if name in lowered else [] for name in _SEPARATORS}
+    candidates = [*by_name["<wb>"], *by_name[SPACE], *spaces, *by_name["|"], *by_name[WORD_START]]
+    return next((label for label in candidates if label != blank and texts[label] != b""), 0)
 
 
 def _printable(listed: list[str]) -> list[str]:
@@ -109,7 +177,7 @@ def _named(symbols: list[str], symbol: str, flag: str, name: str) -> int:
         raise InputError(f"{flag} is {symbol!r}. Give the token itself: {_candidates(symbols)}.")
     if (label := SymbolIndex(symbols)[_renamed(symbol)]) > 0:
         return label
-    hint = " If the blank is an extra last column, use --append-blank." if flag == "--blank" else ""
+    hint = f" The blank may be an unlisted column. {_TRY_SCORES}" if flag == "--blank" else ""
     raise InputError(
         f"{name}: it has no token {symbol!r}. Give {flag} one of its own: {_candidates(symbols)}.{hint}"
     )
@@ -117,24 +185,3 @@ def _named(symbols: list[str], symbol: str, flag: str, name: str) -> int:
 
 def _candidates(symbols: list[str]) -> str:
     return examples(sorted(symbols[1:], key=lambda symbol: (not is_special(symbol), symbol.isalnum())), 8)
-
-
-def _usual_blank(symbols: list[str], listed: TokenList) -> int:
-    lowered = [symbol.lower() for symbol in symbols]
-    for candidate in _BLANKS + (_PADS if listed.pad_is_blank else ()):
-        if candidate in lowered[1:]:
-            return lowered.index(candidate, 1)
-    if symbols[1] in ("-", "_") and ("|" in symbols or SPACE in symbols):  # torchaudio, DeepSpeech
-        return 1
-    raise InputError(
-        f"{listed.name}: no token looks like the CTC blank. Name it with --blank (the tokens include "
-        f"{_candidates(symbols)}), or use --append-blank if it is an extra last column, as in NeMo."
-    )
-
-
-def _usual_separator(symbols: list[str], blank: int) -> int:
-    if any(len(symbol) > 1 and symbol.startswith(WORD_START) for symbol in symbols):
-        return 0
-    lowered = [symbol.lower() for symbol in symbols]
-    found = (lowered.index(candidate) for candidate in (*_SEPARATORS, WORD_START) if candidate in lowered)
-    return next((label for label in found if label != blank), 0)

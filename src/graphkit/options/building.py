@@ -27,6 +27,18 @@ TokenSource = Source | Sequence[str] | Mapping[str, int]
 PhoneSource = Source | Sequence[str]
 Penalties = str | Sequence[float]
 
+TOKEN_FORMATS = (
+    "list",
+    "lines",
+    "characters",
+    "paddleocr",
+    "nemo",
+    "table",
+    "counts",
+    "vocab",
+    "json",
+    "sentencepiece",
+)
 NOT_ONE_OF = "{flag}: {value!r} is not one of {values}."
 _SCALE = Range(0, 1e6, "{flag}: {value} must be from 0 to a million.")
 _RASR_SCALE = Range(
@@ -56,6 +68,17 @@ class TokenOptions(Options):
         default=None, metavar="SYMBOL", help="The token between words, or none. Default: by convention."
     )
     append_blank: bool = option(default=False, help="The blank is an unlisted last column, as in NeMo.")
+    blank_column: int | None = option(
+        default=None,
+        metavar="N",
+        help="The blank's column, from 0. It is put in among the tokens, or a listed blank is moved there.",
+    )
+    ignore_token: str | Sequence[str] = option(
+        default=(),
+        metavar="SYMBOL",
+        repeated=True,
+        help="A token to pass over like the blank; there may be several.",
+    )
     columns: int | None = option(
         default=None, metavar="N", help="The width of the scores, if it is more than the number of tokens."
     )
@@ -64,7 +87,7 @@ class TokenOptions(Options):
     )
     tokens_format: str | None = option(
         default=None,
-        rule=Choice(("list", "table", "counts", "vocab", "json", "sentencepiece"), NOT_ONE_OF),
+        rule=Choice(TOKEN_FORMATS, NOT_ONE_OF),
         help="The token file's shape, where its content cannot tell.",
     )
 
@@ -112,6 +135,15 @@ class TlgOptions(BuildOptions, UnknownOptions, LanguageOptions, LexiconOptions, 
         UnknownOptions,
         "unknown_cost",
         rule=Range(0, 1e4, "{flag} is {value}. Give a cost from 0 up, such as 3.0.", error=BuildError),
+    )
+    scores: Any = option(
+        default=None,
+        metavar="FILE",
+        help="A sample of the model's output. It settles the blank, the separator and any unlisted columns.",
+    )
+    as_written: bool = option(
+        default=False,
+        help="Keep the capitals, digits and punctuation that the model writes. The LM judges only letters.",
     )
     open_vocabulary: bool = option(default=False, help="Spell out words that the lexicon or model lacks.")
     topology: CtcTopology = option(

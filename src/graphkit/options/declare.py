@@ -66,6 +66,7 @@ class Declaration(NamedTuple):
     rule: Range | Choice | None = None
     metavar: str | None = None  # N is a whole number, X any number, and A=B a pair that may be repeated
     flag: str | None = None  # where it is not made of the option's name
+    repeated: bool = False  # the flag may be given several times, and the keyword takes a list
     python_only: bool = False
 
 

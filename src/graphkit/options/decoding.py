@@ -55,6 +55,10 @@ class SearchOptions(Options):
     confidence: bool = option(
         default=False, python_only=True, help="Give each word a confidence from 0 to 1."
     )
+    right_to_left: bool = option(
+        default=False,
+        help="Read the frames from the last to the first. Times stay those of the original frames.",
+    )
     duration_scale: float = option(
         default=1.0, metavar="X", rule=Range(0), help="The scale of the acoustic model's duration costs."
     )

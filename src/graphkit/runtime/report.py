@@ -5,6 +5,7 @@ import itertools
 import logging
 import threading
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 log = logging.getLogger("graphkit")
 
@@ -20,17 +21,24 @@ def examples(items: Iterable[object], most: int = 5) -> str:
     return ", ".join([*shown[:most], "..."] if len(shown) > most else shown) or "none"
 
 
+class Message(NamedTuple):
+    level: int
+    text: str
+    topic: str  # A run says one message of each topic. It is the text, unless the log was given another.
+
+
 _held = threading.local()
 
 
 def _hold(record: logging.LogRecord) -> bool:
     if (messages := getattr(_held, "messages", None)) is not None:
-        messages.append((record.levelno, record.getMessage()))
+        text = record.getMessage()
+        messages.append(Message(record.levelno, text, getattr(record, "topic", text)))
     return messages is None
 
 
 @contextlib.contextmanager
-def held_messages() -> Iterator[list[tuple[int, str]]]:
+def held_messages() -> Iterator[list[Message]]:
     """Within the block, what this thread logs goes to the list."""
     log.addFilter(_hold)
     outer, _held.messages = getattr(_held, "messages", None), []

@@ -1,23 +1,27 @@
 """What a TLG is made of: reading the user's files, choosing its words, and noting all that in a `Graph`."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.builders.ctc.vocabulary import TokenVocabulary, make_vocabulary
+from graphkit.builders.ctc.layout import read_sample, settle_layout
+from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
 from graphkit.builders.inputs import NO_FST, input_digests, read_language
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError
 from graphkit.formats.lexicon import read_lexicon
-from graphkit.formats.tokens import read_tokens
+from graphkit.formats.tokens import read_token_lists, read_tokens
 from graphkit.graph.facts import Facts, UnknownWord
-from graphkit.graph.graph import CTC_DEFAULTS, Graph, pack_omissions
+from graphkit.graph.graph import CTC_DEFAULTS, Graph, pack_folds, pack_omissions, pack_token_texts
 from graphkit.hmm.labels import ctc_labels
 from graphkit.lexicon.entries import Lexicon
+from graphkit.lexicon.known_words import KnownWords
 from graphkit.lexicon.phrases import Phrase
 from graphkit.lexicon.tokens import Tokens, choose_tokens
 from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.options.building import LexiconOptions, TlgOptions, TokenOptions
+from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
 _SAVED_OPTIONS = ("topology", "backoff", "method", "open_vocabulary", "allow_unknown", "unknown_cost")
@@ -30,30 +34,34 @@ class TlgInputs(NamedTuple):
 
 
 def read_tlg_inputs(options: TlgOptions) -> TlgInputs:
-    tokens = load_tokens(options)
-    return TlgInputs(tokens, load_lexicon(options, tokens), read_language(options))
-
-
-def load_tokens(options: TokenOptions) -> Tokens:
-    listed = read_tokens(options.tokens, format=options.tokens_format, language=options.language)
-    return choose_tokens(
-        listed,
-        blank=options.blank,
-        separator=options.separator,
-        append_blank=options.append_blank,
-        columns=options.columns,
+    if options.scores is None:
+        tokens = load_tokens(options)
+        return TlgInputs(tokens, load_lexicon(options, tokens.symbols), read_language(options))
+    readings, sample = read_token_lists(options, every_format=True), read_sample(options.scores)
+    lexicon = load_lexicon(options, [symbol for listed in readings.values() for symbol in listed.symbols])
+    language = read_language(options)
+    phones = [entry.units for entry in lexicon.entries] if lexicon and is_phonetic(lexicon) else None
+    token_options = TokenOptions(**options.keywords(TokenOptions))
+    return TlgInputs(
+        settle_layout(readings, token_options, sample, KnownWords(language.words, phones)), lexicon, language
     )
 
 
-def load_lexicon(options: LexiconOptions, tokens: Tokens) -> Lexicon | None:
+def load_tokens(options: TokenOptions) -> Tokens:
+    return choose_tokens(read_tokens(options), options)
+
+
+def load_lexicon(options: LexiconOptions, units: Sequence[str]) -> Lexicon | None:
     if options.lexicon is None:
         return None
-    return read_lexicon(options.lexicon, units=tokens.symbols, format=options.lexicon_format)
+    return read_lexicon(options.lexicon, units=units, format=options.lexicon_format)
 
 
 def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, TokenVocabulary]:
     """Which words the graph will have, and which of them are calls. The language may gain <unk>."""
     tokens, lexicon, language = inputs
+    if options.as_written:
+        language = language.with_letters_only()
     calls = _slots_of(language, lexicon) if options.method == "direct" else []
     if options.open_vocabulary or options.allow_unknown:
         _check_unknown_options(language, options)
@@ -70,6 +78,7 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
         own_entries=language.own_entries,
         wanted=users_words,
         calls=calls,
+        as_written=options.as_written,
     )
 
     kept = set(vocabulary.words) if language.added else set()
@@ -128,8 +137,12 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
         defaults=CTC_DEFAULTS,
         facts=_facts(language, vocabulary, options),
         pronunciations=vocabulary.pronunciations,
-        fillers=[label for label in (tokens.blank, tokens.separator) if label],
+        fillers=[
+            label for label in (tokens.blank, tokens.separator or vocabulary.speller.lone_mark) if label
+        ],
         in_graph=in_graph,
+        token_texts=pack_token_texts(tokens.texts),
+        folds=_folds(vocabulary),
         omitted=pack_omissions(vocabulary.omissions),
         options={name: getattr(options, name) for name in _SAVED_OPTIONS},
         inputs=input_digests(options, "tokens", "lexicon"),
@@ -137,10 +150,15 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
     )
 
 
+def _folds(vocabulary: TokenVocabulary) -> Array | None:
+    pronounced = set(np.flatnonzero(np.bincount(vocabulary.pronunciations.units)).tolist())
+    return pack_folds(vocabulary.speller.folds(pronounced))
+
+
 def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions) -> Facts:
     labelled = zip(language.words, vocabulary.labels.tolist(), strict=True)
     calls = {word: label for word, label in labelled if label >= vocabulary.first_call}
-    unknown = None
+    rules, unknown = vocabulary.speller.rules, None
     if UNKNOWN in calls:
         unknown = UnknownWord(calls.pop(UNKNOWN), options.unknown_cost, options.open_vocabulary)
     return Facts(
@@ -150,6 +168,11 @@ def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions)
         blank_loops=options.method == "direct",
         separated=vocabulary.speller.separated,
         any_cut=vocabulary.speller.any_cut,
+        unspaced=rules.unspaced,
+        fold=rules.fold,
+        turkish=rules.turkish,
+        lm_case=rules.lm_case,
+        as_written=options.as_written,
         has_lexicon=vocabulary.has_lexicon,
         phonetic=vocabulary.phonetic,
         token_words=vocabulary.token_words,

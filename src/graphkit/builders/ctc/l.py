@@ -7,6 +7,7 @@ from collections import Counter
 
 import numpy as np
 
+from graphkit.builders.ctc.piece_edges import with_spanning_pieces, with_unmarked_start
 from graphkit.builders.ctc.pieces import cut_into_pieces
 from graphkit.builders.lg import LG, compose_lg
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
@@ -37,7 +38,9 @@ def make_l(
     chains["weight"][is_first] = cost
     between = {0, after_word}
     links = [(state, first_disambig, backoff_label, state) for state in between if first_disambig]
-    links += [(state, speller.separator, 0, 0) for state in between if speller.separator]
+    links += [
+        (state, optional, 0, 0) for state in between if (optional := speller.separator or speller.lone_mark)
+    ]
     state, ilabel, olabel, target = np.array(links, int).reshape(-1, 4).T
     source = np.append(np.where(is_first, 0, np.roll(inner, 1)), state)
     finals = np.where(np.arange(inner.max(initial=after_word) + 1) <= after_word, 0, np.inf)
@@ -54,23 +57,38 @@ def _numbers_among_homophones(pronunciations: PronunciationTable) -> Array:
 
 
 def make_cuts(speller: Speller, disambigs: range) -> FlatFst:
-    """From subword tokens to their letters, letting the disambiguation symbols through between them."""
+    """From subword tokens to their letters, letting the disambiguation symbols through between them.
+
+    They also pass within a piece that spans words. The first word's mark is supplied if it is not read.
+    """
     rows = [(0, disambig, disambig, 0) for disambig in disambigs]
     count = 1
     for letters, token in speller.pieces.items():
         states = [0, *range(count, count + len(letters) - 1), 0]
         rows += [(states[i], 0 if i else token, letter, states[i + 1]) for i, letter in enumerate(letters)]
+        if letters in speller.spanning_pieces:
+            rows += [(state, 0, disambig, state) for state in states[1:-1] for disambig in disambigs]
         count += len(letters) - 1
+    start = 0
+    if speller.marks_starts:
+        start, count = count, count + 1
+        rows += [(start, 0, 0, 0), (start, 0, speller.letters[" "], 0)]
+        rows += [(start, disambig, disambig, start) for disambig in disambigs]
     source, ilabel, olabel, target = np.array(rows).T
-    return from_arcs(0, [0] + [np.inf] * (count - 1), source, make_arcs(ilabel, olabel, 0, target))
+    return from_arcs(start, [0] + [np.inf] * (count - 1), source, make_arcs(ilabel, olabel, 0, target))
 
 
 def compose_l(g: FlatFst, pronunciations: PronunciationTable, speller: Speller) -> LG:
     """min(det(L ∘ G)), with no disambiguation symbols."""
-    if speller.separator and not speller.separated:
-        g, pronunciations = _with_optional_separator(g, pronunciations, speller.separator)
-    lg = compose_lg(g, pronunciations, separator=speller.separator if speller.separated else 0)
-    return cut_into_pieces(lg, speller.pieces) if speller.any_cut else lg
+    if not speller.separated and (optional := speller.separator or speller.lone_mark):
+        g, pronunciations = _with_optional_separator(g, pronunciations, optional)
+    by_letters = compose_lg(g, pronunciations, separator=speller.separator if speller.separated else 0)
+    if not speller.any_cut:
+        return by_letters
+    lg = cut_into_pieces(by_letters, speller.pieces)
+    if speller.spanning_pieces:
+        lg = with_spanning_pieces(lg, by_letters, speller.spanning_pieces)
+    return with_unmarked_start(lg, by_letters, speller.letters[" "]) if speller.marks_starts else lg
 
 
 def _with_optional_separator(

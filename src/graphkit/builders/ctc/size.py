@@ -4,6 +4,7 @@ The factors are fitted to English bigrams and trigrams and to synthetic 4-grams,
 phones and subwords. `benchmarks/growth.py` sets the estimates beside what the builds take.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +66,8 @@ def _cuts_per_letter(vocabulary: TokenVocabulary) -> float:
     rows = range(0, len(pronunciations.label), len(pronunciations.label) // _SAMPLE + 1)
     words = [tuple(units_of(pronunciations, row))[:32] for row in rows]
     cuts = sum(word[a:b] in speller.pieces for word in words for b in range(len(word) + 1) for a in range(b))
+    heads = Counter(piece[:n] for piece in speller.spanning_pieces for n in range(1, len(piece)))
+    cuts += sum(heads[word[a:]] for word in words for a in range(len(word)))
     return max(1.0, cuts / sum(map(len, words)))
 
 

@@ -25,6 +25,7 @@ from graphkit.runtime.report import examples, log
 
 class Subgraph(NamedTuple):
     fst: FlatFst  # from frames to words
+    first_entry: int  # its start state where it has the utterance's first word, which may lack its mark
     exits: Array  # the final states that return to the caller; in the others, only the input may end
 
 
@@ -92,31 +93,46 @@ def _admit(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> dict[
 def _word_subgraph(word_table: WordTable, g: FlatFst) -> Subgraph:
     """For an acceptor of words whose one final state is PHRASE_END."""
     lg = compose_l(g, word_table.pronunciation_table(g.arcs["ilabel"].tolist()), word_table.speller)
-    return _with_t(word_table.graph, lg.fst, lg.roots[PHRASE_END])
+    return _with_t(word_table.graph, lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
 
 
 def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord) -> Subgraph:
     """Any tokens, each at a cost: those of one word if it is to be spelled, and else of any number."""
     speller, is_one_word = word_table.speller, unknown.spelled
-    first = later = np.array(list(speller.texts), int)
-    if is_one_word and speller.marks_starts:
-        starts = np.array([speller.starts_word(token) for token in first])
-        first, later = first[starts], first[~starts]
-    source = [np.zeros(len(first)), np.ones(len(later))]
-    arcs = [make_arcs(first, unknown.label, unknown.cost, 1), make_arcs(later, 0, unknown.cost, 1)]
-    end = 2 if is_one_word and speller.separated else 1
+    entry, inside, after, first_entry, after_mark = range(5)
+    tokens = np.array(list(speller.texts), int)
+    has_edge = np.array([is_one_word and speller.has_edge(token) for token in speller.texts], bool)
+    starts, ends = has_edge & speller.marks_starts, has_edge & speller.marks_ends
+    is_lone_mark = has_edge & (tokens == speller.boundary)  # which is no word by itself
+    needs_start = is_one_word and speller.marks_starts and not speller.rules.unspaced
+    needs_end = is_one_word and (speller.separated or (speller.marks_ends and not speller.rules.unspaced))
+    targets = np.select([ends, is_lone_mark], [after, after_mark], inside)
+    may_be_first = ~(is_lone_mark & ends)
+
+    source, arcs = [], []
+    for state, is_taken, word in (
+        (entry, starts if needs_start else may_be_first, unknown.label),
+        (first_entry, may_be_first & needs_start, unknown.label),
+        (inside, ~starts, 0),
+        (after_mark, ~starts & speller.marks_starts, 0),
+    ):
+        source.append(np.full(np.count_nonzero(is_taken), state))
+        arcs.append(make_arcs(tokens[is_taken], word, unknown.cost, targets[is_taken]))
     if speller.separator and (speller.separated or not is_one_word):
-        source.append(np.ones(1))
-        arcs.append(make_arcs(speller.separator, 0, 0, end))
-    lg = from_arcs(0, [np.inf] + [0] * end, np.concatenate(source), join_arcs(arcs))
-    return _with_t(word_table.graph, lg, end)
+        source.append(np.array([inside]))
+        arcs.append(make_arcs(speller.separator, 0, 0, after if needs_end else inside))
+    finals = [np.inf, 0, 0, np.inf, np.inf]
+    lg = from_arcs(first_entry if needs_start else entry, finals, np.concatenate(source), join_arcs(arcs))
+    return _with_t(word_table.graph, lg, entry, after, *([] if needs_end else [inside]))
 
 
-def _with_t(graph: Graph, lg: FlatFst, end: int) -> Subgraph:
-    """T ∘ LG. Its exits are the final ones among the states that LG's state `end` became."""
+def _with_t(graph: Graph, lg: FlatFst, entry: int, *ends: int) -> Subgraph:
+    """T ∘ LG. LG's own start is for a first word. The exits are the final ones among the states of `ends`."""
     fst, first = compose_t(lg, graph.facts.blank, cast(CtcTopology, graph.facts.topology))
-    copies = np.arange(first[end], first[end + 1])
-    return Subgraph(fst, copies[fst.states["final"][copies] < np.inf])
+    copies = np.concatenate([np.arange(first[end], first[end + 1]) for end in ends])
+    return Subgraph(
+        fst._replace(start=int(first[entry])), fst.start, copies[fst.states["final"][copies] < np.inf]
+    )
 
 
 def without_calls(graph: Graph) -> Graph:
@@ -129,7 +145,7 @@ def without_calls(graph: Graph) -> Graph:
     if not subgraphs:
         return graph
     for label, subgraph in subgraphs.items():  # The unknown word's is last, as it outputs its own call.
-        fst = splice(fst, label, *subgraph)
+        fst = splice(fst, label, subgraph.fst, subgraph.exits)
     words = [word_table[label] for label in range(len(word_table))]
     facts = dataclasses.replace(graph.facts, slots={}, unknown=None, first_call=None)
     return dataclasses.replace(graph, fst=fst, words=words, facts=facts, in_graph=None)

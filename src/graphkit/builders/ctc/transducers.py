@@ -39,7 +39,7 @@ def make_l(options: LOptions) -> "pynini.Fst":
     for flag in options.given(PhoneLexiconOptions.__dataclass_fields__):
         raise InputError(f"{flag} does not go with --tokens. Leave it out.")
     tokens = load_tokens(options)
-    lexicon = load_lexicon(options, tokens)
+    lexicon = load_lexicon(options, tokens.symbols)
     table = _word_symbols(options, lexicon)
     name = name_of(options.arpa if options.words is None else options.words)
     vocabulary = make_vocabulary(tokens, lexicon, list(table), name=name, is_table=True)

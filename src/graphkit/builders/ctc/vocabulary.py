@@ -1,6 +1,8 @@
 """The pronunciation of each word in a CTC model's tokens, and what to say of the words that have none."""
 
 import math
+import re
+import string
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
@@ -9,17 +11,20 @@ import numpy as np
 
 from graphkit.errors import BuildError
 from graphkit.graph.graph import Omission
+from graphkit.lexicon.conventions import WORD_START, is_special
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
+from graphkit.lexicon.folding import Fold, case_of, is_letter, is_turkish
 from graphkit.lexicon.matching import case_forms, match_words, recased_words
 from graphkit.lexicon.pronunciations import PronunciationTable, table_of
-from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller
-from graphkit.lexicon.tokens import WORD_START, Tokens, is_special
+from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller, SpellingRules
+from graphkit.lexicon.tokens import Tokens
 from graphkit.lm.ngram import UNKNOWN
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
 _Pronunciations = list[tuple[list[int], float]]  # of one word: letters and cost
 _PHONES = frozenset([*"əɪʊɛʃʒŋɹʌɔɑ", "AE", "AH", "AO", "EH", "IH", "IY", "UW", "DH"])  # IPA's and ARPAbet's
+_MOST_PHONES = 1000
 
 
 class TokenVocabulary(NamedTuple):
@@ -47,23 +52,25 @@ def make_vocabulary(
     wanted: Collection[str] = (),
     calls: Sequence[str] = (),
     is_table: bool = False,
+    as_written: bool = False,
 ) -> TokenVocabulary:
     """Find the pronunciations of `words`, which the file `name` has.
 
     The `wanted` words are the user's own, and are spelled out if the lexicon lacks them. `calls`
-    are words whose sub-graphs the decoder makes. A symbol table, unlike a text, is expected to have #0.
+    are words whose sub-graphs the decoder makes. A symbol table, unlike a text, is expected to have #0; and
+    with it no case is folded, as the caller's own decoder would not know of that.
     """
     real = [word for word in words if word not in NOT_WORDS and word not in calls]
     token_words = lexicon is None and _are_tokens(real, tokens)
-    unspaced = not tokens.separator_named and _is_unspaced(real, lexicon)
-    speller = Speller(
-        tokens.symbols,
-        tokens.blank,
-        0 if token_words else tokens.separator,
-        separated=not unspaced,
-        any_cut=lexicon is None and tokens.encode is None and not token_words,
-    )
-    pronouncer = _Pronouncer(tokens, speller, lexicon, real, own_entries, token_words)
+    phonetic = lexicon is not None and is_phonetic(lexicon)
+    if as_written and phonetic:
+        raise BuildError(
+            "--as-written is for tokens that are letters or subwords, and these are phones. Leave it out."
+        )
+    fold: Fold = "letters" if as_written else "" if phonetic or token_words or is_table else "case"
+    rules = _spelling_rules(tokens, lexicon, real, fold, token_words)
+    speller = Speller(tokens.symbols, tokens.texts, rules)
+    pronouncer = _Pronouncer(tokens, speller, lexicon, real, own_entries, token_words, phonetic)
     by_word = {word: found for word in real if (found := pronouncer.pronunciations_of(word, word in wanted))}
     if not by_word and not calls:
         raise BuildError(pronouncer.explain_no_words(name, real))
@@ -71,9 +78,17 @@ def make_vocabulary(
     left_out += [word for word in ("#0", "<phi>") if word in words and not is_table]
 
     notes, warnings = _count_words(name, len(by_word), left_out)
+    warnings += tokens.warnings
     if lexicon is None:
         warnings += _doubt_letters(tokens, real)
-    if unspaced and tokens.separator:
+    if not (as_written or phonetic or token_words or is_table):
+        notes += _suggest_as_written(tokens, real, rules)
+    if as_written and UNKNOWN not in calls and (marks := speller.split_marks()):
+        warnings.append(
+            f"The tokens split some punctuation into bytes ({examples(marks)}), and --as-written can keep "
+            "that only as part of an unknown word. Add --open-vocabulary if the model writes it."
+        )
+    if rules.unspaced and tokens.separator:
         notes.append("The words are in a script with no spaces, so the separator between them is optional")
     if token_words:
         notes.append("The language model's units are the tokens; they are joined into words after the search")
@@ -95,7 +110,7 @@ def make_vocabulary(
         ),
         speller=speller,
         has_lexicon=lexicon is not None,
-        phonetic=pronouncer.phonetic,
+        phonetic=phonetic,
         token_words=token_words,
         omissions=omissions,
         notes=notes + pronouncer.notes(),
@@ -103,12 +118,69 @@ def make_vocabulary(
     )
 
 
+def is_phonetic(lexicon: Lexicon) -> bool:
+    """Whether it mostly does not write words as they are spelled."""
+    sample = lexicon.entries[:: len(lexicon.entries) // 200 + 1]
+    marks = re.compile(f"[{WORD_START}Ġ|]|##|@@|</w>")
+    spelled = sum(marks.sub("", "".join(e.units)).casefold().startswith(e.word.casefold()) for e in sample)
+    return 2 * spelled < len(sample)
+
+
+def _spelling_rules(
+    tokens: Tokens, lexicon: Lexicon | None, words: list[str], fold: Fold, token_words: bool
+) -> SpellingRules:
+    """Case is folded only if the language has one, and the tokens both."""
+    plain_words = [word for word in words if not is_special(word)]
+    lm_case = "" if token_words else case_of(plain_words)
+    letters = "".join(text.decode(errors="ignore") for text in tokens.texts if text)
+    if fold == "case" and not (lm_case and letters.lower() != letters and not case_of([letters])):
+        fold = ""
+    unspaced = not tokens.separator_named and _is_unspaced(words, lexicon)
+    return SpellingRules(
+        blank=tokens.blank,
+        separator=0 if token_words else tokens.separator,
+        separated=not unspaced,
+        any_cut=lexicon is None and not token_words and not _knows_cuts(tokens, words, fold),
+        unspaced=unspaced,
+        fold=fold,
+        turkish=is_turkish(plain_words, letters),
+        lm_case=lm_case,
+    )
+
+
+def _knows_cuts(tokens: Tokens, words: list[str], fold: Fold) -> bool:
+    """Whether the model's own tokenizer cuts each word alone as it does within a sentence.
+
+    It does not after punctuation, in a script with no spaces, or if it marks no first word or joins words.
+    """
+    if tokens.encode is None or fold == "letters" or WORD_START not in "".join(tokens.encode("a")):
+        return False
+    if any(text and b" " in text.strip(b" ") for text in tokens.texts):
+        return False
+    return not (UNSPACED_SCRIPT.search("".join(words)) and UNSPACED_SCRIPT.search("".join(tokens.symbols)))
+
+
+def _suggest_as_written(tokens: Tokens, words: list[str], rules: SpellingRules) -> list[str]:
+    written = dict.fromkeys("".join(text.decode(errors="ignore") for text in tokens.texts if text))
+    in_words = set("".join(words)) | set(" '|")
+    marks = [c for c in written if c not in in_words and c.isprintable() and not is_letter(c)]
+    lacking = [*(["capitals"] if rules.fold else []), *([f"marks ({examples(marks)})"] if marks else [])]
+    if not lacking:
+        return []
+    return [
+        f"The tokens have {' and '.join(lacking)} that the words lack. --as-written keeps them in the output"
+    ]
+
+
 def _are_tokens(words: list[str], tokens: Tokens) -> bool:
-    """Words of one letter alone do not show it: the model must also have a token's mark of word ends."""
+    """Words that are tokens too do not show it: some must have a token's mark, or be the separator."""
     symbols, separator = set(tokens.symbols), tokens.symbols[tokens.separator]
     shared = [word for word in words if word in symbols]
-    marks_ends = separator in shared or any(word.startswith(WORD_START) for word in shared)
-    return marks_ends and len(shared) >= 0.8 * sum(word in symbols or not is_special(word) for word in words)
+    texts = dict(zip(tokens.symbols, tokens.texts, strict=True))
+    has_marks = any(text.strip(b" ") != word.encode() for word in shared if (text := texts[word]))
+    return (has_marks or separator in shared) and len(shared) >= 0.8 * sum(
+        word in symbols or not is_special(word) for word in words
+    )
 
 
 def _is_unspaced(words: list[str], lexicon: Lexicon | None) -> bool:
@@ -132,7 +204,8 @@ def _count_words(name: str, kept: int, left_out: list[str]) -> tuple[list[str], 
 
 def _doubt_letters(tokens: Tokens, words: list[str]) -> list[str]:
     phones = _PHONES.intersection(tokens.symbols).difference("".join(words), words)
-    if len(phones) <= 3:
+    is_alphabet = len(tokens.symbols) > _MOST_PHONES or set(string.ascii_letters) <= set(tokens.symbols)
+    if len(phones) <= 3 or is_alphabet:
         return []
     return [f"{tokens.name}: its tokens look like phones ({examples(sorted(phones))}). Give a --lexicon."]
 
@@ -148,7 +221,9 @@ class _Pronouncer:
         words: Sequence[str],
         given: Sequence[Pronunciation],
         token_words: bool,
+        phonetic: bool,
     ) -> None:
+        self.phonetic = phonetic
         self.tokens, self.speller, self.lexicon, self.token_words = tokens, speller, lexicon, token_words
         self.unspellable: list[Pronunciation] = []
         self.given = self._pronounce(given)
@@ -162,12 +237,6 @@ class _Pronouncer:
         self.listed = self._pronounce(entries)
         self.matches = match_words(words, self.listed) if lexicon else {}
         self.recased = recased_words(self.matches)
-        sample = entries[:: len(entries) // 200 + 1]
-        marks = {ord(mark): None for mark in (WORD_START, "|")}
-        spelled = sum(
-            "".join(e.units).translate(marks).casefold().startswith(e.word.casefold()) for e in sample
-        )
-        self.phonetic = 2 * spelled < len(sample)
 
     def _pronounce(self, entries: Sequence[Pronunciation]) -> dict[str, _Pronunciations]:
         by_word: dict[str, _Pronunciations] = defaultdict(list)
@@ -181,7 +250,7 @@ class _Pronouncer:
     def pronunciations_of(self, word: str, wanted: bool) -> _Pronunciations:
         given = self.given.get(word, [])
         if self.token_words:
-            token = self.speller.labels[word]
+            token = self.speller.representative[max(self.speller.labels[word], 0)]
             return [([token], 0.0)] if token > 0 and token != self.tokens.blank else []
         if self.lexicon is None:
             return given + [one for one in self._spelled(word) if one not in given]
@@ -190,13 +259,9 @@ class _Pronouncer:
         return self._spelled(word) if wanted and not self.phonetic else []
 
     def _spelled(self, word: str) -> _Pronunciations:
-        for form in case_forms(word):
-            if self.tokens.encode and not is_special(word):
-                pieces = self.tokens.encode(form)
-                cut = self.speller.pronounce(pieces) if pieces and not any(map(is_special, pieces)) else None
-                pronunciations = [cut] if cut else []
-            else:
-                pronunciations = self.speller.spell(form)
+        encode = None if self.speller.any_cut or is_special(word) else self.tokens.encode
+        for form in case_forms(word, self.speller.rules.turkish):
+            pronunciations = self.speller.own_cuts(form, encode) if encode else self.speller.spell(form)
             if pronunciations:
                 if form != word:
                     self.recased.append(word)
@@ -224,6 +289,10 @@ class _Pronouncer:
                 f"Letter case: words are spelled in the {whose} case, and printed in the language model's "
                 f"({len(self.recased):,}: {examples(self.recased)})"
             )
+        if self.speller.rules.turkish:
+            notes.append("Letter case: I pairs with ı, and İ with i, as in Turkish")
+        if self.speller.rules.fold:
+            notes.append("Letter case: a capital and its small letter are one to the language model")
         if self.lexicon and self.unspellable:
             notes.append(
                 f"Lexicon: {len(self.unspellable):,} entries are left out, from line "
@@ -233,7 +302,7 @@ class _Pronouncer:
         return notes
 
     def explain_no_words(self, name: str, words: list[str]) -> str:
-        tokens = examples(self.speller.texts.values(), 8)
+        tokens = examples(self.speller.token_names(), 8)
         theirs = examples(word for word in words if not is_special(word))
         if self.lexicon is None:
             return (

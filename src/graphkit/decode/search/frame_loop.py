@@ -8,7 +8,7 @@ import numpy as np
 
 from graphkit.decode.search.back_pointers import end_segment, starts_segment
 from graphkit.decode.search.pruning import best_but_blank, best_token, skip_frame, survivor_threshold
-from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Place
+from graphkit.decode.search.space import AFTER_FRAMES, AMONG_FRAMES, BEFORE_FRAMES, DAMAGED, NO_CONTEXT, Place
 from graphkit.decode.search.state import (
     CONTINUES,
     IGNORED,
@@ -43,12 +43,15 @@ def start_utterance(search: Search) -> None:
     state.frames = state.row = state.best = 0
     state.num_old = state.num_back_pointers = 1
     state.was_blank = False
-    _follow_outer_epsilons(search, False)
+    _follow_outer_epsilons(search, BEFORE_FRAMES)
 
 
 @kernel
-def read_frames(search: Search, scores: Array) -> None:
-    """The frame loop. A frame that raises an exception leaves no trace, so it can be read again."""
+def read_frames(search: Search, scores: Array, takes_time: bool) -> None:
+    """The frame loop. A frame that raises an exception leaves no trace, so it can be read again.
+
+    Without `takes_time` the rows are not counted as frames, but lie between two of them.
+    """
     for number in range(len(scores)):
         frame = Frame(*search[:], *_begin_frame(search))  # numba unpacks only a plain tuple.
         state, blank, row = frame.state, frame.labels.blank, scores[number]
@@ -58,12 +61,13 @@ def read_frames(search: Search, scores: Array) -> None:
             best_other = best_but_blank(frame, row)
             lead = row[frame.labels.column[blank]] - best_other
             is_blank = frame.settings.acoustic_scale * lead > frame.settings.sure_blank
-        if is_blank and state.was_blank and frame.old[state.best].label == blank:
+        if is_blank and state.was_blank and takes_time and frame.old[state.best].label == blank:
             skip_frame(frame, row)
             continue
-        state.new_frames += 1
+        if takes_time:
+            state.new_frames += 1
         expand_emitting(frame, row, best_other)
-        follow_epsilons(frame, False)
+        follow_epsilons(frame, AMONG_FRAMES)
         _finish_frame(frame)
         state.was_blank = is_blank
 
@@ -71,18 +75,18 @@ def read_frames(search: Search, scores: Array) -> None:
 @kernel
 def finish_utterance(search: Search) -> None:
     """Leave one token, which has the best paths. After an exception, it can be called again."""
-    _follow_outer_epsilons(search, True)
+    _follow_outer_epsilons(search, AFTER_FRAMES)
     _gather_finals(search)
 
 
 @inner
-def _follow_outer_epsilons(search: Search, at_end: bool) -> None:
+def _follow_outer_epsilons(search: Search, stage: int) -> None:
     """Follow the epsilon arcs before the first frame or after the last, with no beam."""
     frame = Frame(*search[:], *_begin_frame(search))
     for index in range(frame.state.num_old):
         draft_copy(frame, frame.old[index], True)
         enter_draft(frame)
-    follow_epsilons(frame, at_end)
+    follow_epsilons(frame, stage)
     _finish_frame(frame)
 
 
@@ -280,7 +284,7 @@ def _take_candidates(frame: Frame, row: Array, listed: int) -> None:
 
 
 @inner
-def follow_epsilons(frame: Frame, at_end: bool) -> None:
+def follow_epsilons(frame: Frame, stage: int) -> None:
     """Bellman-Ford: sweep the new tokens, which grow in number, until none that was passed has improved."""
     state, is_pending = frame.state, frame.memory.is_pending
     prefetched = 0
@@ -298,7 +302,7 @@ def follow_epsilons(frame: Frame, at_end: bool) -> None:
                 _prefetch_epsilons(frame, index, prefetched)
             if is_pending[index] and frame.new[index].cost < state.cutoff:
                 is_pending[index] = False
-                improved = _follow_epsilons_of(frame, index, at_end)
+                improved = _follow_epsilons_of(frame, index, stage)
                 if improved <= index and (restart == NO_TOKEN or improved < restart):
                     restart = improved
             index += 1
@@ -313,14 +317,14 @@ def _prefetch_epsilons(frame: Frame, first: int, end: int) -> None:
 
 
 @inner
-def _follow_epsilons_of(frame: Frame, index: int, at_end: bool) -> int:
+def _follow_epsilons_of(frame: Frame, index: int, stage: int) -> int:
     """Gives the lowest index of a token that this one improved; or, if none is as low, one above its own."""
     token = frame.new[index]
     place = frame.space.place_of(token)
     lowest = index + 1
     first, end = frame.space.epsilon_arcs(place)
     for number in range(first, end):
-        arc = frame.space.epsilon_arc(place, number, at_end)
+        arc = frame.space.epsilon_arc(place, number, stage)
         cost = token.cost + frame.settings.lm_weight * arc.weight
         if cost < frame.state.cutoff + (frame.settings.word_reward + frame.boost.most_bonus(arc.word)):
             move = Move(arc, wide(token.label), 0.0, cost, False)

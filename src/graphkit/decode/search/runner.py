@@ -129,10 +129,15 @@ class Runner:
 
         def read_on(search: Search) -> None:
             done = self.frames - first
-            frame_loop.read_frames(search, scores[done : done + _FRAMES_A_CALL])
+            frame_loop.read_frames(search, scores[done : done + _FRAMES_A_CALL], True)
 
         while not self.is_stuck and self.frames - first < len(scores):
             self._run(read_on)
+
+    def read_gap(self, row: Array) -> None:
+        """Read one row of scores that lies between two frames, and takes no time."""
+        if not self.is_stuck:
+            self._run(lambda search: frame_loop.read_frames(search, row, False))
 
     def wanted_columns(self, columns: int) -> Array:
         is_wanted = np.zeros(columns, bool)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 from graphkit.runtime.arrays import Record
 
 NO_CONTEXT = -1
+BEFORE_FRAMES, AMONG_FRAMES, AFTER_FRAMES = range(3)  # the stages of an utterance
 DAMAGED = (
     "The graph is damaged: an arc or state points outside it, or has a label that its "
     "tables lack. Copy it again, or rebuild it."
@@ -48,8 +49,8 @@ class SearchSpace(Protocol):
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""
 
-    def epsilon_arc(self, place: Place, number: int, at_end: bool) -> Arc:
-        """Some are open only `at_end`, when the last frame has been read."""
+    def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
+        """Where it leads, and whether it is open, may depend on the stage of the utterance."""
 
     def final_cost(self, place: Place) -> float: ...
 

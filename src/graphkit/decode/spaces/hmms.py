@@ -62,9 +62,9 @@ class HmmSpace(NamedTuple):
             return self.graph.epsilon_arcs(place)
         return 0, 1
 
-    def epsilon_arc(self, place: Place, number: int, at_end: bool) -> Arc:
+    def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
         if place.context == NO_CONTEXT:
-            return self.graph.epsilon_arc(place, number, at_end)
+            return self.graph.epsilon_arc(place, number, stage)
         return Arc(0, 0, self.hmms.final_cost(place), Place(place.context, NO_CONTEXT))
 
     def final_cost(self, place: Place) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Arc, Place
+from graphkit.decode.search.space import AFTER_FRAMES, DAMAGED, NO_CONTEXT, Arc, Place
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst
 from graphkit.runtime.arrays import Array, Record, read_only
@@ -45,9 +45,9 @@ class StaticSpace(NamedTuple):
         first, first_emitting, _ = _arc_range(self, place.state)
         return first, first_emitting
 
-    def epsilon_arc(self, place: Place, number: int, at_end: bool) -> Arc:
+    def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
         arc = self.emitting_arc(place, number)
-        if arc.next.state == self.dead_end and not at_end:
+        if arc.next.state == self.dead_end and stage != AFTER_FRAMES:
             return closed_arc(place)
         return arc
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import NO_CONTEXT, Arc, Place
+from graphkit.decode.search.space import AFTER_FRAMES, BEFORE_FRAMES, NO_CONTEXT, Arc, Place
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.fst.flat import STATE, FlatFst, join_arcs
 from graphkit.graph.graph import Graph
@@ -25,7 +25,6 @@ class NewWordCall(NamedTuple):
 
     first_state: int  # of those that the empty history became; the call returns to this one
     end_state: int
-    entry: int
     cost: float
 
 
@@ -37,7 +36,8 @@ class SubgraphSpace(NamedTuple):
     subgraphs: StaticSpace  # all of them, side by side in one FST
     is_exit: Array  # by state of `subgraphs`; in its other final states, only the input may end
     first_call: int  # the output label that calls the first sub-graph
-    entries: Array  # by sub-graph: its start state
+    num_called: int  # The sub-graph of the new words comes after these.
+    entries: Array  # by sub-graph: its start state, and its `first_entry`
     new_words: NewWordCall
     blank: int
     repeats_need_blank: bool  # the topology is the full one
@@ -66,18 +66,21 @@ class SubgraphSpace(NamedTuple):
             return first, end + 1
         return first, end
 
-    def epsilon_arc(self, place: Place, number: int, at_end: bool) -> Arc:
+    def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
         fst = _fst_of(self, place)
+        which_entry = 1 if stage == BEFORE_FRAMES else 0
         _, end = fst.epsilon_arcs(place)
         if number < end:
-            arc = fst.epsilon_arc(place, number, at_end)
+            arc = fst.epsilon_arc(place, number, stage)
             called = arc.word - self.first_call
-            if place.context == NO_CONTEXT and 0 <= called < len(self.entries) and arc.next.state >= 0:
-                return Arc(0, 0, arc.weight, Place(self.entries[called], arc.next.state))
+            if place.context == NO_CONTEXT and 0 <= called < self.num_called and arc.next.state >= 0:
+                return Arc(0, 0, arc.weight, Place(self.entries[called, which_entry], arc.next.state))
             return arc
         if place.context == NO_CONTEXT:
-            return Arc(0, 0, self.new_words.cost, Place(self.new_words.entry, self.new_words.first_state))
-        if at_end or self.is_exit[place.state]:
+            return Arc(
+                0, 0, self.new_words.cost, Place(self.entries[-1, which_entry], self.new_words.first_state)
+            )
+        if stage == AFTER_FRAMES or self.is_exit[place.state]:
             return Arc(0, 0, fst.final_cost(place), Place(place.context, NO_CONTEXT))
         return closed_arc(place)
 
@@ -113,15 +116,16 @@ def subgraph_space(
         states["first"][first_states[i] : first_states[i + 1]] += int(first_arcs[i])
         arcs["next"][first_arcs[i] : first_arcs[i + 1]] += int(first_states[i])
         is_exit[first_states[i] + subgraph.exits] = True
-    entries = first_states[:-1] + [one.fst.start for one in subgraphs]
+    entries = first_states[:-1, None] + [(one.fst.start, one.first_entry) for one in subgraphs]
     first_state, end_state = facts.new_word_states if new_words and facts.new_word_states else (0, 0)
     return SubgraphSpace(
         graph=static_space(graph.fst, facts.dead_end),
         subgraphs=static_space(FlatFst(0, states, arcs)),
         is_exit=is_exit,
         first_call=facts.first_call or 0,
-        entries=entries[: len(called)],
-        new_words=NewWordCall(first_state, end_state, int(entries[-1]), float(facts.new_word_cost)),
+        num_called=len(called),
+        entries=entries,
+        new_words=NewWordCall(first_state, end_state, float(facts.new_word_cost)),
         blank=facts.blank,
         repeats_need_blank=facts.topology == "full",
     )

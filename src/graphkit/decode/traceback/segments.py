@@ -69,6 +69,7 @@ def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: A
     last_label = -1
     has_ended = False  # A segment has ended, and was not just cut, since that label was first read.
     left_phone = False  # The last forward label left its phone.
+    after_gap = False  # A blank that took no time has come since.
     is_kept = False
     for index in range(len(segments)):
         segment = segments[index]
@@ -83,6 +84,7 @@ def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: A
                 is_new = last_label < 0 or (
                     has_ended and not label["loop"] and (joining.by_state or left_phone)
                 )
+            is_new = is_new or after_gap
             if is_new:
                 is_kept = joining.keep_blanks or not is_blank
             if is_new and is_kept:
@@ -94,9 +96,11 @@ def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: A
                 run.acoustic_before = acoustic
                 run.graph_before = graph if last_label >= 0 else 0.0
             last_label = segment.label
-            has_ended = False
+            has_ended = after_gap = False
             if not label["loop"]:
                 left_phone = label["final"]
+        elif joining.is_ctc and segment.label == joining.blank != last_label:
+            after_gap = True
         frame = segment.end
         acoustic += segment.acoustic
         graph += segment.graph

@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from graphkit.decode.search.back_pointers import BACK_POINTER, join_segments
+from graphkit.decode.traceback.joining import Piece, join_pieces
 from graphkit.decode.traceback.segments import runs_of
 from graphkit.decode.traceback.word_times import word_spans
 from graphkit.graph.word_table import WordTable
@@ -34,6 +35,7 @@ class Transcript:
         self._labels: list[int] = []  # of the words that are not yet in `_dropped_words`
         self._dropped_words: list[Word] = []
         self._dropped_acoustic = self._dropped_graph = 0.0
+        self._variants: tuple[Array, ...] = ()  # of each frame from `_start` on, in blocks
 
     def settle(self, parts: list[Array]) -> None:
         """Add segments that every path shares."""
@@ -42,8 +44,29 @@ class Transcript:
         if self._may_drop and len(self._segments) > _MOST_SEGMENTS_KEPT:
             self._drop_words()
 
+    def add_variants(self, variants: Array) -> None:
+        """Note which tokens beat their representatives in the next frames, if tokens are to be printed."""
+        if self.graph.facts.as_written or self.graph.facts.spells_unknown_words:
+            self._variants = (*self._variants, variants)
+
+    def _as_written(self, representatives: Array, frames: Array) -> Array:
+        """The token that gave each of these its score in its frame."""
+        if not self._variants:
+            return representatives
+        if len(self._variants) > 1:
+            self._variants = (np.concatenate(self._variants),)
+        variants = self._variants[0][frames - self._start]
+        is_own = variants["representative"] == representatives[:, None]
+        tokens = np.where(is_own, variants["token"], 0).sum(axis=1)
+        return np.where(tokens > 0, tokens, representatives)
+
+    def unknown_share(self) -> float:
+        """Of the words so far, those that were spelled out."""
+        unknown = self.graph.facts.unknown
+        return self._labels.count(unknown.label) / max(len(self._labels), 1) if unknown else 0.0
+
     def with_ending(self, segments: Array) -> "Transcript":
-        ended = object.__new__(Transcript)  # As copy.copy, at a fraction of its cost.
+        ended = object.__new__(type(self))  # As copy.copy, at a fraction of its cost.
         ended.__dict__.update(self.__dict__)
         ended._add([segments])
         return ended
@@ -99,11 +122,14 @@ class Transcript:
 
     def _runs(self, *, by_state: bool) -> list[Segment]:
         runs = runs_of(self.graph, self._segments, self._start, by_state=by_state, keep_blanks=True)
+        units = runs["unit"]
+        if self.graph.facts.as_written:
+            units = np.where(units == self.graph.facts.blank, units, self._as_written(units, runs["start"]))
         has_states = by_state and self.graph.kind != "tlg"
         return list(
             map(
                 Segment,
-                [self.graph.units[unit] for unit in runs["unit"].tolist()],
+                [self.graph.units[unit] for unit in units.tolist()],
                 (runs["start"] + self.offset).tolist(),
                 (runs["end"] + self.offset).tolist(),
                 (runs["acoustic_after"] - runs["acoustic_before"]).tolist(),
@@ -130,11 +156,12 @@ class Transcript:
         spans = word_spans(self.word_table, labels, units, label_places, whole=whole)
         first = runs.take([start for start, _ in spans])
         last = runs.take([max(start, end - 1) for start, end in spans])
+        written = self._as_written(runs["unit"], runs["start"]).tolist() if self._variants else units
         graph_totals = [0.0, *last["graph_after"].tolist()]
         words = map(
             Word,
             [
-                self._text_of(label, units[start:end])
+                self._text_of(label, written[start:end])
                 for label, (start, end) in zip(labels, spans, strict=True)
             ],
             (first["start"] + self.offset).tolist(),
@@ -146,9 +173,13 @@ class Transcript:
         return list(words), last["num_segments"].tolist()
 
     def _text_of(self, label: int, tokens: list[int]) -> str:
-        unknown = self.graph.facts.unknown
-        is_spelled = unknown is not None and unknown.spelled and label == unknown.label
-        return (is_spelled and self.word_table.speller.write(tokens)) or self.word_table[label]
+        """With an open vocabulary, unknown words have the model's capitals, and so known ones keep theirs."""
+        word, unknown = self.word_table[label], self.graph.facts.unknown
+        if unknown is None or not unknown.spelled:
+            return word
+        if label == unknown.label:
+            return self.word_table.speller.write(tokens) or word
+        return self.word_table.speller.with_capitals_of(word, tokens) if self.graph.facts.fold else word
 
     def _all_words(self, *, whole: bool) -> list[Word]:
         words = self._dropped_words + self._timed(self._labels, whole=whole)[0]
@@ -164,25 +195,26 @@ class Transcript:
             count = segment_counts[-_UNSURE_WORDS - 1]
         else:
             return
-        self._start = int(self._boundaries()[count])
+        self._drop_segments(count)
+
+    def _drop_segments(self, count: int) -> None:
+        start = int(self._boundaries()[count])
+        if self._variants:
+            self._variants = (np.concatenate(self._variants)[start - self._start :].copy(),)
+        self._start = start
         self._dropped_acoustic += self._segments["acoustic"][:count].sum()
         self._dropped_graph += self._segments["graph"][:count].sum()
         self._segments = self._segments[count:].copy()
 
-    def _joined(self, pieces: list[Word]) -> list[Word]:
+    def _joined(self, tokens: list[Word]) -> list[Word]:
         """Words from the tokens that a language model of tokens gives."""
-        speller = self.word_table.speller
-        words: list[Word] = []
-        is_open = False  # The last word may go on.
-        for piece in pieces:
-            token = speller.labels[piece.word]
-            is_token = token > 0  # If not, it is a whole word of the user's.
-            text = speller.write([token]) if is_token else piece.word
-            if text and is_open and is_token and not speller.starts_word(token):
-                last = words.pop()
-                costs = last.acoustic_cost + piece.acoustic_cost, last.graph_cost + piece.graph_cost
-                words.append(Word(last.word + text, last.start, piece.end, None, *costs))
-            elif text:
-                words.append(dataclasses.replace(piece, word=text))
-            is_open = bool(text) and is_token
-        return words
+        speller, pieces = self.word_table.speller, []
+        for token in tokens:
+            label = speller.labels[token.word]
+            # What is no token is a whole word of the user's.
+            text = (speller.written[label] or b" ") if label > 0 else f" {token.word} ".encode()
+            if text.strip(b" "):
+                pieces.append(Piece(text, token.start, token.end, token.acoustic_cost, token.graph_cost))
+            else:
+                pieces.append(Piece(text, token.start, token.end, 0.0, 0.0))
+        return join_pieces(pieces)

@@ -64,11 +64,12 @@ def _match(
         for unit in units:
             letters += word_table.speller.letters_of([unit])
             starts.append(len(letters))
-    reached: list[dict[int, tuple[int, int]]] = [
-        {0: (0, 0)}
-    ]  # by a word's end: that of the word before, and its own start
+    # For each word, by where it ends: where the word before ended, and where it starts.
+    reached: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]
     for number, word in enumerate(words, 1):
         pronunciations = [pronunciation for pronunciation, _ in word_table.pronunciations_of(word)]
+        if number == 1 and word_table.graph.facts.any_cut and word_table.speller.marks_starts:
+            pronunciations += [units[1:] for units in pronunciations if word_table.speller.is_edge(units[0])]
         ends: dict[int, tuple[int, int]] = {}
         for before in reached[-1]:
             for start in _after_fillers(letters, fillers, before):
@@ -120,15 +121,19 @@ def _ends(
     ):
         ends.append(len(letters))
     if not pronunciations:
+        speller = word_table.speller
         for end in range(start + 1, min(len(letters), start + _LONGEST_UNKNOWN_WORD) + 1):
             if letters[end - 1] in fillers:
                 break
-            if not word_table.speller.marks_starts:
+            if speller.marks_ends:
+                is_at_edge = speller.is_edge(letters[end - 1])
+            else:
+                is_at_edge = end < len(letters) and speller.is_edge(letters[end])
+            is_at_edge = is_at_edge or end == len(letters) or letters[end] in fillers
+            needs_edge = (speller.marks_starts or speller.marks_ends) and not speller.rules.unspaced
+            if is_at_edge or not needs_edge:
                 ends.append(end)
-            elif (
-                end == len(letters) or letters[end] in fillers or word_table.speller.marks_start(letters[end])
-            ):
-                ends.append(end)
+            if is_at_edge and needs_edge:
                 break
     return (
         end
