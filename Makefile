@@ -9,8 +9,9 @@ BIN = $(CURDIR)/.venv/bin
 demo: .venv/graphkit.stamp
 	$(MAKE) --no-print-directory -f recipes/ctc/Makefile GRAPHKIT=.venv/bin/graphkit OUT=exp/demo
 
+# The tests start hundreds of processes, which are much slower if no bytecode is kept.
 test: .venv/test.stamp
-	PATH="$(BIN):$$PATH" pytest -n 2 $(PYTEST_OPTIONS)
+	PATH="$(BIN):$$PATH" PYTHONDONTWRITEBYTECODE= pytest -n 2 $(PYTEST_OPTIONS)
 
 lint: .venv/test.stamp
 	.venv/bin/ruff check .
