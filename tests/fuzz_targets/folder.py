@@ -36,6 +36,7 @@ def folders():
     return [
         (files_of(SAVED / "1-tlg"), written("a bo x"), "pear a"),
         (files_of(SAVED / "1-subwords"), np.eye(5)[[1, 0, 2, 3]], "a pear"),
+        (files_of(SAVED / "2-as-written"), np.eye(9)[[1, 2, 3, 4, 5]], "A pear,"),
         (files_of(SAVED / "1-hclg"), phones, "ab ba"),
         (files_of(SAVED / "1-simulated"), phones, "ab ba"),
         (rasr_files(), np.zeros((9, 5)), "ab ba"),

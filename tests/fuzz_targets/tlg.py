@@ -4,6 +4,8 @@ import functools
 import json
 import random
 
+import numpy as np
+
 import graphkit
 from graphkit.formats.phrases import read_new_words, read_phrases
 from reference import arpa_text, random_ngrams, unigram_arpa, written
@@ -18,6 +20,10 @@ def arpa(path):
 
 def tokens(path):
     graphkit.build_tlg(tokens=path, arpa=ARPA)
+
+
+def tokens_with_scores(path):
+    graphkit.build_tlg(tokens=path, arpa=ARPA, scores=np.eye(4)[[2, 0, 1, 2, 3]], as_written=True)
 
 
 def model_folder(path):
@@ -65,6 +71,10 @@ TARGETS = {
                 {"added_tokens": [{"id": 2, "content": "[PAD]"}], "model": {"vocab": [["▁a", 0], ["b", 0]]}}
             ),
         ),
+    ),
+    "tokens-with-scores": (
+        tokens_with_scores,
+        encoded("<blk>\n|\na\nb\n", "|\na\nb\n", "▁\n▁a\n##b\n", "<blk>\nĠ\nĠa\nĠÃ\n", "\n \na@@\nb@@\n"),
     ),
     "model-folder": (
         model_folder,

@@ -83,3 +83,16 @@ def test_composing_with_pynini_gives_the_same_costs(kind, script):
     for text in texts:
         scores = frames_of(trained, text)
         assert direct.decode(scores).cost == pytest.approx(composed.decode(scores).cost, abs=0.01)
+
+
+def test_a_piece_that_spans_unknown_words():
+    tokens = ["<blk>", "▁", "▁a", "▁no▁no", "t", "a"]
+    graph = graphkit.build_tlg(tokens=tokens, text=["a at"], open_vocabulary=True)
+    best = graphkit.Decoder(graph).decode(sure_frames([2, 3, 4, 1, 4], len(tokens), blank=0))
+    assert [word.word for word in best.words] == best.text.split() == ["a", "no", "not", "t"]
+
+
+def test_a_token_of_thousands_of_words_does_not_stall_the_build():
+    tokens = ["<blk>", "▁", "▁a", "a", "▁a" * 2000]
+    graph = graphkit.build_tlg(tokens=tokens, text=["a aa"])
+    assert graphkit.Decoder(graph).decode(sure_frames([2, 3], len(tokens), blank=0)).text == "aa"

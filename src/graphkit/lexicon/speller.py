@@ -22,6 +22,7 @@ from graphkit.lexicon.matching import case_forms
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters.
 UNSPACED_SCRIPT = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]")
 _MOST_CUTS = 32
+_LONGEST_SPANNING_PIECE = 128  # in bytes; the work grows with the cube of it
 _JOINING_MARKS = re.compile(r"[-‐‑‒–—―/'’\d]")  # Words stand on both sides of these with no space.
 _USUAL_MARKS = "“”’«»—…，。"
 _COST_OF_MISSING_SPACE = 4  # where any other mark stands alone between two words
@@ -139,6 +140,8 @@ class Speller:
 
     def _spans_words(self, token: int) -> bool:
         text = (self.written[token] or b"").strip(b" ")
+        if len(text) > _LONGEST_SPANNING_PIECE:
+            return False
         if b" " in text or not self.rules.unspaced:
             return b" " in text
         starts_of_characters = sum(not 0x80 <= byte < 0xC0 for byte in text[1:])

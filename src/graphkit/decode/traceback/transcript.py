@@ -183,6 +183,8 @@ class Transcript:
 
     def _all_words(self, *, whole: bool) -> list[Word]:
         words = self._dropped_words + self._timed(self._labels, whole=whole)[0]
+        if self.graph.facts.spells_unknown_words:
+            words = [part for word in words for part in _split_at_spaces(word)]
         return self._joined(words) if self.graph.facts.token_words else words
 
     def _drop_words(self) -> None:
@@ -218,3 +220,11 @@ class Transcript:
             else:
                 pieces.append(Piece(text, token.start, token.end, 0.0, 0.0))
         return join_pieces(pieces)
+
+
+def _split_at_spaces(word: Word) -> list[Word]:
+    """A token that spans words makes them one unknown word. They share its time; the first has its costs."""
+    first, *others = word.word.split(" ")
+    if not others:
+        return [word]
+    return [dataclasses.replace(word, word=first), *(Word(other, word.start, word.end) for other in others)]

@@ -12,7 +12,7 @@ from graphkit.graph.word_table import WordTable
 from graphkit.lm.ngram import UNKNOWN
 
 Span = tuple[int, int]  # indices of units, start inclusive and end exclusive
-_LONGEST_UNKNOWN_WORD = 40
+_LONGEST_UNKNOWN_WORD = 40  # in tokens
 
 
 def word_spans(
@@ -73,8 +73,11 @@ def _match(
         ends: dict[int, tuple[int, int]] = {}
         for before in reached[-1]:
             for start in _after_fillers(letters, fillers, before):
-                for end in _ends(
-                    word_table, pronunciations, letters, fillers, start, cut_short=number == len(words)
+                is_last = number == len(words)
+                for end in (
+                    _ends(word_table, pronunciations, letters, fillers, start, cut_short=is_last)
+                    if pronunciations
+                    else _ends_of_unknown(word_table, letters, fillers, start, starts)
                 ):
                     ends.setdefault(end, (before, start))
         if not ends:
@@ -107,7 +110,7 @@ def _ends(
     *,
     cut_short: bool,
 ) -> Iterator[int]:
-    """Where a word that starts here can end. One with no pronunciation is unknown, and may be any letters."""
+    """Where a word that starts here can end."""
     separated = word_table.graph.facts.separated
     skippable, ends = word_table.graph.facts.skippable, []
     for pronunciation in pronunciations:
@@ -120,23 +123,27 @@ def _ends(
         letters[start:] == pronunciation[: len(letters) - start] for pronunciation in pronunciations
     ):
         ends.append(len(letters))
-    if not pronunciations:
-        speller = word_table.speller
-        for end in range(start + 1, min(len(letters), start + _LONGEST_UNKNOWN_WORD) + 1):
-            if letters[end - 1] in fillers:
-                break
-            if speller.marks_ends:
-                is_at_edge = speller.is_edge(letters[end - 1])
-            else:
-                is_at_edge = end < len(letters) and speller.is_edge(letters[end])
-            is_at_edge = is_at_edge or end == len(letters) or letters[end] in fillers
-            needs_edge = (speller.marks_starts or speller.marks_ends) and not speller.rules.unspaced
-            if is_at_edge or not needs_edge:
-                ends.append(end)
-            if is_at_edge and needs_edge:
-                break
     return (
         end
         for end in ends
         if end > start and (not separated or end == len(letters) or letters[end] in fillers)
     )
+
+
+def _ends_of_unknown(
+    word_table: WordTable, letters: list[int], fillers: Collection[int], start: int, token_starts: list[int]
+) -> Iterator[int]:
+    """As `_ends`, for a word that may be any whole tokens."""
+    speller, first = word_table.speller, bisect.bisect_left(token_starts, start)
+    if token_starts[first] != start:
+        return
+    needs_edge = (speller.marks_starts or speller.marks_ends) and not speller.rules.unspaced
+    for end in token_starts[first + 1 : first + 1 + _LONGEST_UNKNOWN_WORD]:
+        if letters[end - 1] in fillers:
+            return
+        is_last = end == len(letters) or letters[end] in fillers
+        is_at_edge = is_last or speller.is_edge(letters[end - 1 if speller.marks_ends else end])
+        if is_last or (not word_table.graph.facts.separated and (is_at_edge or not needs_edge)):
+            yield end
+        if is_at_edge and needs_edge:
+            return
