@@ -124,6 +124,18 @@ def test_a_list_that_was_cut_short_is_noticed(here):
     assert "PROBLEM" in checked.stdout
 
 
+def test_check_finds_the_layout_without_a_build(here):
+    write_model(here, *LAYOUTS["unlisted blank last"])
+    checked = invoke("check", "--tokens", "tokens", "--text", "text", "--scores", "scores.npz")
+    assert "Layout from the scores: --append-blank" in checked.stdout
+
+
+@pytest.mark.parametrize(("letters", "is_doubted"), [(string.ascii_letters, False), (LETTERS, True)])
+def test_a_whole_alphabet_with_some_ipa_letters_is_not_taken_for_phones(letters, is_doubted, caplog):
+    graphkit.build_tlg(tokens=["<blk>", "|", *letters, *"əɪʊɛʃ"], text=SENTENCES)
+    assert ("look like phones" in caplog.text) == is_doubted
+
+
 def test_a_wrong_flag_is_named(here):
     write_model(here, *LAYOUTS["blank that is not <pad>"])
     inputs = ["--tokens", "tokens", "--text", "text", "--scores", "scores.npz", "--out", "g"]
