@@ -13,11 +13,8 @@ from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.search.boost import NoBoost, phrase_boost
 from graphkit.decode.search.runner import Recipe
-from graphkit.decode.search.space import SearchSpace
 from graphkit.decode.search.state import NO_BLANK, Labels, settings_of
-from graphkit.decode.spaces.hmms import hmm_space
-from graphkit.decode.spaces.static import static_space
-from graphkit.decode.spaces.subgraphs import subgraph_space
+from graphkit.decode.spaces.choice import search_space, start_place
 from graphkit.decode.stream import Plan, Stream
 from graphkit.decode.traceback.segments import segment_rules
 from graphkit.errors import GraphError, InputError
@@ -74,7 +71,7 @@ class Decoder:
             word for one in self._subgraphs.values() for word in np.unique(one.fst.arcs["olabel"]).tolist()
         }
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
-        recipe = Recipe(_search_space(graph, self._subgraphs), graph.fst.start, NoBoost(), labels, settings)
+        recipe = Recipe(search_space(graph, self._subgraphs), start_place(graph), NoBoost(), labels, settings)
         self._plan = Plan(
             recipe, word_table, level, options.confidence, model, options.right_to_left, {}, FitJudge(graph)
         )
@@ -178,20 +175,12 @@ class Decoder:
                 bonuses[labels] = max(bonuses.get(labels, 0.0), bonus)
         if new_labels:
             new_words = new_word_subgraph(word_table, new_labels)
-            recipe = recipe._replace(space=subgraph_space(word_table.graph, self._subgraphs, new_words))
+            recipe = recipe._replace(space=search_space(word_table.graph, self._subgraphs, new_words))
         recipe = recipe._replace(
             boost=phrase_boost(bonuses, len(word_table)),
             labels=recipe.labels._replace(num_words=len(word_table)),
         )
         return self._plan._replace(recipe=recipe, word_table=word_table)
-
-
-def _search_space(graph: Graph, subgraphs: Mapping[int, "Subgraph"]) -> SearchSpace:
-    if graph.hmms:
-        return hmm_space(graph.fst, graph.hmms)
-    if subgraphs:
-        return subgraph_space(graph, subgraphs, None)
-    return static_space(graph.fst, graph.facts.dead_end)
 
 
 def _labels(graph: Graph, level: Level, num_words: int, *, is_framewise: bool) -> Labels:

@@ -15,7 +15,7 @@ from graphkit.decode.search.nbest import (
     spans_of,
     with_rows,
 )
-from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Place, SearchSpace
+from graphkit.decode.search.space import DAMAGED, Place, SearchSpace
 from graphkit.decode.search.state import (
     CANDIDATE,
     SEARCH_STATE,
@@ -41,7 +41,7 @@ class Recipe(NamedTuple):
     """What to search, and how."""
 
     space: SearchSpace
-    start: int  # the state
+    start: Place
     boost: Boosting
     labels: Labels
     settings: Settings
@@ -56,12 +56,13 @@ class Workspace:
     """The memory of one kind of search. It is used again for the next utterance."""
 
     def __init__(self, recipe: Recipe, is_nbest: bool) -> None:
+        self._shared_space, self.space = recipe.space, recipe.space.for_one_thread()
         self.nbest = empty_nbest(_FIRST_BACK_POINTERS) if is_nbest else None
         parts = recipe.space, recipe.boost, self.nbest or OneBest()
         self._start_token = np.zeros(
             1, record(TOKEN_FIELDS + [f for part in parts for f in part.token_fields()])
         )
-        recipe.space.set_place(self._start_token[0], Place(recipe.start, NO_CONTEXT))
+        recipe.space.set_place(self._start_token[0], recipe.start)
         if is_nbest:
             self._start_token["hash_scale"] = 1
         self.state = np.zeros(1, SEARCH_STATE)
@@ -70,8 +71,10 @@ class Workspace:
         back_pointers[0] = 0
         self.memory = _memory(np.empty((2, _FIRST_TOKENS), self._start_token.dtype), back_pointers)
 
-    def restart(self) -> None:
+    def restart(self, space: SearchSpace) -> None:
         """Begin an utterance. `frame_loop.start_utterance` does the rest."""
+        if space is not self._shared_space:
+            self._shared_space, self.space = space, space.for_one_thread()
         self.memory.tokens[0, 0] = self._start_token[0]
         if self.nbest:
             self.nbest.used[0] = 1, 1
@@ -114,7 +117,7 @@ class Runner:
         self._state = workspace.state
         self._settled: list[Array] = []
         self.is_stuck = False  # No token could read some frame, so later frames are ignored.
-        workspace.restart()
+        workspace.restart(recipe.space)
         self._search = self._new_search()
         self._run(frame_loop.start_utterance)
 
@@ -180,7 +183,7 @@ class Runner:
         recipe, nbest = self._recipe, self._workspace.nbest
         merging = nbest._replace(num_alternatives=self._num_alternatives) if nbest else OneBest()
         return Search(
-            recipe.space,
+            self._workspace.space,
             merging,
             recipe.boost,
             recipe.labels,

@@ -37,6 +37,9 @@ class SearchSpace(Protocol):
     def token_fields(self) -> list[tuple[str, str]]:
         """Those in which a token holds its place. A space with no contexts keeps its tokens small."""
 
+    def for_one_thread(self) -> "SearchSpace":
+        """Itself; or, if it writes to memory while it is searched, a copy that has its own."""
+
     def place_of(self, token: Record) -> Place: ...
 
     def set_place(self, token: Record, place: Place) -> None: ...

@@ -31,6 +31,9 @@ class HmmSpace(NamedTuple):
     def token_fields(self) -> list[tuple[str, str]]:
         return [("state", "i4"), ("context", "i4")]
 
+    def for_one_thread(self) -> "HmmSpace":
+        return self
+
     def place_of(self, token: Record) -> Place:
         return Place(wide(token.state), wide(token.context))
 

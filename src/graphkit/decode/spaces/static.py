@@ -25,6 +25,9 @@ class StaticSpace(NamedTuple):
     def token_fields(self) -> list[tuple[str, str]]:
         return [("state", "i4")]
 
+    def for_one_thread(self) -> "StaticSpace":
+        return self
+
     def place_of(self, token: Record) -> Place:
         return Place(wide(token.state), NO_CONTEXT)
 

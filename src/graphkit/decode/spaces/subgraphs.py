@@ -45,6 +45,9 @@ class SubgraphSpace(NamedTuple):
     def token_fields(self) -> list[tuple[str, str]]:
         return [("state", "i4"), ("context", "i4")]
 
+    def for_one_thread(self) -> "SubgraphSpace":
+        return self
+
     def place_of(self, token: Record) -> Place:
         return Place(wide(token.state), wide(token.context))
 
