@@ -68,6 +68,7 @@ def _transcript_tlg(word_table: WordTable, words: Sequence[str], *, keeps_case: 
     return dataclasses.replace(
         graph,
         fst=compose_t(lg.fst, facts.blank, cast(CtcTopology, facts.topology)).fst,
+        ngrams=None,
         words=["<eps>", *number_of],
         pronunciations=pronunciations,
         facts=Facts(**{name: getattr(facts, name) for name in kept}),

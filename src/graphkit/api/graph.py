@@ -35,18 +35,19 @@ class Graph(compiled.Graph):
         folders.save(self, folder)
 
     def to_fst(self) -> "pynini.Fst":
-        """A copy of the TLG or HCLG."""
+        """A copy of the TLG or HCLG. A dynamic graph has none."""
+        compiled.require_whole_fst(self, "be given as an FST")
         if not is_sound(self.fst):  # OpenFst trusts every index.
             raise GraphError("The graph is damaged: an arc or state points outside it. Copy it again.")
         return to_pynini(self.fst)
 
 
 def load(folder: str | os.PathLike[str], *, verify: bool = False) -> Graph:
-    """Open a graph folder. The FST is mapped into memory, not read.
+    """Open a graph folder. Its FST and any n-gram table are mapped into memory, not read.
 
     Args:
         folder: What `graphkit tlg`, `graphkit hclg` or `Graph.save` wrote.
-        verify: Check all of a large FST, and not only a sample. The other files are always checked whole.
+        verify: Check all of a large FST or table, not only a sample. Other files are always checked whole.
 
     Raises:
         GraphError: The folder is missing, damaged or of a newer format.

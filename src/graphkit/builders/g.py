@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from graphkit.builders.histories import COST_PER_LOG10, fold_histories, roles_of
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
 from graphkit.fst.phi import phi_compose_flat
-from graphkit.lm.ngram import BEGIN, END, NgramModel
+from graphkit.lm.ngram import NgramModel
 from graphkit.runtime.arrays import Array
-
-_COST_PER_LOG10 = np.float32(-np.log(10))
 
 
 def make_g(model: NgramModel, labels: Array, *, backoff_label: int = 0, fold: bool = True) -> FlatFst:
@@ -17,30 +16,17 @@ def make_g(model: NgramModel, labels: Array, *, backoff_label: int = 0, fold: bo
     become the start state and the final costs. With `fold`, a history that could only back off gets
     no state: the arcs into it pay its back-off weight and go on. That removes most states.
     """
-    begin, end = (model.words.index(word) if word in model.words else -1 for word in (BEGIN, END))
-    labels = np.array(labels, np.int32)
-    labels[[word for word in (begin, end) if word >= 0]] = 0
-    first = model.first_nodes
-    is_state, is_arc, is_final = _roles(model, labels, begin, end, fold)
+    labels, first = np.asarray(labels, np.int32), model.first_nodes
+    begin, end, is_state, is_arc, is_final = roles_of(model, labels > 0, fold=fold)
+    numbers = np.arange(np.count_nonzero(is_state), dtype=np.int32)
+    state, detour, shorter, backoff = fold_histories(model, is_state, numbers)
 
-    # By node: the state that stands for it, and the back-off weights on the way there.
-    state = np.cumsum(is_state, dtype=np.int32) - 1
-    finals = np.full(state[-1] + 1, np.inf if end >= 0 else 0, np.float32)
-    detour = np.zeros(first[-1], np.float32)
-    suffix = model.suffixes()
-    source, arcs = [], []
+    finals = np.full(len(numbers), np.inf if end >= 0 else 0, np.float32)
+    source, arcs = [numbers[1:]], [make_arcs(backoff_label, 0, backoff[1:], shorter[1:])]
     for k, ngrams in enumerate(model.orders):
         nodes = slice(first[k + 1], first[k + 2])
-        kept = is_state[nodes]
-        lower = state[suffix[nodes]]
-        backoff = ngrams.backoff * _COST_PER_LOG10 + detour[suffix[nodes]]
-        source.append(state[nodes][kept])
-        arcs.append(make_arcs(backoff_label, 0, backoff[kept], lower[kept]))
-        state[nodes] = np.where(kept, state[nodes], lower)
-        detour[nodes] = np.where(kept, 0, backoff)
-
         history = state[first[k] :][ngrams.history]
-        cost = ngrams.logprob * _COST_PER_LOG10
+        cost = ngrams.logprob * COST_PER_LOG10
         finals[history[is_final[k]]] = cost[is_final[k]]
         label = labels[ngrams.word[is_arc[k]]]
         source.append(history[is_arc[k]])
@@ -52,28 +38,10 @@ def make_g(model: NgramModel, labels: Array, *, backoff_label: int = 0, fold: bo
         arcs.append(make_arcs(backoff_label, 0, detour[begin + 1], start))
         start = len(finals)
         finals = np.append(finals, finals[0] if end < 0 else np.inf)
-    del state, detour, suffix
+    del state, detour
     joined = join_arcs(arcs)
     arcs.clear()
     return from_arcs(start, finals, np.concatenate(source), joined)
-
-
-def _roles(
-    model: NgramModel, labels: Array, begin: int, end: int, fold: bool
-) -> tuple[Array, list[Array], list[Array]]:
-    """Which nodes are states; and by order, which n-grams are arcs and which are final costs."""
-    is_state = np.zeros(model.first_nodes[-1], bool)
-    is_state[0] = True
-    is_arc, is_final = [], []
-    reachable = np.ones(1, bool)  # by row of the order below
-    for k, ngrams in enumerate(model.orders):
-        after_reachable = reachable[ngrams.history]
-        is_arc.append(after_reachable & (labels[ngrams.word] > 0))
-        is_final.append(after_reachable & (ngrams.word == end))
-        followed = ngrams.history[is_arc[k] | is_final[k]] if fold else np.flatnonzero(reachable)
-        is_state[model.first_nodes[k] + followed] = True
-        reachable = is_arc[k] | (ngrams.word == begin) if k == 0 else is_arc[k]
-    return is_state, is_arc, is_final
 
 
 def expand_backoff(g: FlatFst, phi_label: int) -> FlatFst:

@@ -46,7 +46,7 @@ from graphkit.runtime.arrays import Array, grown, offsets_of, record
 from graphkit.runtime.jit import inner, kernel, prefetch, wide
 
 _SEVERAL_WORDS = -1  # the output label of an open arc with different words below it; it ends as epsilon
-_END = 0  # With a separator, state 0 is where the last word ends without one.
+DEAD_END = 0  # With a separator, state 0 is where the last word ends without one.
 _HUGE_COST = 1e30  # It stands for infinity, which could not be subtracted when weights move up.
 _ARC_OF_G = record([("arc", "<u4"), ("state", "<i4")])
 
@@ -128,12 +128,12 @@ def _list_entries(g: FlatFst, pronunciations: PronunciationTable) -> _Entries:
     first = np.zeros(len(g.states) + 1, np.int64)
     _group_by_label(g, rows_by_label, label_first.copy(), by_label, first)
     entries = _Entries(first, np.empty(first[-1], np.uint32), np.empty(first[-1], np.int32))
-    rows = _sorted_rows(pronunciations)
+    rows = sorted_rows(pronunciations)
     _group_by_state(pronunciations.label, rows, label_first, by_label, first.copy(), entries)
     return entries
 
 
-def _sorted_rows(pronunciations: PronunciationTable) -> Array:
+def sorted_rows(pronunciations: PronunciationTable) -> Array:
     """The rows in the order of their units. As big-endian bytes, those compare as the numbers do."""
     text = pronunciations.units.astype(">u4").tobytes()
     bounds = (4 * pronunciations.offsets).tolist()
@@ -174,7 +174,7 @@ def _add_trees(
     g: FlatFst, pronunciations: PronunciationTable, entries: _Entries, work: _Work, resume: int
 ) -> tuple[int, int]:
     """Stops at the first state of G whose tree might not fit. Gives it, and the room that it needs or 0."""
-    if work.separator and work.lg.used.states == _END:
+    if work.separator and work.lg.used.states == DEAD_END:
         work.is_root[add_state(work.lg, 0.0)] = False
     offsets = pronunciations.offsets
     for source in range(resume, len(g.states)):
@@ -314,7 +314,7 @@ def _add_node(work: _Work, first: int, end: int) -> int:
             if arc.olabel == 0:
                 final = min(final, cost)
             elif cost < np.inf:
-                add_arc(work.lg, 0, arc.olabel, cost, _END)
+                add_arc(work.lg, 0, arc.olabel, cost, DEAD_END)
     for at in range(first, end):
         arc = work.open_arcs[at]
         add_arc(work.lg, arc.ilabel, arc.olabel, arc.weight, arc.next)

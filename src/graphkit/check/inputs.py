@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from graphkit.builders.ctc.inputs import choose_words, read_tlg_inputs
-from graphkit.builders.ctc.size import estimate_size
+from graphkit.builders.ctc.size import LARGE_GRAPH, estimate_size
 from graphkit.builders.hmm.families import read_system_and_words
 from graphkit.builders.hmm.size import estimate_memory
 from graphkit.builders.language import Language
@@ -55,8 +55,13 @@ def check_tlg_inputs(options: TlgOptions) -> Iterator[Finding]:
         speller.symbols[token] for token in speller.texts if not used.issuperset(speller.letters_of([token]))
     ]
     yield Finding(f"Tokens that no word uses: {_counted(unused)}")
-    size = estimate_size(language, vocabulary, options)
-    yield _size_finding(size.memory, options.max_memory, f"a graph of about {format_size(size.graph)}, and ")
+    estimate = estimate_size(language, vocabulary, options)
+    graph, memory = estimate.asked
+    yield (
+        finding := _size_finding(memory, options.max_memory, f"a graph of about {format_size(graph)}, and ")
+    )
+    if estimate.dynamic and (finding.is_problem or graph > LARGE_GRAPH):
+        yield Finding(estimate.other_method().strip())
 
 
 def _coverage(language: Language, labels: Array, unheard: Sequence[str] | None) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ from graphkit.decode.spaces.hmms import count_hmms
 from graphkit.errors import ModelError
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
 from graphkit.graph.facts import Facts
-from graphkit.graph.graph import Graph
+from graphkit.graph.graph import Graph, require_whole_fst
 from graphkit.hmm.labels import LABEL
 from graphkit.runtime.arrays import Array, offsets_of
 
@@ -30,6 +30,7 @@ def with_model(graph: Graph, model: Any, duration_scale: float, lm_weight: float
             "which has feature_size, lookahead, reset(), next_frame() and state_costs(). Add what it lacks."
         )
     if isinstance(model, HmmModel) and graph.hmms is None:
+        require_whole_fst(graph, "take a model's own HMMs")
         with blaming(model, "its HMMs"):
             hmms, labels = _linear_hmms(model.hmms, self_loops=self_loops)
         names = [*graph.units, *(str(hmm) for hmm in range(len(graph.units), len(model.hmms) + 1))]

@@ -18,7 +18,7 @@ from graphkit.fst.openfst.convert import to_openfst
 from graphkit.fst.openfst.guard import guarded
 from graphkit.fst.stored import StoredFst
 from graphkit.graph.folder import load
-from graphkit.graph.graph import Defaults, Graph, check_fst, token_texts
+from graphkit.graph.graph import Defaults, Graph, check_fst, require_whole_fst, token_texts
 from graphkit.lexicon.tokens import SPACE
 from graphkit.options.declare import Folder
 from graphkit.options.exchange import RUNTIMES, ExportOptions
@@ -37,6 +37,7 @@ def export_graph(source: Graph | Folder, options: ExportOptions) -> None:
         raise InputError(f"--for takes one of {', '.join(RUNTIMES.values)}, and --streaming only the first.")
     _check_replaceable(Path(out))
     graph = source if isinstance(source, Graph) else load(source, verify=True)
+    require_whole_fst(graph, "be exported")
     weights = graph.defaults.overridden_by(options)
     if not all(map(math.isfinite, weights)) or weights.lm_weight < 0 or weights.acoustic_scale <= 0:
         raise InputError("--lm-weight must be 0 or more, --acoustic-scale above 0, and each a finite number.")

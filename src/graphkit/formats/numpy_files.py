@@ -2,6 +2,7 @@
 
 import io
 import math
+import mmap
 import re
 import zipfile
 import zlib
@@ -21,8 +22,37 @@ _SHAPE = re.compile(rb"""['"]shape['"]: *\(((?: *\d{1,12}L? *(?:,|(?=\)))){0,8})
 _FORTRAN = re.compile(rb"""['"]fortran_order['"]: *True""")
 
 
-def read_npy(cursor: Cursor, also: Sequence[np.dtype[Any]] = ()) -> Array:
-    """An array of numbers, or of one of the types `also`."""
+class _Header(NamedTuple):
+    dtype: np.dtype[Any]
+    shape: list[int]
+    is_fortran: bool
+
+
+def read_npy(cursor: Cursor) -> Array:
+    """An array of numbers."""
+    header = _read_header(cursor, ())
+    return _shaped(cursor.array(header.dtype, math.prod(header.shape)), header)
+
+
+def view_npy(data: bytes | mmap.mmap, name: str, also: Sequence[np.dtype[Any]]) -> Array:
+    """With no copy, an array of numbers or of one of the types `also`."""
+    cursor = Cursor(io.BytesIO(data[: 2 * MAX_HEADER_BYTES]), name)
+    header = _read_header(cursor, also)
+    offset, count = cursor.file.tell(), math.prod(header.shape)
+    if offset % header.dtype.alignment or offset + count * header.dtype.itemsize != len(data):
+        raise cursor.error("damaged, as its length does not fit its header")
+    return _shaped(np.frombuffer(data, header.dtype, count, offset), header)
+
+
+def npy_header(array: Array) -> bytes:
+    """What comes before the array's values, in C order, in a .npy file."""
+    file = io.BytesIO()
+    fields = np.lib.format.header_data_from_array_1_0(array) | {"fortran_order": False}
+    np.lib.format.write_array_header_1_0(file, fields)
+    return file.getvalue()
+
+
+def _read_header(cursor: Cursor, also: Sequence[np.dtype[Any]]) -> _Header:
     magic, version = cursor.unpack("6sBx")
     if magic != NPY_MAGIC or version not in (1, 2, 3):
         raise cursor.error("not a .npy array", "Write it with numpy.save.")
@@ -37,11 +67,15 @@ def read_npy(cursor: Cursor, also: Sequence[np.dtype[Any]] = ()) -> Array:
             "Pickled objects are never loaded: save each utterance as a float array.",
         )
     shape = [int(length) for length in re.findall(rb"\d+", dimensions[1])]
-    values = cursor.array(dtype, math.prod(shape))
     if math.prod(filter(None, shape)) >> 40:  # An empty array's other dimensions are backed by no bytes.
         raise cursor.error(f"damaged, with the shape {tuple(shape)}")
-    values = values.astype(values.dtype.newbyteorder("="), copy=False)
-    return values.reshape(shape, order="F" if _FORTRAN.search(header) else "C")
+    return _Header(dtype, shape, bool(_FORTRAN.search(header)))
+
+
+def _shaped(values: Array, header: _Header) -> Array:
+    if not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    return values.reshape(header.shape, order="F" if header.is_fortran else "C")
 
 
 class Member(NamedTuple):

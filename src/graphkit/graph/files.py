@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import io
 import json
 import mmap
 import os
@@ -15,18 +14,27 @@ from typing import Any
 import numpy as np
 
 from graphkit.errors import GraphError, InputError
-from graphkit.formats.cursor import Cursor
-from graphkit.formats.numpy_files import read_npy
+from graphkit.formats.numpy_files import npy_header, view_npy
 from graphkit.formats.openfst.symbols import format_symbols
 from graphkit.fst.binary import view_const, write_const
 from graphkit.fst.flat import FlatFst
 from graphkit.hmm.labels import LABEL
+from graphkit.lm.table import ENTRY, LM_ARC, LM_STATE, SUBTREE
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.atomic import atomic_folder, check_folder_place
 
-FORMAT, VERSION = "graphkit graph", 2
+FORMAT, VERSION = "graphkit graph", 3
 MANIFEST = "graph.json"
-_WHOLE_CHECK_BYTES = 1 << 25  # A larger FST is only sampled at load, to keep the start fast.
+_WHOLE_CHECK_BYTES = 1 << 25  # A larger FST or n-gram table is only sampled at load, to keep the start fast.
+_SAMPLED_ROWS = 32
+_RECORD_TYPES = (
+    np.dtype(bool),
+    LABEL,
+    LM_STATE,
+    LM_ARC,
+    ENTRY,
+    SUBTREE,
+)  # that a .npy may hold, beside numbers
 _MADV_POPULATE_READ = 22
 REBUILD = "Copy the whole folder again, or rebuild the graph."
 
@@ -61,13 +69,22 @@ def write_files(folder: Folder, manifest: dict[str, Any], files: Mapping[str, Co
 
 def _write_file(path: Path, content: Content) -> dict[str, int]:
     """Gives its checksums."""
-    if isinstance(content, FlatFst):
-        with open(path, "wb") as file:
+    with open(path, "wb") as file:
+        if isinstance(content, FlatFst):
             write_const(content, file)
-        return {"crc32": _fst_checksum(content), "sample_crc32": _fst_sample(content)}
-    data = _npy(content) if isinstance(content, np.ndarray) else format_symbols(content)
-    path.write_bytes(data)
-    return {"crc32": zlib.crc32(data)}
+            return {"crc32": _fst_checksum(content), "sample_crc32": _fst_sample(content)}
+        if not isinstance(content, np.ndarray):
+            file.write(data := format_symbols(content))
+            return {"crc32": zlib.crc32(data)}
+        header, values = npy_header(content), np.ascontiguousarray(content).reshape(-1).view(np.uint8).data
+        file.writelines([header, values])
+        checksums = {"crc32": zlib.crc32(values, zlib.crc32(header))}
+        return checksums | {"sample_crc32": _array_sample(content)} if _is_mapped(path) else checksums
+
+
+def _is_mapped(path: Path) -> bool:
+    """Whether it is of a kind that can be too large to read."""
+    return path.suffix == ".fst" or path.name.startswith("lm.")
 
 
 def _carry_over(others: list[Path], new: Path) -> None:
@@ -93,7 +110,7 @@ def read_manifest(path: Path) -> dict[str, Any]:
 
 
 def read_files(path: Path, manifest: dict[str, Any], *, verify: bool) -> dict[str, Any]:
-    """The content of each file, by its name. FSTs are mapped into memory."""
+    """The content of each file, by its name. FSTs and the n-gram table are mapped into memory."""
     if isinstance(version := manifest.get("version"), int) and version > VERSION:
         raise GraphError(
             f"{path}: the graph has format version {version}, newer than the {VERSION} that this "
@@ -108,30 +125,39 @@ def read_files(path: Path, manifest: dict[str, Any], *, verify: bool) -> dict[st
 
 
 def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
-    try:
-        with open(path, "rb") as file:
-            is_mapped = path.suffix == ".fst" and os.fstat(file.fileno()).st_size
-            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if is_mapped else file.read()
-            if isinstance(data, mmap.mmap):
-                _map_cached_pages(file.fileno(), data)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}.") from None
+    data = _map_or_read(path)
+    is_sampled = _is_mapped(path) and len(data) > _WHOLE_CHECK_BYTES and not verify
     mismatch = InputError(f"{path}: it is damaged, or comes from another build.")
     if path.suffix == ".fst":
         fst = view_const(data, str(path))
-        if _fst_sample(fst) != sums["sample_crc32"]:
-            raise mismatch
-        if (verify or len(data) <= _WHOLE_CHECK_BYTES) and _fst_checksum(fst) != sums["crc32"]:
+        if _fst_sample(fst) != sums["sample_crc32"] or not (
+            is_sampled or _fst_checksum(fst) == sums["crc32"]
+        ):
             raise mismatch
         return fst
-    if zlib.crc32(data) != sums["crc32"]:
+    if not is_sampled and zlib.crc32(data) != sums["crc32"]:
         raise mismatch
-    if path.suffix == ".npy":
-        try:
-            return read_npy(Cursor(io.BytesIO(data), str(path)), also=(np.dtype(bool), LABEL)).copy()
-        except InputError:
-            raise mismatch from None
-    return _symbols(bytes(data))
+    if path.suffix != ".npy":
+        return _symbols(bytes(data))
+    try:
+        array = view_npy(data, str(path), also=_RECORD_TYPES)
+    except InputError:
+        raise mismatch from None
+    if is_sampled and _array_sample(array) != sums["sample_crc32"]:
+        raise mismatch
+    return array if _is_mapped(path) else array.copy()
+
+
+def _map_or_read(path: Path) -> bytes | mmap.mmap:
+    try:
+        with open(path, "rb") as file:
+            if not (_is_mapped(path) and os.fstat(file.fileno()).st_size):
+                return file.read()
+            data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            _map_cached_pages(file.fileno(), data)
+            return data
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
 
 
 def _map_cached_pages(descriptor: int, data: mmap.mmap) -> None:
@@ -149,21 +175,22 @@ def _symbols(data: bytes) -> Sequence[str]:
     return [line.rpartition(" ")[0] for line in data.decode().split("\n")[:-1]]
 
 
-def _npy(array: Array) -> bytes:
-    file = io.BytesIO()
-    np.save(file, array, allow_pickle=False)
-    return file.getvalue()
+def _rows_checksum(rows: Array, stride: int, checksum: int) -> int:
+    return zlib.crc32(np.ascontiguousarray(rows[::stride]).view(np.uint8).data, checksum)
+
+
+def _array_sample(array: Array) -> int:
+    rows = array.reshape(-1)
+    return _rows_checksum(rows, len(rows) // _SAMPLED_ROWS + 1, zlib.crc32(str(array.shape).encode()))
 
 
 def _fst_checksum(fst: FlatFst, stride: int = 1) -> int:
     checksum = zlib.crc32(str(fst.start).encode())
-    for table in (fst.states, fst.arcs):
-        checksum = zlib.crc32(np.ascontiguousarray(table[::stride]).view(np.uint8).data, checksum)
-    return checksum
+    return _rows_checksum(fst.arcs, stride, _rows_checksum(fst.states, stride, checksum))
 
 
 def _fst_sample(fst: FlatFst) -> int:
-    return _fst_checksum(fst, stride=len(fst.arcs) // 32 + 1)
+    return _fst_checksum(fst, stride=len(fst.arcs) // _SAMPLED_ROWS + 1)
 
 
 def _manifest_checksum(manifest: dict[str, Any]) -> str:

@@ -23,12 +23,15 @@ from graphkit.graph.graph import Defaults, Graph, check_fst, check_parts
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.lm.table import NgramTable
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.atomic import atomic_file
 from graphkit.runtime.checks import Misfit, require
 from graphkit.runtime.report import log
 
 _FST_FILE = {"tlg": "TLG.fst", "hclg": "HCLG.fst"}
+_LEXICON_FILE = "L.fst"  # in place of those, in a dynamic graph
+_NGRAM_FILES = [f"lm.{name}.npy" for name in NgramTable._fields]
 _UNITS_FILE = {"tlg": "tokens.txt", "hclg": "phones.txt"}
 _PRONUNCIATION_FILES = [f"spellings.{name}.npy" for name in PronunciationTable._fields]
 
@@ -50,12 +53,14 @@ def save(graph: Graph, folder: Folder) -> None:
         "notes": list(graph.notes),
     }
     files: dict[str, Content] = {
-        _FST_FILE[graph.kind]: graph.fst,
+        _LEXICON_FILE if graph.ngrams else _FST_FILE[graph.kind]: graph.fst,
         "words.txt": graph.words,
         _UNITS_FILE[graph.kind]: graph.units,
         "labels.npy": graph.labels,
         **{f"table.{name}.npy": table for name, table in _tables(graph).items()},
     }
+    if graph.ngrams:
+        files.update(zip(_NGRAM_FILES, graph.ngrams, strict=True))
     if graph.hmms:
         files["hmms.fst"] = graph.hmms
     if graph.pronunciations:
@@ -85,7 +90,7 @@ def save_defaults(folder: Folder, defaults: Defaults) -> None:
 
 
 def load(folder: Folder, *, verify: bool = False) -> Graph:
-    """Every file but the FST is checked whole. So is the FST if it is small, or with `verify`."""
+    """A large FST or n-gram table is checked whole only with `verify`. Every other file always is."""
     path = Path(folder)
     manifest = read_manifest(path)
     try:
@@ -109,9 +114,11 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
     pronunciations = None
     if _PRONUNCIATION_FILES[0] in files:
         pronunciations = PronunciationTable(*(files[name] for name in _PRONUNCIATION_FILES))
+    ngrams = NgramTable(*(files[name] for name in _NGRAM_FILES)) if _LEXICON_FILE in files else None
     graph = Graph(
         kind=kind,
-        fst=files[_FST_FILE[kind]],
+        fst=files[_LEXICON_FILE if ngrams else _FST_FILE[kind]],
+        ngrams=ngrams,
         words=files["words.txt"],
         units=files[_UNITS_FILE[kind]],
         labels=files["labels.npy"],

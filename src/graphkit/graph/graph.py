@@ -15,6 +15,7 @@ from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.conventions import WORD_START, Text, is_special
 from graphkit.lexicon.pronunciations import PronunciationTable, check_pronunciations
+from graphkit.lm.table import NgramTable, check_table, is_sound_table
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.checks import INT32_END, are_within, has_form, is_index, require
 from graphkit.runtime.memory import format_size
@@ -52,13 +53,14 @@ class Graph:
     """What users get is the subclass in `api.graph`, which can also be saved."""
 
     kind: Literal["tlg", "hclg"]
-    fst: FlatFst
+    fst: FlatFst  # the TLG or HCLG; or of a dynamic graph, L
     words: Sequence[str]  # by output label; 0 is <eps>. It may hold words that only the lexicon has.
     units: Sequence[str]  # tokens or phones; 0 is <eps>
     labels: Array  # of LABEL, by input label; row 0 is unused
     columns: int  # of a frame of scores
     defaults: Defaults
     facts: Facts = field(default_factory=Facts)
+    ngrams: NgramTable | None = None  # G, in a dynamic graph
     # Word times are found by these. Without them, times come from the separator, or else from
     # where the word labels happen to lie.
     pronunciations: PronunciationTable | None = None
@@ -87,11 +89,22 @@ class Graph:
 
     def _size(self) -> str:
         _, states, arcs = self.fst
-        size = format_size(states.nbytes + arcs.nbytes)
+        size = format_size(sum(table.nbytes for table in (states, arcs, *(self.ngrams or ()))))
+        if self.ngrams:
+            return f"Dynamic TLG: {len(arcs):,} arcs in L, {len(self.ngrams.arcs):,} in G, {size}"
         return f"{self.kind.upper()}: {len(states):,} states, {len(arcs):,} arcs, {size}"
 
     def __repr__(self) -> str:
         return f"<Graph {self._size()}>"
+
+
+def require_whole_fst(graph: Graph, purpose: str) -> None:
+    """`purpose` completes "it cannot"."""
+    if graph.ngrams:
+        raise GraphError(
+            f"A dynamic graph is composed only as it is searched, so it cannot {purpose}. "
+            "Build it with --method direct."
+        )
 
 
 def pack_omissions(omissions: Mapping[str, Omission]) -> bytes:
@@ -153,6 +166,9 @@ def check_parts(graph: Graph) -> None:
     require(are_within(labels["column"], 0, graph.columns), "labels.npy")
     require(are_within(labels["unit"], 0, num_units), "labels.npy")
     require(not is_tlg or len(labels) == num_units == graph.columns + 1, "tokens.txt")
+    if graph.ngrams:
+        require(is_tlg and facts.new_word_states and not graph.hmms, "graph.json")
+        check_table(graph.ngrams, num_words, len(graph.fst.states))
     if graph.hmms:
         require(_fst_fits(graph.hmms, len(labels), num_words) and len(graph.hmms.arcs), "hmms.fst")
     if graph.folds is not None:
@@ -177,10 +193,13 @@ def _num_lexicon_units(graph: Graph) -> int:
 
 
 def check_fst(graph: Graph, name: str = "The graph") -> None:
-    """This reads all of the FST."""
+    """This reads all of the FST, and of a dynamic graph's table."""
     num_inputs = len(graph.hmms.states) if graph.hmms else len(graph.labels)
-    if not _fst_fits(graph.fst, num_inputs, len(graph.words)):
+    num_outputs = len(graph.ngrams.entries) - 1 if graph.ngrams else len(graph.words)
+    if not _fst_fits(graph.fst, num_inputs, num_outputs):
         raise GraphError(f"{name} is damaged: its FST points outside its states or tables. Rebuild it.")
+    if graph.ngrams and not is_sound_table(graph.ngrams):
+        raise GraphError(f"{name} is damaged: its n-gram table points outside itself. Rebuild it.")
 
 
 def _fst_fits(fst: FlatFst, num_inputs: int, num_outputs: int) -> bool:

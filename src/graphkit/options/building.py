@@ -22,7 +22,7 @@ from graphkit.options.declare import (
 
 CtcTopology = Literal["full", "compact", "minimal"]
 Backoff = Literal["epsilon", "phi"]
-Method = Literal["direct", "pynini"]
+Method = Literal["direct", "dynamic", "pynini"]
 TokenSource = Source | Sequence[str] | Mapping[str, int]
 PhoneSource = Source | Sequence[str]
 Penalties = str | Sequence[float]
@@ -154,12 +154,14 @@ class TlgOptions(BuildOptions, UnknownOptions, LanguageOptions, LexiconOptions, 
     backoff: Backoff = option(
         default="epsilon",
         rule=Choice(get_args(Backoff)),
-        help="G's back-off arcs. With phi the model is exact, and a TLG far larger.",
+        help="G's back-off arcs. With phi the model is exact, and a static TLG far larger. "
+        "A dynamic one is always exact.",
     )
     method: Method = option(
         default="direct",
         rule=Choice(get_args(Method)),
-        help="With pynini, OpenFst composes, determinizes and minimizes: the same answers, slowly.",
+        help="With dynamic, the search composes the graph: a tenth of the size, and exact back-off. "
+        "With pynini, OpenFst builds what direct does, slowly.",
     )
 
 

@@ -34,6 +34,11 @@ class TlgInputs(NamedTuple):
 
 
 def read_tlg_inputs(options: TlgOptions) -> TlgInputs:
+    if options.method == "dynamic" and options.grammar is not None:
+        raise BuildError(
+            "--method dynamic is for a language model. A grammar has no back-off to gain by it, and its "
+            "graph is small. Build it with --method direct."
+        )
     if options.scores is None:
         tokens = load_tokens(options)
         return TlgInputs(tokens, load_lexicon(options, tokens.symbols), read_language(options))
@@ -62,7 +67,7 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
     tokens, lexicon, language = inputs
     if options.as_written:
         language = language.with_letters_only()
-    calls = _slots_of(language, lexicon) if options.method == "direct" else []
+    calls = _slots_of(language, lexicon) if options.method != "pynini" else []
     if options.open_vocabulary or options.allow_unknown:
         _check_unknown_options(language, options)
         if options.allow_unknown or isinstance(language.source, NgramModel):
@@ -107,8 +112,8 @@ def _slots_of(language: Language, lexicon: Lexicon | None) -> list[str]:
 
 def _check_unknown_options(language: Language, options: TlgOptions) -> None:
     is_model = isinstance(language.source, NgramModel)
-    if options.method != "direct":
-        raise BuildError("Unknown words need --method direct.")
+    if options.method == "pynini":
+        raise BuildError("Unknown words need --method direct or dynamic.")
     if options.allow_unknown and (is_model or options.open_vocabulary):
         raise BuildError(
             "--allow-unknown is for a --grammar, and --open-vocabulary for a language model. Give one."
@@ -122,11 +127,12 @@ def _check_unknown_options(language: Language, options: TlgOptions) -> None:
 def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOptions) -> Graph:
     """The graph but for its FST."""
     tokens, columns = vocabulary.tokens, len(vocabulary.tokens.symbols) - 1
-    # Under the direct method, the words that only a slot has come and go with its list.
-    in_g = vocabulary.labels[: len(language.own_words)] if options.method == "direct" else vocabulary.labels
+    # Where slots are calls, the words that only a slot has come and go with its list.
+    in_g = vocabulary.labels[: len(language.own_words)] if options.method != "pynini" else vocabulary.labels
     in_graph = np.zeros(len(vocabulary.words), bool)
     in_graph[in_g] = True
     in_graph[0] = in_graph[vocabulary.first_call :] = False
+    saved_options = {name: getattr(options, name) for name in _SAVED_OPTIONS}
     return Graph(
         kind="tlg",
         fst=NO_FST,
@@ -144,7 +150,7 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
         token_texts=pack_token_texts(tokens.texts),
         folds=_folds(vocabulary),
         omitted=pack_omissions(vocabulary.omissions),
-        options={name: getattr(options, name) for name in _SAVED_OPTIONS},
+        options=saved_options | {"backoff": "phi"} if options.method == "dynamic" else saved_options,
         inputs=input_digests(options, "tokens", "lexicon"),
         notes=tokens.notes + vocabulary.notes,
     )
@@ -165,7 +171,7 @@ def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions)
         blank=vocabulary.tokens.blank,
         separator=vocabulary.tokens.separator,
         topology=options.topology,
-        blank_loops=options.method == "direct",
+        blank_loops=options.method != "pynini",
         separated=vocabulary.speller.separated,
         any_cut=vocabulary.speller.any_cut,
         unspaced=rules.unspaced,

@@ -1,10 +1,12 @@
 """TLG = T ∘ min(det(L ∘ G)), the decoding graph of a CTC model."""
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 
 from graphkit.builders import reference
+from graphkit.builders.ctc.dynamic import make_prefix_tree, with_subtrees
 from graphkit.builders.ctc.inputs import choose_words, describe_tlg, read_tlg_inputs
 from graphkit.builders.ctc.l import compose_l
 from graphkit.builders.ctc.size import require_tlg_memory
@@ -12,10 +14,12 @@ from graphkit.builders.ctc.t import NO_LOOPS, TLG, Loops, compose_t
 from graphkit.builders.ctc.vocabulary import TokenVocabulary
 from graphkit.builders.g import expand_backoff
 from graphkit.builders.language import Language
-from graphkit.builders.lg import LG
+from graphkit.builders.lg import DEAD_END, LG
+from graphkit.builders.ngram_table import make_table
 from graphkit.fst.flat import FlatFst, from_arcs, sources
 from graphkit.graph.facts import Facts
 from graphkit.graph.graph import Graph
+from graphkit.lm.ngram import NgramModel
 from graphkit.options.building import TlgOptions
 from graphkit.runtime.report import log, step
 
@@ -30,6 +34,9 @@ def make_tlg(options: TlgOptions) -> Graph:
         log.warning(warning)
     require_tlg_memory(language, vocabulary, options)
     graph = describe_tlg(language, vocabulary, options)
+
+    if options.method == "dynamic":
+        return _with_l_and_ngrams(graph, language, vocabulary)
 
     step(2, STEPS, "Making G")
     g = _make_g(language, vocabulary, options)
@@ -47,6 +54,20 @@ def make_tlg(options: TlgOptions) -> Graph:
         lg.fst, graph.facts.blank, options.topology, first_call=vocabulary.first_call, loops=loops
     )
     return dataclasses.replace(graph, fst=tlg.fst, facts=_with_states(graph.facts, lg, tlg, options))
+
+
+def _with_l_and_ngrams(graph: Graph, language: Language, vocabulary: TokenVocabulary) -> Graph:
+    model = cast(NgramModel, language.source)
+    labels = vocabulary.labels[: len(model.words)]
+    step(2, STEPS, "Making L")
+    (lexicon, roots), entry_labels = make_prefix_tree(vocabulary, labels)
+    step(3, STEPS, "Making G")
+    table = make_table(model, labels, entry_labels)
+    step(4, STEPS, "Making the look-ahead")
+    table = with_subtrees(table, lexicon)
+    root, dead_end = int(roots[0]), DEAD_END if graph.facts.separated else None
+    facts = dataclasses.replace(graph.facts, new_word_states=(root, root + 1), dead_end=dead_end)
+    return dataclasses.replace(graph, fst=lexicon, ngrams=table, facts=facts)
 
 
 def _compose_by_pynini(g: FlatFst, vocabulary: TokenVocabulary, options: TlgOptions) -> FlatFst:
@@ -81,4 +102,4 @@ def _with_states(facts: Facts, lg: LG, tlg: TLG, options: TlgOptions) -> Facts:
     if options.grammar is None and options.backoff == "epsilon":  # Any history backs off to G's state 0.
         first, end = tlg.first[lg.roots[0] : lg.roots[0] + 2].tolist()
         facts = dataclasses.replace(facts, new_word_states=(first, end))
-    return dataclasses.replace(facts, dead_end=0) if facts.separated else facts
+    return dataclasses.replace(facts, dead_end=DEAD_END) if facts.separated else facts

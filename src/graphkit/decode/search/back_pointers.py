@@ -38,7 +38,7 @@ def starts_segment(labels: Labels, last_label: int, place: Place, arc: Arc) -> b
         return False
     if rule == STARTS or labels.leaves_phone[unsigned(last_label)]:
         return True
-    is_repeat = arc.ilabel == last_label and arc.next.state == place.state
+    is_repeat = arc.ilabel == last_label and arc.next == place and not arc.word
     return bool(rule == STARTS_UNLESS_REPEATED and not is_repeat)
 
 

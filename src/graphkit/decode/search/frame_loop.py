@@ -8,7 +8,14 @@ import numpy as np
 
 from graphkit.decode.search.back_pointers import end_segment, starts_segment
 from graphkit.decode.search.pruning import best_but_blank, best_token, skip_frame, survivor_threshold
-from graphkit.decode.search.space import AFTER_FRAMES, AMONG_FRAMES, BEFORE_FRAMES, DAMAGED, NO_CONTEXT, Place
+from graphkit.decode.search.space import (
+    AFTER_FRAMES,
+    AMONG_FRAMES,
+    BEFORE_FRAMES,
+    DAMAGED,
+    Place,
+    place_at,
+)
 from graphkit.decode.search.state import (
     CONTINUES,
     IGNORED,
@@ -106,7 +113,7 @@ def _gather_finals(search: Search) -> None:
             token.cost += frame.settings.lm_weight * final
             token.cost += frame.boost.refund(frame.boost.node_of(token))
             token.graph += final
-            frame.space.set_place(token, Place(0, NO_CONTEXT))
+            frame.space.set_place(token, place_at(0))
             frame.boost.set_node(token, 0)
             enter_draft(frame)
     _finish_frame(frame)
@@ -163,6 +170,8 @@ def expand_emitting(frame: Frame, row: Array, best_other: float) -> None:
     state.beam = min(state.beam, threshold - frame.old[state.best].cost + _BEAM_SLACK)
     listed = 0
     for turn in range(state.num_old):
+        if turn <= 1 and frame.labels.blank != NO_BLANK:  # before the best token's turn, and after it
+            frame.space.shortlist_arcs(row, _least_useful_score(frame))
         if turn % _PREFETCHED_TOKENS == 1:
             _prefetch_emitting(frame, turn - 1, best_other)
         index = _token_in_turn(turn, state.best)
@@ -171,6 +180,14 @@ def expand_emitting(frame: Frame, row: Array, best_other: float) -> None:
         if turn == 0 or listed > _BATCH or turn == state.num_old - 1:
             _take_candidates(frame, row, listed)
             listed = 0
+
+
+@inner
+def _least_useful_score(frame: Frame) -> float:
+    """With a lower score, even the best token would not get below the cutoff."""
+    settings, state = frame.settings, frame.state
+    allowed = state.cutoff + settings.word_reward + frame.boost.most_gain - frame.old[state.best].cost
+    return np.float64(-allowed / settings.acoustic_scale)
 
 
 @inner
@@ -271,7 +288,7 @@ def _take_candidates(frame: Frame, row: Array, listed: int) -> None:
             state.shared_back_pointer = NO_BACK_POINTER
         token = frame.old[unsigned(candidate.token)]
         place = frame.space.place_of(token)
-        arc = frame.space.emitting_arc(place, candidate.arc)
+        arc = frame.space.taken_arc(place, candidate.arc)
         if not frame.space.allows(token.label, place, arc):
             continue
         acoustic = -np.float64(row[labels.column[unsigned(arc.ilabel)]])

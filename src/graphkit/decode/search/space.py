@@ -1,15 +1,17 @@
 """What the search asks of a search space. `decode.spaces` has those that there are.
 
 A space numbers the arcs of each place in a row, in any way that suits it. Emitting arcs read a frame,
-and are sorted by input label; epsilon arcs read none. A space trusts no index that came from a file,
-and raises `GraphError(DAMAGED)` for one that points outside its tables.
+and a blank is the first or the last of them; epsilon arcs read none. A space trusts no index that came
+from a file, and raises `GraphError(DAMAGED)` for one that points outside its tables.
 """
 
 from typing import NamedTuple, Protocol
 
-from graphkit.runtime.arrays import Record
+from graphkit.runtime.arrays import Array, Record
+from graphkit.runtime.jit import inner
 
 NO_CONTEXT = -1
+NO_LAST_TOKEN = 0
 BEFORE_FRAMES, AMONG_FRAMES, AFTER_FRAMES = range(3)  # the stages of an utterance
 DAMAGED = (
     "The graph is damaged: an arc or state points outside it, or has a label that its "
@@ -22,6 +24,16 @@ class Place(NamedTuple):
 
     state: int
     context: int  # whatever else the space must remember, such as where a call returns; or NO_CONTEXT
+    # Only where T and G are composed during the search:
+    last_token: int  # the one that was just read; NO_LAST_TOKEN after a blank
+    history: int  # the state of G
+    lookahead: float  # what has been paid in advance for the word that is under way
+
+
+@inner
+def place_at(state: int, context: int = NO_CONTEXT, history: int = 0) -> Place:
+    """One with no last token and no look-ahead."""
+    return Place(state, context, NO_LAST_TOKEN, history, 0.0)
 
 
 class Arc(NamedTuple):
@@ -44,10 +56,17 @@ class SearchSpace(Protocol):
 
     def set_place(self, token: Record, place: Place) -> None: ...
 
+    def shortlist_arcs(self, row: Array, least_score: float) -> None:
+        """Until the next call, the space may leave out the arcs whose score in this row is lower."""
+
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""
 
-    def emitting_arc(self, place: Place, number: int) -> Arc: ...
+    def emitting_arc(self, place: Place, number: int) -> Arc:
+        """Enough to prune by: its weight may be too low, and only a blank's next place need be whole."""
+
+    def taken_arc(self, place: Place, number: int) -> Arc:
+        """The whole of an emitting arc that is not closed."""
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""

@@ -131,6 +131,10 @@ class Merging(Protocol):
 class Boosting(Protocol):
     """The bonus for phrases: `boost` has `NoBoost` and `PhraseBoost`."""
 
+    @property
+    def most_gain(self) -> float:
+        """The most that any word can earn."""
+
     def token_fields(self) -> list[tuple[str, str]]: ...
 
     def node_of(self, token: Token) -> int:

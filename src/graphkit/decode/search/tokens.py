@@ -44,6 +44,7 @@ def _find_or_add(frame: Frame, place: Place, node: int) -> int:
     state, slots = frame.state, frame.memory.slots
     mask = len(slots) - 1
     key = place.state + (place.context + 1) * 0x9E3779B1 + node * 0x85EBCA6B
+    key += place.history * 0xC2B2AE35 + place.last_token * 0x27D4EB2F
     slot = (key * HASH_FACTOR >> 32) & mask
     while slots[unsigned(slot)] >= state.stamp:
         index = wide(slots[unsigned(slot)] - state.stamp)

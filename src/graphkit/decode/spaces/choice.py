@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from graphkit.decode.search.space import NO_CONTEXT, Place, SearchSpace
+from graphkit.decode.search.space import Place, SearchSpace, place_at
+from graphkit.decode.spaces.dynamic import dynamic_space
 from graphkit.decode.spaces.hmms import hmm_space
 from graphkit.decode.spaces.static import static_space
 from graphkit.decode.spaces.subgraphs import subgraph_space
 from graphkit.graph.graph import Graph
+from graphkit.lm.table import SENTENCE_START
 
 if TYPE_CHECKING:
     from graphkit.builders.ctc.subgraphs import Subgraph
@@ -19,10 +21,11 @@ def search_space(
     """`called` has a sub-graph for each label from the graph's first call on."""
     if graph.hmms:
         return hmm_space(graph.fst, graph.hmms)
-    if called or new_words:
-        return subgraph_space(graph, called, new_words)
-    return static_space(graph.fst, graph.facts.dead_end)
+    space = (
+        dynamic_space(graph, graph.ngrams) if graph.ngrams else static_space(graph.fst, graph.facts.dead_end)
+    )
+    return subgraph_space(space, graph.facts, called, new_words) if called or new_words else space
 
 
 def start_place(graph: Graph) -> Place:
-    return Place(graph.fst.start, NO_CONTEXT)
+    return place_at(graph.fst.start, history=SENTENCE_START if graph.ngrams else 0)

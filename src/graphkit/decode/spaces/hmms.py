@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Arc, Place
+from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Arc, Place, place_at
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst
-from graphkit.runtime.arrays import Record
+from graphkit.runtime.arrays import Array, Record
 from graphkit.runtime.jit import kernel_class, unsigned, wide
 
 
@@ -35,10 +35,14 @@ class HmmSpace(NamedTuple):
         return self
 
     def place_of(self, token: Record) -> Place:
-        return Place(wide(token.state), wide(token.context))
+        return place_at(wide(token.state), wide(token.context))
 
     def set_place(self, token: Record, place: Place) -> None:
-        token.state, token.context = place
+        token.state = place.state
+        token.context = place.context
+
+    def shortlist_arcs(self, row: Array, least_score: float) -> None:
+        pass
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context != NO_CONTEXT:
@@ -52,13 +56,16 @@ class HmmSpace(NamedTuple):
         crossed = self.graph.emitting_arc(place, number >> self.entry_bits)
         if unsigned(crossed.ilabel) >= self.num_hmms or crossed.next.state < 0:
             raise GraphError(DAMAGED)
-        start = Place(crossed.ilabel, crossed.next.state)
+        start = place_at(crossed.ilabel, crossed.next.state)
         first, end = self.hmms.emitting_arcs(start)
         which = number & ((1 << self.entry_bits) - 1)
         if first + which >= end:
             return closed_arc(place)
         entry = self.hmms.emitting_arc(start, first + which)
         return Arc(entry.ilabel, crossed.word, crossed.weight + entry.weight, entry.next)
+
+    def taken_arc(self, place: Place, number: int) -> Arc:
+        return self.emitting_arc(place, number)
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         if place.context == NO_CONTEXT:
@@ -68,7 +75,7 @@ class HmmSpace(NamedTuple):
     def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
         if place.context == NO_CONTEXT:
             return self.graph.epsilon_arc(place, number, stage)
-        return Arc(0, 0, self.hmms.final_cost(place), Place(place.context, NO_CONTEXT))
+        return Arc(0, 0, self.hmms.final_cost(place), place_at(place.context))
 
     def final_cost(self, place: Place) -> float:
         return self.graph.final_cost(place) if place.context == NO_CONTEXT else np.inf

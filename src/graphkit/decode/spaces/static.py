@@ -4,7 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import AFTER_FRAMES, DAMAGED, NO_CONTEXT, Arc, Place
+from graphkit.decode.search.space import (
+    AFTER_FRAMES,
+    DAMAGED,
+    Arc,
+    Place,
+    place_at,
+)
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst
 from graphkit.runtime.arrays import Array, Record, read_only
@@ -16,7 +22,7 @@ _ARCS_A_CACHE_LINE = 4
 
 @kernel_class
 class StaticSpace(NamedTuple):
-    """An arc's number is its index in the FST. A place's context is passed on as it is."""
+    """An arc's number is its index in the FST. A place's context and history are passed on as they are."""
 
     states: Array
     arcs: Array
@@ -29,10 +35,13 @@ class StaticSpace(NamedTuple):
         return self
 
     def place_of(self, token: Record) -> Place:
-        return Place(wide(token.state), NO_CONTEXT)
+        return place_at(wide(token.state))
 
     def set_place(self, token: Record, place: Place) -> None:
         token.state = place.state
+
+    def shortlist_arcs(self, row: Array, least_score: float) -> None:
+        pass
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         _, first_emitting, end = _arc_range(self, place.state)
@@ -40,9 +49,11 @@ class StaticSpace(NamedTuple):
 
     def emitting_arc(self, place: Place, number: int) -> Arc:
         arc = self.arcs[unsigned(number)]
-        return Arc(
-            wide(arc.ilabel), wide(arc.olabel), np.float64(arc.weight), Place(wide(arc.next), place.context)
-        )
+        target = place_at(wide(arc.next), place.context, place.history)
+        return Arc(wide(arc.ilabel), wide(arc.olabel), np.float64(arc.weight), target)
+
+    def taken_arc(self, place: Place, number: int) -> Arc:
+        return self.emitting_arc(place, number)
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         first, first_emitting, _ = _arc_range(self, place.state)
@@ -58,6 +69,10 @@ class StaticSpace(NamedTuple):
         if unsigned(place.state) >= len(self.states):
             return np.inf
         return np.float64(self.states[place.state].final)
+
+    def forgetting_cost(self, place: Place) -> float:
+        """That of backing off to the empty history, which this graph does by its own arcs."""
+        return 0.0
 
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         return True

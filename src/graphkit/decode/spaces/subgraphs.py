@@ -9,21 +9,29 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import AFTER_FRAMES, BEFORE_FRAMES, NO_CONTEXT, Arc, Place
+from graphkit.decode.search.space import (
+    AFTER_FRAMES,
+    BEFORE_FRAMES,
+    NO_CONTEXT,
+    Arc,
+    Place,
+    place_at,
+)
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.fst.flat import STATE, FlatFst, join_arcs
-from graphkit.graph.graph import Graph
+from graphkit.graph.facts import Facts
 from graphkit.runtime.arrays import Array, Record, offsets_of
 from graphkit.runtime.jit import inner, kernel_class, wide
 
 if TYPE_CHECKING:
     from graphkit.builders.ctc.subgraphs import Subgraph
+    from graphkit.decode.spaces.dynamic import DynamicSpace
 
 
 class NewWordCall(NamedTuple):
     """The graph has no arc that calls the new words, so the space adds one to some of its states."""
 
-    first_state: int  # of those that the empty history became; the call returns to this one
+    first_state: int  # the call returns to this one, with the empty history
     end_state: int
     cost: float
 
@@ -32,7 +40,7 @@ class NewWordCall(NamedTuple):
 class SubgraphSpace(NamedTuple):
     """A place with a context is in `subgraphs`. A return or a call of new words is its last epsilon arc."""
 
-    graph: StaticSpace
+    graph: "StaticSpace | DynamicSpace"
     subgraphs: StaticSpace  # all of them, side by side in one FST
     is_exit: Array  # by state of `subgraphs`; in its other final states, only the input may end
     first_call: int  # the output label that calls the first sub-graph
@@ -43,56 +51,56 @@ class SubgraphSpace(NamedTuple):
     repeats_need_blank: bool  # the topology is the full one
 
     def token_fields(self) -> list[tuple[str, str]]:
-        return [("state", "i4"), ("context", "i4")]
+        return [*self.graph.token_fields(), ("context", "i4")]
 
     def for_one_thread(self) -> "SubgraphSpace":
-        return self
+        return self._replace(graph=self.graph.for_one_thread())
 
     def place_of(self, token: Record) -> Place:
-        return Place(wide(token.state), wide(token.context))
+        place = self.graph.place_of(token)
+        return Place(place.state, wide(token.context), place.last_token, place.history, place.lookahead)
 
     def set_place(self, token: Record, place: Place) -> None:
-        token.state, token.context = place
+        self.graph.set_place(token, place)
+        token.context = place.context
+
+    def shortlist_arcs(self, row: Array, least_score: float) -> None:
+        self.graph.shortlist_arcs(row, least_score)
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
-        return _fst_of(self, place).emitting_arcs(place)
+        if place.context == NO_CONTEXT:
+            return self.graph.emitting_arcs(place)
+        return self.subgraphs.emitting_arcs(place)
 
     def emitting_arc(self, place: Place, number: int) -> Arc:
-        return _fst_of(self, place).emitting_arc(place, number)
+        if place.context == NO_CONTEXT:
+            return self.graph.emitting_arc(place, number)
+        return self.subgraphs.emitting_arc(place, number)
+
+    def taken_arc(self, place: Place, number: int) -> Arc:
+        if place.context == NO_CONTEXT:
+            return self.graph.taken_arc(place, number)
+        return self.subgraphs.taken_arc(place, number)
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
-        first, end = _fst_of(self, place).epsilon_arcs(place)
-        if (
-            place.context != NO_CONTEXT
-            or self.new_words.first_state <= place.state < self.new_words.end_state
-        ):
+        if place.context != NO_CONTEXT:
+            first, end = self.subgraphs.epsilon_arcs(place)
             return first, end + 1
-        return first, end
+        first, end = self.graph.epsilon_arcs(place)
+        calls_new_words = self.new_words.first_state <= place.state < self.new_words.end_state
+        return first, end + 1 if calls_new_words else end
 
     def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
-        fst = _fst_of(self, place)
-        which_entry = 1 if stage == BEFORE_FRAMES else 0
-        _, end = fst.epsilon_arcs(place)
-        if number < end:
-            arc = fst.epsilon_arc(place, number, stage)
-            called = arc.word - self.first_call
-            if place.context == NO_CONTEXT and 0 <= called < self.num_called and arc.next.state >= 0:
-                return Arc(0, 0, arc.weight, Place(self.entries[called, which_entry], arc.next.state))
-            return arc
         if place.context == NO_CONTEXT:
-            return Arc(
-                0, 0, self.new_words.cost, Place(self.entries[-1, which_entry], self.new_words.first_state)
-            )
-        if stage == AFTER_FRAMES or self.is_exit[place.state]:
-            return Arc(0, 0, fst.final_cost(place), Place(place.context, NO_CONTEXT))
-        return closed_arc(place)
+            return _epsilon_of_graph(self, place, number, stage)
+        return _epsilon_of_subgraph(self, place, number, stage)
 
     def final_cost(self, place: Place) -> float:
         return self.graph.final_cost(place) if place.context == NO_CONTEXT else np.inf
 
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         """A call or a return leads to a state that does not know the last token, so T's rule is kept here."""
-        says_token_again = arc.ilabel == last_label and arc.next.state != place.state
+        says_token_again = arc.ilabel == last_label and arc.next != place
         return not (says_token_again and self.repeats_need_blank and arc.ilabel != self.blank)
 
     def prefetch_arcs(self, state: int, lines: int) -> None:
@@ -100,15 +108,37 @@ class SubgraphSpace(NamedTuple):
 
 
 @inner
-def _fst_of(space: SubgraphSpace, place: Place) -> StaticSpace:
-    return space.graph if place.context == NO_CONTEXT else space.subgraphs
+def _epsilon_of_graph(space: SubgraphSpace, place: Place, number: int, stage: int) -> Arc:
+    which_entry = 1 if stage == BEFORE_FRAMES else 0
+    _, end = space.graph.epsilon_arcs(place)
+    if number == end:
+        cost = space.graph.forgetting_cost(place) + space.new_words.cost
+        return Arc(0, 0, cost, place_at(space.entries[-1, which_entry], space.new_words.first_state))
+    arc = space.graph.epsilon_arc(place, number, stage)
+    called = arc.word - space.first_call
+    if 0 <= called < space.num_called and arc.next.state >= 0:
+        entry = place_at(space.entries[called, which_entry], arc.next.state, arc.next.history)
+        return Arc(0, 0, arc.weight, entry)
+    return arc
+
+
+@inner
+def _epsilon_of_subgraph(space: SubgraphSpace, place: Place, number: int, stage: int) -> Arc:
+    _, end = space.subgraphs.epsilon_arcs(place)
+    if number < end:
+        return space.subgraphs.epsilon_arc(place, number, stage)
+    if stage == AFTER_FRAMES or space.is_exit[place.state]:
+        caller = place_at(place.context, NO_CONTEXT, place.history)
+        return Arc(0, 0, space.subgraphs.final_cost(place), caller)
+    return closed_arc(place)
 
 
 def subgraph_space(
-    graph: Graph, called: Mapping[int, "Subgraph"], new_words: "Subgraph | None"
+    graph: "StaticSpace | DynamicSpace",
+    facts: Facts,
+    called: Mapping[int, "Subgraph"],
+    new_words: "Subgraph | None",
 ) -> SubgraphSpace:
-    """`called` has a sub-graph for each label from the graph's first call on."""
-    facts = graph.facts
     subgraphs = [called[label] for label in sorted(called)] + ([new_words] if new_words else [])
     first_states = offsets_of(np.array([len(one.fst.states) for one in subgraphs]))
     first_arcs = offsets_of(np.array([len(one.fst.arcs) for one in subgraphs]))
@@ -122,7 +152,7 @@ def subgraph_space(
     entries = first_states[:-1, None] + [(one.fst.start, one.first_entry) for one in subgraphs]
     first_state, end_state = facts.new_word_states if new_words and facts.new_word_states else (0, 0)
     return SubgraphSpace(
-        graph=static_space(graph.fst, facts.dead_end),
+        graph=graph,
         subgraphs=static_space(FlatFst(0, states, arcs)),
         is_exit=is_exit,
         first_call=facts.first_call or 0,

@@ -1,0 +1,80 @@
+"""The parts of a dynamic graph: L and the n-gram table. `decode.spaces.dynamic` composes them with T.
+
+L is the lexicon's prefix tree, made as LG is for a G of one state. Its output labels are the table's
+entries. An entry is output as soon as no other is left, and equal endings are shared from there on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.builders.ctc.l import compose_l
+from graphkit.builders.ctc.vocabulary import TokenVocabulary
+from graphkit.builders.lg import LG, sorted_rows
+from graphkit.fst.flat import FlatFst, from_arcs, frozen, make_arcs
+from graphkit.fst.growing import arc_range
+from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.lm.table import SUBTREE, NgramTable
+from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.runtime.jit import kernel, wide
+
+
+class PrefixTree(NamedTuple):
+    lg: LG
+    entry_labels: Array  # the word of each entry from 1 on: the pronunciations, and then the calls
+
+
+def make_prefix_tree(vocabulary: TokenVocabulary, labels: Array) -> PrefixTree:
+    """Of the words with these labels."""
+    table = vocabulary.pronunciations
+    rows = sorted_rows(table)
+    rows = rows[np.isin(table.label[rows], labels)]
+    lengths = np.diff(table.offsets)[rows]
+    by_entry = PronunciationTable(
+        label=np.arange(1, len(rows) + 1, dtype=np.int32),
+        offsets=offsets_of(lengths),
+        units=table.units[ranges(table.offsets[rows], lengths)],
+        cost=table.cost[rows],
+    )
+    entry_labels = np.append(table.label[rows], np.unique(labels[labels >= vocabulary.first_call]))
+    entries = np.arange(1, len(entry_labels) + 1)
+    loops = make_arcs(np.where(entries <= len(rows), entries, 0), entries, 0, 0)  # A call reads nothing.
+    any_entry = from_arcs(0, [0], np.zeros(len(loops)), loops)
+    return PrefixTree(compose_l(any_entry, by_entry, vocabulary.speller), entry_labels)
+
+
+def with_subtrees(table: NgramTable, lexicon: FlatFst) -> NgramTable:
+    """Note for each state of L which entries it can output next."""
+    num_entries = len(table.entries) - 1
+    unigrams = table.arcs[: table.states["first"][1]]  # one for each entry, but the end may lack one
+    unigram_cost = np.zeros(num_entries, np.float32)
+    unigram_cost[num_entries - len(unigrams) :] = unigrams["cost"]
+
+    is_final = lexicon.states["final"] < np.inf  # There the sentence's end can come, which is entry 0.
+    first = np.where(is_final, 0, num_entries)
+    last = np.zeros(len(first), np.int64)
+    least = np.full(len(first), np.inf, np.float32)
+    while _widen(frozen(lexicon), unigram_cost, first, last, least):
+        pass
+
+    is_narrow = (first > 0) & (first <= last)
+    subtrees = np.zeros(len(first), SUBTREE)
+    subtrees["first_key"][is_narrow] = table.entries["first_key"][first[is_narrow]]
+    subtrees["end_key"][is_narrow] = table.entries["first_key"][last[is_narrow] + 1]
+    subtrees["unigram_cost"][is_narrow] = least[is_narrow]
+    return table._replace(subtrees=subtrees)
+
+
+@kernel
+def _widen(lexicon: FlatFst, unigram_cost: Array, first: Array, last: Array, least: Array) -> bool:
+    """Let each state take in what its arcs lead to. Most lead to lower states, so few sweeps are needed."""
+    has_changed = False
+    for state in range(len(lexicon.states)):
+        before = first[state], last[state], least[state]
+        for at in arc_range(lexicon.states[state]):
+            entry, target = wide(lexicon.arcs[at].olabel), lexicon.arcs[at].next
+            first[state] = min(first[state], entry if entry else first[target])
+            last[state] = max(last[state], entry if entry else last[target])
+            least[state] = min(least[state], unigram_cost[entry] if entry else least[target])
+        has_changed |= before != (first[state], last[state], least[state])
+    return has_changed

@@ -1,0 +1,150 @@
+"""G as an `NgramTable`, whose layout `lm.table` explains."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from graphkit.builders.histories import COST_PER_LOG10, Histories, Roles, fold_histories, roles_of
+from graphkit.fst.flat import require_size
+from graphkit.lm.ngram import BEGIN, LOG_ZERO, NgramModel
+from graphkit.lm.table import ENTRY, LM_ARC, LM_STATE, SENTENCE_START, SUBTREE, NgramTable, minima_of
+from graphkit.runtime.arrays import Array, offsets_of, ranges
+
+_CHUNK = 1 << 16  # n-grams at a time, so that their arrays stay in the processor's cache
+
+
+class _EntriesByWord(NamedTuple):
+    """The model's word w has the entries `entry[first[w] : first[w] + counts[w]]`."""
+
+    first: Array
+    counts: Array
+    entry: Array
+
+
+def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> NgramTable:
+    """A table with no subtrees yet.
+
+    `labels[i]` is the label of the model's word i, or 0 to leave its n-grams out. `entry_labels` has the
+    word of each entry from 1 on.
+    """
+    if BEGIN not in model.words:
+        model, labels = model.with_unigrams([BEGIN], np.array([LOG_ZERO])), np.append(labels, 0)
+    roles = roles_of(model, labels > 0)
+    numbers, first_state, num_states = _number_states(model, roles)
+    histories = fold_histories(model, roles.is_state, numbers)
+
+    word_of = np.zeros(labels.max() + 1, np.int64)
+    word_of[labels] = np.arange(len(labels))
+    words = np.append(roles.end, word_of[entry_labels])  # by entry
+    entries = _make_entries(entry_labels, first_state[words[1:]], num_states[words[1:]])
+    by_word = _entries_by_word(words, len(labels))
+
+    states = _make_states(model, roles, histories, by_word)
+    arcs = np.empty(states["first"][-1], LM_ARC)
+    for order, rows in _chunks(model, roles):
+        source, own_arcs = _arcs_of(model, order, rows, histories, by_word, entries)
+        _store(arcs, states, source, own_arcs)
+    minima = minima_of(arcs["cost"])
+    return NgramTable(states, arcs, minima, minima_of(minima), entries, np.empty(0, SUBTREE))
+
+
+def _number_states(model: NgramModel, roles: Roles) -> tuple[Array, Array, Array]:
+    """Each state's number, in the nodes' order; and by word, the first and the count of those that end in it.
+
+    A word that ends any state is made a state itself, so that an arc with that word leads to one of its own.
+    """
+    first, num_words = model.first_nodes, len(model.words)
+    higher = [
+        ngrams.word[roles.is_state[first[k] : first[k + 1]]] for k, ngrams in enumerate(model.orders[1:], 2)
+    ]
+    is_unigram_state = roles.is_state[1 : 1 + num_words]
+    is_unigram_state[roles.begin] = True
+    for words in higher:
+        is_unigram_state[words] = True
+    last_word = np.concatenate([np.flatnonzero(is_unigram_state).astype(np.int32), *higher])
+    count = np.bincount(last_word, minlength=num_words)
+    count[roles.begin] = 0  # <s> ends only one state, which comes before all other words'.
+    first_state = np.where(count > 0, SENTENCE_START + 1 + offsets_of(count)[:-1], 0)
+
+    keys = np.where(last_word == roles.begin, -1, last_word).astype(np.int64) << 32
+    keys |= np.arange(1, len(keys) + 1, dtype=np.int32)
+    keys.sort()
+    numbers = np.zeros(len(keys) + 1, np.int32)
+    numbers[keys.astype(np.int32)] = np.arange(1, len(numbers), dtype=np.int32)
+    return numbers, first_state, count
+
+
+def _make_entries(labels: Array, first_state: Array, num_states: Array) -> Array:
+    """The arguments are by entry, from 1 on. A word that ends no state has one key, to the empty history."""
+    first_key = offsets_of(np.append(1, np.maximum(num_states, 1)))
+    require_size(0, first_key[-1])
+    entries = np.zeros(len(first_key), ENTRY)
+    entries["first_key"] = first_key
+    entries["word"][1:-1] = labels
+    entries["first_state"][1:-1] = first_state
+    return entries
+
+
+def _entries_by_word(words: Array, num_words: int) -> _EntriesByWord:
+    """`words` has the word of each entry; -1 for the end of a model that has no </s>."""
+    entry = np.argsort(words, kind="stable")[np.count_nonzero(words < 0) :]
+    count = np.bincount(words[entry], minlength=num_words)
+    return _EntriesByWord(offsets_of(count)[:-1], count, entry)
+
+
+def _chunks(model: NgramModel, roles: Roles) -> Iterator[tuple[int, Array]]:
+    """An order's index, and some of its rows that get arcs. A history's rows are never parted."""
+    for order, ngrams in enumerate(model.orders):
+        starts = np.unique(np.searchsorted(ngrams.history, ngrams.history[::_CHUNK])).tolist()
+        for start, end in itertools.pairwise([*starts, len(ngrams.history)]):
+            is_kept = roles.is_arc[order][start:end] | roles.is_final[order][start:end]
+            if is_kept.any():
+                yield order, start + np.flatnonzero(is_kept)
+
+
+def _runs(values: Array) -> Array:
+    """Where each run of equal values starts."""
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
+
+
+def _make_states(model: NgramModel, roles: Roles, histories: Histories, by_word: _EntriesByWord) -> Array:
+    counts = np.zeros(len(histories.shorter), np.uint32)
+    for order, rows in _chunks(model, roles):
+        ngrams = model.orders[order]
+        starts = _runs(history := ngrams.history[rows])
+        source = histories.state[model.first_nodes[order] :][history[starts]]
+        counts[source] = np.add.reduceat(by_word.counts[ngrams.word[rows]], starts)
+    require_size(len(counts), int(counts.sum(dtype=np.int64)))
+    states = np.zeros(len(counts) + 1, LM_STATE)
+    np.cumsum(counts, out=states["first"][1:])
+    states["backoff"][:-1] = histories.backoff
+    states["shorter"][:-1] = histories.shorter
+    return states
+
+
+def _arcs_of(
+    model: NgramModel, order: int, rows: Array, histories: Histories, by_word: _EntriesByWord, entries: Array
+) -> tuple[Array, Array]:
+    """An arc for each entry of each of these n-grams' words, and the state that each one leaves."""
+    ngrams = model.orders[order]
+    words = ngrams.word[rows]
+    counts = by_word.counts[words]
+    entry = by_word.entry[ranges(by_word.first[words], counts)]
+    rows = np.repeat(rows, counts)
+    nodes = model.first_nodes[order + 1] + rows
+    own = entries.take(entry)
+    arcs = np.empty(len(rows), LM_ARC)
+    arcs["key"] = own["first_key"] + (histories.state[nodes] - own["first_state"])
+    # Nothing follows the sentence's end, so its back-off weight is never paid.
+    arcs["cost"] = ngrams.logprob[rows] * COST_PER_LOG10 + np.where(own["word"], histories.detour[nodes], 0)
+    return histories.state[model.first_nodes[order] :][ngrams.history[rows]], arcs
+
+
+def _store(arcs: Array, states: Array, source: Array, own_arcs: Array) -> None:
+    """Put all the arcs of some states in their places, sorted by key."""
+    order = np.argsort(source.astype(np.int64) << 32 | own_arcs["key"])
+    starts = _runs(source := source[order])
+    places = ranges(states["first"][source[starts]], np.diff(starts, append=len(source)))
+    arcs.view(np.int64)[places] = own_arcs.view(np.int64)[order]  # numpy would copy them field by field.

@@ -1,0 +1,194 @@
+"""The search space of a dynamic graph, which composes T, L and G as it is searched.
+
+A place is a state of L, the token that was just read, and a history of G. Within a word, a path has paid
+its *look-ahead*: the least that any word which it may still become would cost. An arc costs the rise in that.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, NO_LAST_TOKEN, Arc, Place, place_at
+from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
+from graphkit.errors import GraphError
+from graphkit.graph.graph import Graph
+from graphkit.lm.table import EMPTY_HISTORY, NgramTable
+from graphkit.lm.table_search import Step, cost_of_forgetting, ending_cost, enter_subtree, follow_entry
+from graphkit.runtime.arrays import Array, Record, read_only, record
+from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
+
+_BLANK, _REPEAT, _OF_L = range(3)  # the ranks of T's two arcs among a place's, and of the first of L's
+_SHORTLISTED = 2**31 - 1  # in an arc's number, in place of an index into L's arcs
+_ALL = -1  # the size of the shortlist while there is none
+
+_MEMO_BITS = 15
+_MEMO = record(
+    [
+        ("history", "i4"),  # where the step starts, plus 1; so 0 in a row that is free
+        ("goal", "i4"),  # the entry that it follows; or if negative, ~ the state of L whose subtree it enters
+        ("cost", "f4"),
+        ("next_history", "i4"),
+        ("lookahead", "f4"),
+    ]
+)
+
+
+@kernel_class
+class DynamicSpace(NamedTuple):
+    """An emitting arc's number is the index of its state's first arc in L, followed by 32 bits of rank."""
+
+    lexicon: StaticSpace  # L, whose output labels are entries of the table
+    ngrams: NgramTable
+    root: int  # the state of L between words
+    blank: int
+    has_repeats: bool  # a token may be held over several frames
+    repeats_need_blank: bool  # to be read anew
+    memo: Array  # of _MEMO: the latest step of G that had each hash
+    shortlist: Array  # its size, and then the indices of the root's arcs that this frame's scores leave
+
+    def token_fields(self) -> list[tuple[str, str]]:
+        return [("state", "i4"), ("last_token", "i4"), ("history", "i4"), ("lookahead", "f4")]
+
+    def for_one_thread(self) -> "DynamicSpace":
+        first, end = self.lexicon.emitting_arcs(place_at(self.root))
+        shortlist = np.full(1 + end - first, _ALL, np.int64)
+        return self._replace(memo=np.zeros(1 << _MEMO_BITS, _MEMO), shortlist=shortlist)
+
+    def place_of(self, token: Record) -> Place:
+        return Place(
+            wide(token.state),
+            NO_CONTEXT,
+            wide(token.last_token),
+            wide(token.history),
+            np.float64(token.lookahead),
+        )
+
+    def set_place(self, token: Record, place: Place) -> None:
+        token.state = place.state
+        token.last_token = place.last_token
+        token.history = place.history
+        token.lookahead = place.lookahead
+
+    def shortlist_arcs(self, row: Array, least_score: float) -> None:
+        """Every history has all of the root's arcs, and a subword model's root has thousands."""
+        size = _ALL
+        if least_score > -np.inf:
+            size = 0
+            first, end = self.lexicon.emitting_arcs(place_at(self.root))
+            for index in range(first, end):
+                column = min(unsigned(self.lexicon.arcs[unsigned(index)].ilabel - 1), unsigned(len(row) - 1))
+                self.shortlist[1 + size] = index
+                size += row[column] >= least_score
+        self.shortlist[0] = size
+
+    def emitting_arcs(self, place: Place) -> tuple[int, int]:
+        if place.state == self.root and self.shortlist[0] != _ALL:
+            return _SHORTLISTED << 32, (_SHORTLISTED << 32) + _OF_L + self.shortlist[0]
+        first, end = self.lexicon.emitting_arcs(place)
+        return first << 32, (first << 32) + _OF_L + end - first
+
+    def emitting_arc(self, place: Place, number: int) -> Arc:
+        rank = number & 0xFFFFFFFF
+        if rank < _OF_L:
+            return _arc_of_t(self, place, rank)
+        arc = self.lexicon.emitting_arc(place, _index_in_l(self, number))
+        is_barred = self.repeats_need_blank & (arc.ilabel == place.last_token)
+        return Arc(arc.ilabel, _word_of(self, arc.word), np.inf if is_barred else arc.weight, arc.next)
+
+    def taken_arc(self, place: Place, number: int) -> Arc:
+        rank = number & 0xFFFFFFFF
+        if rank < _OF_L:
+            return _arc_of_t(self, place, rank)
+        arc = self.lexicon.emitting_arc(place, _index_in_l(self, number))
+        return _composed(self, place, arc, arc.ilabel if self.has_repeats else NO_LAST_TOKEN)
+
+    def epsilon_arcs(self, place: Place) -> tuple[int, int]:
+        return self.lexicon.epsilon_arcs(place)
+
+    def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
+        arc = self.lexicon.epsilon_arc(place, number, stage)
+        return _composed(self, place, arc, place.last_token) if arc.weight < np.inf else arc
+
+    def final_cost(self, place: Place) -> float:
+        cost = self.lexicon.final_cost(place)
+        return cost + ending_cost(self.ngrams, place.history) if cost < np.inf else cost
+
+    def forgetting_cost(self, place: Place) -> float:
+        return cost_of_forgetting(self.ngrams, place.history)
+
+    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
+        return True
+
+    def prefetch_arcs(self, state: int, lines: int) -> None:
+        self.lexicon.prefetch_arcs(state, lines)
+
+
+def dynamic_space(graph: Graph, ngrams: NgramTable) -> DynamicSpace:
+    """It can be searched once `for_one_thread` has given it memory."""
+    facts = graph.facts
+    root, _ = cast(tuple[int, int], facts.new_word_states)
+    return DynamicSpace(
+        lexicon=static_space(graph.fst, facts.dead_end),
+        ngrams=NgramTable(*map(read_only, ngrams)),
+        root=root,
+        blank=facts.blank,
+        has_repeats=facts.topology != "minimal",
+        repeats_need_blank=facts.topology == "full",
+        memo=np.empty(0, _MEMO),
+        shortlist=np.empty(0, np.int64),
+    )
+
+
+@inner
+def _arc_of_t(space: DynamicSpace, place: Place, rank: int) -> Arc:
+    """A blank, or the last token again. Neither moves in L or in G."""
+    if rank == _BLANK:
+        after_blank = Place(place.state, place.context, NO_LAST_TOKEN, place.history, place.lookahead)
+        return Arc(space.blank, 0, 0.0, after_blank)
+    return closed_arc(place) if place.last_token == NO_LAST_TOKEN else Arc(place.last_token, 0, 0.0, place)
+
+
+@inner
+def _index_in_l(space: DynamicSpace, number: int) -> int:
+    first, position = number >> 32, (number & 0xFFFFFFFF) - _OF_L
+    return wide(space.shortlist[unsigned(1 + position)]) if first == _SHORTLISTED else first + position
+
+
+@inner
+def _word_of(space: DynamicSpace, entry: int) -> int:
+    entries = space.ngrams.entries
+    return wide(entries[min(unsigned(entry), unsigned(len(entries) - 1))].word)
+
+
+@inner
+def _composed(space: DynamicSpace, place: Place, arc: Arc, last_token: int) -> Arc:
+    """An arc of L, with the step that G takes along it."""
+    step = _step_of_g(space, place.history, arc.word, arc.next.state)
+    target = Place(arc.next.state, place.context, last_token, step.history, step.lookahead)
+    weight = arc.weight + step.cost + step.lookahead - place.lookahead
+    return Arc(arc.ilabel, _word_of(space, arc.word), weight, target)
+
+
+@inner
+def _step_of_g(space: DynamicSpace, history: int, entry: int, state: int) -> Step:
+    """Along an arc that outputs this entry, or none, and leads to this state of L."""
+    if unsigned(state) >= len(space.ngrams.subtrees):
+        raise GraphError(DAMAGED)
+    subtree = space.ngrams.subtrees[unsigned(state)]
+    if not entry and (history == EMPTY_HISTORY or not subtree.end_key):
+        return Step(0.0, history, np.float64(subtree.unigram_cost))
+    goal = entry if entry else ~state
+    known = space.memo[unsigned(history * 0x9E3779B1 + goal * 0x85EBCA6B) >> (32 - _MEMO_BITS)]
+    if known.history != history + 1 or known.goal != goal:
+        if entry:
+            step = follow_entry(space.ngrams, history, entry)
+        else:
+            step = enter_subtree(space.ngrams, history, subtree)
+        if not step.cost < np.inf:
+            raise GraphError(DAMAGED)
+        known.history = history + 1
+        known.goal = goal
+        known.cost = step.cost
+        known.next_history = step.history
+        known.lookahead = step.lookahead
+    return Step(np.float64(known.cost), wide(known.next_history), np.float64(known.lookahead))
