@@ -9,10 +9,12 @@ import numpy as np
 from graphkit.builders.histories import COST_PER_LOG10, Histories, Roles, fold_histories, roles_of
 from graphkit.fst.flat import require_size
 from graphkit.lm.ngram import BEGIN, LOG_ZERO, NgramModel
-from graphkit.lm.table import ENTRY, LM_ARC, LM_STATE, SENTENCE_START, SUBTREE, NgramTable, minima_of
-from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.lm.table import LM_ARC, LM_STATE, SENTENCE_START, SUBTREE, NgramTable, minima_of
+from graphkit.runtime.arrays import Array, offsets_of, ranges, record
 
 _CHUNK = 1 << 16  # n-grams at a time, so that their arrays stay in the processor's cache
+
+_ENTRY = record([("first_key", "u4"), ("first_state", "i4")])
 
 
 class _EntriesByWord(NamedTuple):
@@ -23,11 +25,11 @@ class _EntriesByWord(NamedTuple):
     entry: Array
 
 
-def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> NgramTable:
-    """A table with no subtrees yet.
+def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> tuple[NgramTable, Array]:
+    """A table with no subtrees yet; and the `first_key` and `first_state` of each entry, and of one more.
 
     `labels[i]` is the label of the model's word i, or 0 to leave its n-grams out. `entry_labels` has the
-    word of each entry from 1 on.
+    word of each entry from 1 on. Entry 0 is </s>.
     """
     if BEGIN not in model.words:
         model, labels = model.with_unigrams([BEGIN], np.array([LOG_ZERO])), np.append(labels, 0)
@@ -38,7 +40,7 @@ def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> NgramTa
     word_of = np.zeros(labels.max() + 1, np.int64)
     word_of[labels] = np.arange(len(labels))
     words = np.append(roles.end, word_of[entry_labels])  # by entry
-    entries = _make_entries(entry_labels, first_state[words[1:]], num_states[words[1:]])
+    entries = _make_entries(first_state[words[1:]], num_states[words[1:]])
     by_word = _entries_by_word(words, len(labels))
 
     states = _make_states(model, roles, histories, by_word)
@@ -47,7 +49,7 @@ def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> NgramTa
         source, own_arcs = _arcs_of(model, order, rows, histories, by_word, entries)
         _store(arcs, states, source, own_arcs)
     minima = minima_of(arcs["cost"])
-    return NgramTable(states, arcs, minima, minima_of(minima), entries, np.empty(0, SUBTREE))
+    return NgramTable(states, arcs, minima, minima_of(minima), np.empty(0, SUBTREE)), entries
 
 
 def _number_states(model: NgramModel, roles: Roles) -> tuple[Array, Array, Array]:
@@ -76,13 +78,12 @@ def _number_states(model: NgramModel, roles: Roles) -> tuple[Array, Array, Array
     return numbers, first_state, count
 
 
-def _make_entries(labels: Array, first_state: Array, num_states: Array) -> Array:
+def _make_entries(first_state: Array, num_states: Array) -> Array:
     """The arguments are by entry, from 1 on. A word that ends no state has one key, to the empty history."""
     first_key = offsets_of(np.append(1, np.maximum(num_states, 1)))
     require_size(0, first_key[-1])
-    entries = np.zeros(len(first_key), ENTRY)
+    entries = np.zeros(len(first_key), _ENTRY)
     entries["first_key"] = first_key
-    entries["word"][1:-1] = labels
     entries["first_state"][1:-1] = first_state
     return entries
 
@@ -138,7 +139,7 @@ def _arcs_of(
     arcs = np.empty(len(rows), LM_ARC)
     arcs["key"] = own["first_key"] + (histories.state[nodes] - own["first_state"])
     # Nothing follows the sentence's end, so its back-off weight is never paid.
-    arcs["cost"] = ngrams.logprob[rows] * COST_PER_LOG10 + np.where(own["word"], histories.detour[nodes], 0)
+    arcs["cost"] = ngrams.logprob[rows] * COST_PER_LOG10 + np.where(entry, histories.detour[nodes], 0)
     return histories.state[model.first_nodes[order] :][ngrams.history[rows]], arcs
 
 

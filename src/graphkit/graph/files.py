@@ -19,7 +19,7 @@ from graphkit.formats.openfst.symbols import format_symbols
 from graphkit.fst.binary import view_const, write_const
 from graphkit.fst.flat import FlatFst
 from graphkit.hmm.labels import LABEL
-from graphkit.lm.table import ENTRY, LM_ARC, LM_STATE, SUBTREE
+from graphkit.lm.table import LM_ARC, LM_STATE, SUBTREE
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.atomic import atomic_folder, check_folder_place
 
@@ -32,7 +32,6 @@ _RECORD_TYPES = (
     LABEL,
     LM_STATE,
     LM_ARC,
-    ENTRY,
     SUBTREE,
 )  # that a .npy may hold, beside numbers
 _MADV_POPULATE_READ = 22

@@ -168,7 +168,7 @@ def check_parts(graph: Graph) -> None:
     require(not is_tlg or len(labels) == num_units == graph.columns + 1, "tokens.txt")
     if graph.ngrams:
         require(is_tlg and facts.new_word_states and not graph.hmms, "graph.json")
-        check_table(graph.ngrams, num_words, len(graph.fst.states))
+        check_table(graph.ngrams, len(graph.fst.arcs))
     if graph.hmms:
         require(_fst_fits(graph.hmms, len(labels), num_words) and len(graph.hmms.arcs), "hmms.fst")
     if graph.folds is not None:
@@ -195,10 +195,9 @@ def _num_lexicon_units(graph: Graph) -> int:
 def check_fst(graph: Graph, name: str = "The graph") -> None:
     """This reads all of the FST, and of a dynamic graph's table."""
     num_inputs = len(graph.hmms.states) if graph.hmms else len(graph.labels)
-    num_outputs = len(graph.ngrams.entries) - 1 if graph.ngrams else len(graph.words)
-    if not _fst_fits(graph.fst, num_inputs, num_outputs):
+    if not _fst_fits(graph.fst, num_inputs, len(graph.words)):
         raise GraphError(f"{name} is damaged: its FST points outside its states or tables. Rebuild it.")
-    if graph.ngrams and not is_sound_table(graph.ngrams):
+    if graph.ngrams and not is_sound_table(graph.ngrams, graph.fst.arcs["olabel"] > 0):
         raise GraphError(f"{name} is damaged: its n-gram table points outside itself. Rebuild it.")
 
 

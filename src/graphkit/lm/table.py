@@ -1,12 +1,12 @@
 """An n-gram model as the table that a dynamic graph is searched with. `table_search` looks words up in it.
 
 A *state* is a history, and has an arc for each entry that follows it. An *entry* is one pronunciation of
-a word, or a call, or the sentence's end. Entries are numbered in the order of their spelling, so the words
-under a node of the lexicon's prefix tree are a range of entries.
+a word, or a call. Entries are in the order of their spelling, so those under an arc of the lexicon's
+prefix tree are in a row.
 
 An arc's *key* names both its entry and its next state. States are numbered by their last word, so those
 that a word can lead to are in a row, and each entry owns a row of keys of that length. A state's arcs are
-sorted by key, which also sorts them by entry.
+sorted by key, which also sorts them by entry. So a subtree of the lexicon is one range of each state's arcs.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from graphkit.runtime.arrays import Array, record
 from graphkit.runtime.checks import LEAST_COST, are_within, has_form, require
 
 EMPTY_HISTORY, SENTENCE_START = 0, 1  # states
-SENTENCE_END = 0  # its entry
+END_KEY = 0  # of the arcs for </s>
 BLOCK = 16  # how many costs one minimum stands for
 
 LM_STATE = record(
@@ -28,18 +28,15 @@ LM_STATE = record(
     ]
 )
 LM_ARC = record([("key", "<u4"), ("cost", "<f4")])
-ENTRY = record(
-    [
-        ("word", "<i4"),  # its label
-        ("first_key", "<u4"),
-        ("first_state", "<i4"),  # the state that its first key leads to
-    ]
-)
 SUBTREE = record(
     [
-        ("first_key", "<u4"),  # the keys of the entries that can come next
-        ("end_key", "<u4"),  # 0 where that is any entry, as between words
+        ("first_key", "<u4"),  # the keys of the entries that lie beyond an arc of L
+        ("end_key", "<u4"),  # 0 once the word has been output
         ("unigram_cost", "<f4"),  # the least that one of them costs after the empty history
+        (
+            "first_state",
+            "<i4",
+        ),  # if the arc outputs a word: the state of its first key, which is its unigram's
     ]
 )
 
@@ -49,8 +46,7 @@ class NgramTable(NamedTuple):
     arcs: Array  # of LM_ARC
     minima: Array  # the least cost of each whole BLOCK of arcs
     block_minima: Array  # the least of each whole BLOCK of `minima`
-    entries: Array  # of ENTRY, and one more row, whose `first_key` is the number of keys
-    subtrees: Array  # of SUBTREE, by state of L
+    subtrees: Array  # of SUBTREE, by arc of L
 
 
 def minima_of(costs: Array) -> Array:
@@ -62,30 +58,27 @@ def minima_of(costs: Array) -> Array:
     return minima
 
 
-def check_table(table: NgramTable, num_words: int, num_lexicon_states: int) -> None:
-    """Raises `Misfit` unless the arrays fit together. States and arcs are checked as they are searched."""
-    states, arcs, minima, block_minima, entries, subtrees = table
+def check_table(table: NgramTable, num_lexicon_arcs: int) -> None:
+    """Raises `Misfit` unless the arrays have shapes that fit. The search checks the values that it reads."""
+    states, arcs, minima, block_minima, subtrees = table
     require(states.dtype == LM_STATE and states.ndim == 1 and len(states) > 2, "lm.states.npy")
     require(arcs.dtype == LM_ARC and arcs.shape == (states["first"][-1],), "lm.arcs.npy")
     require(has_form(minima, "f4", (len(arcs) // BLOCK,)), "lm.minima.npy")
     require(has_form(block_minima, "f4", (len(minima) // BLOCK,)), "lm.block_minima.npy")
-    require(entries.dtype == ENTRY and entries.ndim == 1 and len(entries) > 1, "lm.entries.npy")
-    require(are_within(entries["word"][1:-1], 1, num_words), "lm.entries.npy")
-    num_keys = np.diff(entries["first_key"].astype(np.int64))
-    last_states = entries["first_state"][:-1] + num_keys - 1
-    require(num_keys.min() > 0 and entries["first_state"].min() >= 0, "lm.entries.npy")
-    require(last_states.max() < len(states) - 1, "lm.entries.npy")
-    require(subtrees.dtype == SUBTREE and subtrees.shape == (num_lexicon_states,), "lm.subtrees.npy")
-    require(are_within(subtrees["unigram_cost"], LEAST_COST, np.inf), "lm.subtrees.npy")
+    require(subtrees.dtype == SUBTREE and subtrees.shape == (num_lexicon_arcs,), "lm.subtrees.npy")
 
 
-def is_sound_table(table: NgramTable) -> bool:
-    """Whether the states and arcs of a checked table point inside it. This reads all of them."""
-    first = table.states["first"]
+def is_sound_table(table: NgramTable, outputs_word: Array) -> bool:
+    """Whether every state that it names is one of its own, and every cost a number. This reads all of it.
+
+    `outputs_word` is by arc of L.
+    """
+    first, words = table.states["first"], table.subtrees[outputs_word]
+    last_states = words["first_state"].astype(np.int64) + words["end_key"] - words["first_key"] - 1
+    states = table.states["shorter"], words["first_state"], last_states
+    costs = table.states["backoff"], table.arcs["cost"], table.subtrees["unigram_cost"]
     return bool(
         np.all(first[:-1] <= first[1:])
-        and are_within(table.states["shorter"], 0, len(first) - 1)
-        and are_within(table.states["backoff"], LEAST_COST, np.inf)
-        and are_within(table.arcs["key"], 0, table.entries["first_key"][-1])
-        and are_within(table.arcs["cost"], LEAST_COST, np.inf)
+        and all(are_within(some, 0, len(first) - 1) for some in states)
+        and all(are_within(some, LEAST_COST, np.inf) for some in (*costs, table.minima, table.block_minima))
     )

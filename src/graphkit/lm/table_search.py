@@ -1,4 +1,4 @@
-"""Looking up in an `NgramTable`, with exact back-off: one entry's cost, or the least of a subtree's."""
+"""Following an arc of L in an `NgramTable`, with exact back-off."""
 
 from typing import NamedTuple
 
@@ -6,47 +6,98 @@ import numpy as np
 
 from graphkit.errors import GraphError
 from graphkit.lm.ngram import MAX_ORDER
-from graphkit.lm.table import BLOCK, EMPTY_HISTORY, SENTENCE_END, NgramTable
-from graphkit.runtime.arrays import Array, Record
+from graphkit.lm.table import BLOCK, EMPTY_HISTORY, END_KEY, NgramTable
+from graphkit.runtime.arrays import Array, Record, record
 from graphkit.runtime.jit import inner, unsigned, wide
 
 DAMAGED_TABLE = "The graph is damaged: its n-gram table points outside itself. Copy it again, or rebuild it."
+_MOST_SCANNED = 16  # arcs; more are searched by halves, and the result is kept in the memo
+_MEMO_BITS = 14
+_MEMO = record([("history", "i4"), ("subtree", "i4"), ("cost", "f4"), ("first", "u4"), ("end", "u4")])
+
+
+class Lookahead(NamedTuple):
+    """What is known of the words that a path may still become. Between words, all of it is 0."""
+
+    cost: float  # the least of theirs
+    first: int  # the range of the history's own arcs that are for them
+    end: int
 
 
 class Step(NamedTuple):
-    """A move from one history to another."""
+    """What G does along an arc of L."""
 
-    cost: float
+    cost: float  # of backing off, and of the word if one is output
     history: int
-    lookahead: float  # the least that the word which is under way will cost from there; else 0
+    lookahead: Lookahead
+
+
+def empty_memo() -> Array:
+    """Room for the latest search of a large range that had each hash. Its rows name the empty history."""
+    return np.zeros(1 << _MEMO_BITS, _MEMO)
 
 
 @inner
-def follow_entry(table: NgramTable, history: int, entry: int) -> Step:
-    """Back off until a history has the entry, and take its arc. It costs infinity if none has."""
-    if unsigned(entry) >= len(table.entries) - 1:
-        raise GraphError(DAMAGED_TABLE)
-    own = table.entries[unsigned(entry)]
-    end_key = table.entries[unsigned(entry + 1)].first_key
-    cost = 0.0
+def no_lookahead() -> Lookahead:
+    return Lookahead(0.0, 0, 0)
+
+
+@inner
+def follow_arc(
+    table: NgramTable, memo: Array, history: int, known: Lookahead, number: int, outputs_word: bool
+) -> Step:
+    """Along the arc of L that has this number, from a place with this history and look-ahead.
+
+    It backs off while the history has no arc in the subtree, as each word there would. That lets paths
+    with different histories merge. The look-ahead is the least over the history that is left, and all
+    that this one backs off to.
+    """
+    subtree = table.subtrees[unsigned(number)]
+    if not subtree.end_key:
+        return Step(0.0, history, no_lookahead())
+    paid = 0.0  # for backing off to `kept`
+    further = 0.0  # and from there to `history`
+    kept = EMPTY_HISTORY
+    ahead = Lookahead(np.inf, 0, 0)
+    first, end = known.first, known.end
     for _ in range(MAX_ORDER):
-        first, end = _arc_range(table, history)
-        at = _first_not_below(table.arcs, first, end, own.first_key)
-        if at < end and own.first_key <= table.arcs[unsigned(at)].key < end_key:
-            arc = table.arcs[unsigned(at)]
-            return Step(cost + arc.cost, wide(own.first_state) + wide(arc.key) - wide(own.first_key), 0.0)
         if history == EMPTY_HISTORY:
-            return Step(np.inf, history, 0.0)
-        cost += table.states[unsigned(history)].backoff
-        history = wide(table.states[unsigned(history)].shorter)
+            if outputs_word:
+                return Step(paid + subtree.unigram_cost, wide(subtree.first_state), no_lookahead())
+            least = np.float32(min(ahead.cost, further + subtree.unigram_cost))  # as a token holds it
+            return Step(paid, kept, Lookahead(np.float64(least), ahead.first, ahead.end))
+        if end == 0:
+            first, end = _arc_range(table, history)
+        own = _own_arcs(table, memo, history, first, end, number)
+        if kept != EMPTY_HISTORY:
+            ahead = Lookahead(min(ahead.cost, further + own.cost), ahead.first, ahead.end)
+        elif own.first < own.end:
+            if outputs_word:
+                offset = wide(table.arcs[unsigned(own.first)].key) - wide(subtree.first_key)
+                return Step(paid + own.cost, subtree.first_state + offset, no_lookahead())
+            kept, ahead = history, own
+        state = table.states[unsigned(history)]
+        if kept == EMPTY_HISTORY:
+            paid += state.backoff
+        else:
+            further += state.backoff
+        history, end = wide(state.shorter), 0
     raise GraphError(DAMAGED_TABLE)
 
 
 @inner
 def ending_cost(table: NgramTable, history: int) -> float:
     """A model that has no </s> may end anywhere at no cost."""
-    cost = follow_entry(table, history, SENTENCE_END).cost
-    return cost if cost < np.inf else 0.0
+    cost = 0.0
+    for _ in range(MAX_ORDER):
+        first, end = _arc_range(table, history)
+        if first < end and table.arcs[first].key == END_KEY:
+            return cost + np.float64(table.arcs[first].cost)
+        if history == EMPTY_HISTORY:
+            return 0.0
+        cost += table.states[history].backoff
+        history = wide(table.states[history].shorter)
+    raise GraphError(DAMAGED_TABLE)
 
 
 @inner
@@ -63,38 +114,33 @@ def cost_of_forgetting(table: NgramTable, history: int) -> float:
 
 
 @inner
-def enter_subtree(table: NgramTable, history: int, subtree: Record) -> Step:
-    """Back off while the history has no arc for any of the subtree's entries, as each of them would.
-
-    That lets paths with different histories merge. The look-ahead is the least over the history that is
-    left and all that it backs off to.
-    """
-    paid = 0.0
-    kept = history
-    least = np.inf
-    further = 0.0  # the cost of backing off from `kept` to `history`
-    for _ in range(MAX_ORDER):
-        if history == EMPTY_HISTORY:
-            return Step(paid, kept, min(least, further + subtree.unigram_cost))
-        least = min(least, further + _least_own_cost(table, history, subtree))
-        state = table.states[unsigned(history)]
-        history = wide(state.shorter)
-        if least == np.inf:
-            paid += state.backoff
-            kept = history
-        else:
-            further += state.backoff
-    raise GraphError(DAMAGED_TABLE)
+def _own_arcs(table: NgramTable, memo: Array, history: int, first: int, end: int, number: int) -> Lookahead:
+    """Those of a history's arcs that are in a subtree. They lie between `first` and `end`."""
+    subtree = table.subtrees[unsigned(number)]
+    if end - first <= _MOST_SCANNED:
+        return _scan(table.arcs, first, end, subtree)
+    known = memo[unsigned(history * 0x9E3779B1 + number * 0x85EBCA6B) >> (32 - _MEMO_BITS)]
+    if known.history != history or known.subtree != number:
+        first, end = _search(table.arcs, first, end, subtree)
+        known.history = history
+        known.subtree = number
+        known.cost = _least_cost(table, first, end)
+        known.first = first
+        known.end = end
+    return Lookahead(np.float64(known.cost), wide(known.first), wide(known.end))
 
 
 @inner
-def _least_own_cost(table: NgramTable, history: int, subtree: Record) -> float:
-    """Of the history's own arcs for the subtree's entries; infinity if it has none."""
-    first, end = _arc_range(table, history)
-    first = _first_not_below(table.arcs, first, end, subtree.first_key)
-    if first == end or table.arcs[unsigned(first)].key >= subtree.end_key:
-        return np.inf
-    return _least_cost(table, first, _first_not_below(table.arcs, first + 1, end, subtree.end_key))
+def _scan(arcs: Array, first: int, end: int, subtree: Record) -> Lookahead:
+    least = np.float32(np.inf)
+    num_below = num_not_above = 0
+    for at in range(first, end):
+        arc = arcs[unsigned(at)]
+        is_below, is_not_above = arc.key < subtree.first_key, arc.key < subtree.end_key
+        num_below += is_below
+        num_not_above += is_not_above
+        least = min(least, arc.cost if is_not_above > is_below else np.float32(np.inf))
+    return Lookahead(np.float64(least), first + num_below, first + num_not_above)
 
 
 @inner
@@ -109,16 +155,18 @@ def _arc_range(table: NgramTable, state: int) -> tuple[int, int]:
 
 
 @inner
-def _first_not_below(arcs: Array, first: int, end: int, key: int) -> int:
-    """The index of the first of these arcs whose key is not below this one; `end` if all are."""
+def _search(arcs: Array, first: int, end: int, subtree: Record) -> tuple[int, int]:
+    """Two binary searches at once, so that their waits for memory overlap. There is at least one arc."""
+    low = high = first
     count = end - first
-    if count == 0:
-        return end
     while count > 1:
         half = count >> 1
-        first += half * (arcs[unsigned(first + half - 1)].key < key)  # No branch, as none could be guessed.
+        low += half * (arcs[unsigned(low + half - 1)].key < subtree.first_key)  # No branch could be guessed.
+        high += half * (arcs[unsigned(high + half - 1)].key < subtree.end_key)
         count -= half
-    return first + wide(arcs[unsigned(first)].key < key)
+    low += arcs[unsigned(low)].key < subtree.first_key
+    high += arcs[unsigned(high)].key < subtree.end_key
+    return low, high
 
 
 @inner

@@ -1,7 +1,7 @@
 """The parts of a dynamic graph: L and the n-gram table. `decode.spaces.dynamic` composes them with T.
 
-L is the lexicon's prefix tree, made as LG is for a G of one state. Its output labels are the table's
-entries. An entry is output as soon as no other is left, and equal endings are shared from there on.
+L is the lexicon's prefix tree, made as LG is for a G of one state. A word is output as soon as one
+pronunciation is left, and equal endings are shared from there on.
 """
 
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from graphkit.runtime.jit import kernel, wide
 
 
 class PrefixTree(NamedTuple):
-    lg: LG
+    lg: LG  # Its output labels are entries, which `lm.table` explains.
     entry_labels: Array  # the word of each entry from 1 on: the pronunciations, and then the calls
 
 
@@ -43,26 +43,29 @@ def make_prefix_tree(vocabulary: TokenVocabulary, labels: Array) -> PrefixTree:
     return PrefixTree(compose_l(any_entry, by_entry, vocabulary.speller), entry_labels)
 
 
-def with_subtrees(table: NgramTable, lexicon: FlatFst) -> NgramTable:
-    """Note for each state of L which entries it can output next."""
-    num_entries = len(table.entries) - 1
-    unigrams = table.arcs[: table.states["first"][1]]  # one for each entry, but the end may lack one
+def make_subtrees(lexicon: FlatFst, table: NgramTable, entries: Array) -> Array:
+    """For each arc of a `PrefixTree`, the entries that it outputs or that can be output next after it."""
+    num_entries = len(entries) - 1
+    unigrams = table.arcs[: table.states["first"][1]]  # one for each entry, but </s> may lack one
     unigram_cost = np.zeros(num_entries, np.float32)
     unigram_cost[num_entries - len(unigrams) :] = unigrams["cost"]
 
-    is_final = lexicon.states["final"] < np.inf  # There the sentence's end can come, which is entry 0.
-    first = np.where(is_final, 0, num_entries)
+    # By state. Where the sentence's end can come next, which is entry 0, the word has been output.
+    first = np.where(lexicon.states["final"] < np.inf, 0, num_entries)
     last = np.zeros(len(first), np.int64)
     least = np.full(len(first), np.inf, np.float32)
     while _widen(frozen(lexicon), unigram_cost, first, last, least):
         pass
 
-    is_narrow = (first > 0) & (first <= last)
-    subtrees = np.zeros(len(first), SUBTREE)
-    subtrees["first_key"][is_narrow] = table.entries["first_key"][first[is_narrow]]
-    subtrees["end_key"][is_narrow] = table.entries["first_key"][last[is_narrow] + 1]
-    subtrees["unigram_cost"][is_narrow] = least[is_narrow]
-    return table._replace(subtrees=subtrees)
+    entry, target = lexicon.arcs["olabel"], lexicon.arcs["next"]
+    first, last = (np.where(entry, entry, by_state[target]) for by_state in (first, last))
+    subtrees = np.empty(len(entry), SUBTREE)
+    subtrees["first_key"] = entries["first_key"][first]
+    subtrees["end_key"] = entries["first_key"][last + 1]
+    subtrees["unigram_cost"] = np.where(entry, unigram_cost[entry], least[target])
+    subtrees["first_state"] = entries["first_state"][entry]
+    subtrees[(first == 0) | (first > last)] = 0
+    return subtrees
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from graphkit.builders import reference
-from graphkit.builders.ctc.dynamic import make_prefix_tree, with_subtrees
+from graphkit.builders.ctc.dynamic import make_prefix_tree, make_subtrees
 from graphkit.builders.ctc.inputs import choose_words, describe_tlg, read_tlg_inputs
 from graphkit.builders.ctc.l import compose_l
 from graphkit.builders.ctc.size import require_tlg_memory
@@ -62,9 +62,10 @@ def _with_l_and_ngrams(graph: Graph, language: Language, vocabulary: TokenVocabu
     step(2, STEPS, "Making L")
     (lexicon, roots), entry_labels = make_prefix_tree(vocabulary, labels)
     step(3, STEPS, "Making G")
-    table = make_table(model, labels, entry_labels)
+    table, entries = make_table(model, labels, entry_labels)
     step(4, STEPS, "Making the look-ahead")
-    table = with_subtrees(table, lexicon)
+    table = table._replace(subtrees=make_subtrees(lexicon, table, entries))
+    lexicon.arcs["olabel"] = np.append(0, entry_labels)[lexicon.arcs["olabel"]]
     root, dead_end = int(roots[0]), DEAD_END if graph.facts.separated else None
     facts = dataclasses.replace(graph.facts, new_word_states=(root, root + 1), dead_end=dead_end)
     return dataclasses.replace(graph, fst=lexicon, ngrams=table, facts=facts)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphkit.decode.search.space import Arc, Place
+from graphkit.decode.search.space import Arc, Place, is_same_place
 from graphkit.decode.search.state import (
     IGNORED,
     STARTS,
@@ -38,7 +38,7 @@ def starts_segment(labels: Labels, last_label: int, place: Place, arc: Arc) -> b
         return False
     if rule == STARTS or labels.leaves_phone[unsigned(last_label)]:
         return True
-    is_repeat = arc.ilabel == last_label and arc.next == place and not arc.word
+    is_repeat = arc.ilabel == last_label and is_same_place(arc.next, place) and not arc.word
     return bool(rule == STARTS_UNLESS_REPEATED and not is_repeat)
 
 

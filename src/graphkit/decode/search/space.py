@@ -7,6 +7,7 @@ from a file, and raises `GraphError(DAMAGED)` for one that points outside its ta
 
 from typing import NamedTuple, Protocol
 
+from graphkit.lm.table_search import Lookahead, no_lookahead
 from graphkit.runtime.arrays import Array, Record
 from graphkit.runtime.jit import inner
 
@@ -27,13 +28,23 @@ class Place(NamedTuple):
     # Only where T and G are composed during the search:
     last_token: int  # the one that was just read; NO_LAST_TOKEN after a blank
     history: int  # the state of G
-    lookahead: float  # what has been paid in advance for the word that is under way
+    lookahead: Lookahead  # This follows from the rest, and its cost has been paid in advance.
 
 
 @inner
 def place_at(state: int, context: int = NO_CONTEXT, history: int = 0) -> Place:
     """One with no last token and no look-ahead."""
-    return Place(state, context, NO_LAST_TOKEN, history, 0.0)
+    return Place(state, context, NO_LAST_TOKEN, history, no_lookahead())
+
+
+@inner
+def is_same_place(one: Place, other: Place) -> bool:
+    return (
+        one.state == other.state
+        and one.history == other.history
+        and one.last_token == other.last_token
+        and one.context == other.context
+    )
 
 
 class Arc(NamedTuple):

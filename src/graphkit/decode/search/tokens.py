@@ -7,7 +7,7 @@ new one, or is merged into the token that is in its place already.
 from typing import NamedTuple
 
 from graphkit.decode.search.back_pointers import add_back_pointer
-from graphkit.decode.search.space import DAMAGED, Arc, Place
+from graphkit.decode.search.space import DAMAGED, Arc, Place, is_same_place
 from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Search, Token
 from graphkit.errors import GraphError
 from graphkit.runtime.jit import inner, unsigned, wide
@@ -49,7 +49,7 @@ def _find_or_add(frame: Frame, place: Place, node: int) -> int:
     while slots[unsigned(slot)] >= state.stamp:
         index = wide(slots[unsigned(slot)] - state.stamp)
         token = frame.new[unsigned(index)]
-        if frame.space.place_of(token) == place and frame.boost.node_of(token) == node:
+        if is_same_place(frame.space.place_of(token), place) and frame.boost.node_of(token) == node:
             return index
         slot = (slot + 1) & mask
     index = wide(state.num_new)

@@ -8,66 +8,56 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, NO_LAST_TOKEN, Arc, Place, place_at
+from graphkit.decode.search.space import NO_CONTEXT, NO_LAST_TOKEN, Arc, Place, place_at
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
-from graphkit.errors import GraphError
 from graphkit.graph.graph import Graph
-from graphkit.lm.table import EMPTY_HISTORY, NgramTable
-from graphkit.lm.table_search import Step, cost_of_forgetting, ending_cost, enter_subtree, follow_entry
-from graphkit.runtime.arrays import Array, Record, read_only, record
+from graphkit.lm.table import NgramTable
+from graphkit.lm.table_search import Lookahead, cost_of_forgetting, empty_memo, ending_cost, follow_arc
+from graphkit.runtime.arrays import Array, Record, read_only
 from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
 _BLANK, _REPEAT, _OF_L = range(3)  # the ranks of T's two arcs among a place's, and of the first of L's
 _SHORTLISTED = 2**31 - 1  # in an arc's number, in place of an index into L's arcs
 _ALL = -1  # the size of the shortlist while there is none
 
-_MEMO_BITS = 15
-_MEMO = record(
-    [
-        ("history", "i4"),  # where the step starts, plus 1; so 0 in a row that is free
-        ("goal", "i4"),  # the entry that it follows; or if negative, ~ the state of L whose subtree it enters
-        ("cost", "f4"),
-        ("next_history", "i4"),
-        ("lookahead", "f4"),
-    ]
-)
-
 
 @kernel_class
 class DynamicSpace(NamedTuple):
     """An emitting arc's number is the index of its state's first arc in L, followed by 32 bits of rank."""
 
-    lexicon: StaticSpace  # L, whose output labels are entries of the table
+    lexicon: StaticSpace  # L
     ngrams: NgramTable
     root: int  # the state of L between words
     blank: int
     has_repeats: bool  # a token may be held over several frames
     repeats_need_blank: bool  # to be read anew
-    memo: Array  # of _MEMO: the latest step of G that had each hash
+    memo: Array  # of look-ups in G
     shortlist: Array  # its size, and then the indices of the root's arcs that this frame's scores leave
 
     def token_fields(self) -> list[tuple[str, str]]:
-        return [("state", "i4"), ("last_token", "i4"), ("history", "i4"), ("lookahead", "f4")]
+        return [
+            ("state", "i4"),
+            ("last_token", "i4"),
+            ("history", "i4"),
+            ("lookahead", "f4"),
+            ("first_ngram", "u4"),
+            ("end_ngram", "u4"),
+        ]
 
     def for_one_thread(self) -> "DynamicSpace":
         first, end = self.lexicon.emitting_arcs(place_at(self.root))
         shortlist = np.full(1 + end - first, _ALL, np.int64)
-        return self._replace(memo=np.zeros(1 << _MEMO_BITS, _MEMO), shortlist=shortlist)
+        return self._replace(memo=empty_memo(), shortlist=shortlist)
 
     def place_of(self, token: Record) -> Place:
-        return Place(
-            wide(token.state),
-            NO_CONTEXT,
-            wide(token.last_token),
-            wide(token.history),
-            np.float64(token.lookahead),
-        )
+        lookahead = Lookahead(np.float64(token.lookahead), wide(token.first_ngram), wide(token.end_ngram))
+        return Place(wide(token.state), NO_CONTEXT, wide(token.last_token), wide(token.history), lookahead)
 
     def set_place(self, token: Record, place: Place) -> None:
         token.state = place.state
         token.last_token = place.last_token
         token.history = place.history
-        token.lookahead = place.lookahead
+        token.lookahead, token.first_ngram, token.end_ngram = place.lookahead
 
     def shortlist_arcs(self, row: Array, least_score: float) -> None:
         """Every history has all of the root's arcs, and a subword model's root has thousands."""
@@ -93,21 +83,22 @@ class DynamicSpace(NamedTuple):
             return _arc_of_t(self, place, rank)
         arc = self.lexicon.emitting_arc(place, _index_in_l(self, number))
         is_barred = self.repeats_need_blank & (arc.ilabel == place.last_token)
-        return Arc(arc.ilabel, _word_of(self, arc.word), np.inf if is_barred else arc.weight, arc.next)
+        return Arc(arc.ilabel, arc.word, np.inf if is_barred else arc.weight, arc.next)
 
     def taken_arc(self, place: Place, number: int) -> Arc:
         rank = number & 0xFFFFFFFF
         if rank < _OF_L:
             return _arc_of_t(self, place, rank)
-        arc = self.lexicon.emitting_arc(place, _index_in_l(self, number))
-        return _composed(self, place, arc, arc.ilabel if self.has_repeats else NO_LAST_TOKEN)
+        index = _index_in_l(self, number)
+        arc = self.lexicon.emitting_arc(place, index)
+        return _composed(self, place, index, arc, arc.ilabel if self.has_repeats else NO_LAST_TOKEN)
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         return self.lexicon.epsilon_arcs(place)
 
     def epsilon_arc(self, place: Place, number: int, stage: int) -> Arc:
         arc = self.lexicon.epsilon_arc(place, number, stage)
-        return _composed(self, place, arc, place.last_token) if arc.weight < np.inf else arc
+        return _composed(self, place, number, arc, place.last_token) if arc.weight < np.inf else arc
 
     def final_cost(self, place: Place) -> float:
         cost = self.lexicon.final_cost(place)
@@ -134,7 +125,7 @@ def dynamic_space(graph: Graph, ngrams: NgramTable) -> DynamicSpace:
         blank=facts.blank,
         has_repeats=facts.topology != "minimal",
         repeats_need_blank=facts.topology == "full",
-        memo=np.empty(0, _MEMO),
+        memo=np.empty(0),
         shortlist=np.empty(0, np.int64),
     )
 
@@ -155,40 +146,10 @@ def _index_in_l(space: DynamicSpace, number: int) -> int:
 
 
 @inner
-def _word_of(space: DynamicSpace, entry: int) -> int:
-    entries = space.ngrams.entries
-    return wide(entries[min(unsigned(entry), unsigned(len(entries) - 1))].word)
-
-
-@inner
-def _composed(space: DynamicSpace, place: Place, arc: Arc, last_token: int) -> Arc:
-    """An arc of L, with the step that G takes along it."""
-    step = _step_of_g(space, place.history, arc.word, arc.next.state)
+def _composed(space: DynamicSpace, place: Place, index: int, arc: Arc, last_token: int) -> Arc:
+    """The arc of L that has this index, with the step that G takes along it."""
+    step = follow_arc(space.ngrams, space.memo, place.history, place.lookahead, index, arc.word != 0)
     target = Place(arc.next.state, place.context, last_token, step.history, step.lookahead)
-    weight = arc.weight + step.cost + step.lookahead - place.lookahead
-    return Arc(arc.ilabel, _word_of(space, arc.word), weight, target)
-
-
-@inner
-def _step_of_g(space: DynamicSpace, history: int, entry: int, state: int) -> Step:
-    """Along an arc that outputs this entry, or none, and leads to this state of L."""
-    if unsigned(state) >= len(space.ngrams.subtrees):
-        raise GraphError(DAMAGED)
-    subtree = space.ngrams.subtrees[unsigned(state)]
-    if not entry and (history == EMPTY_HISTORY or not subtree.end_key):
-        return Step(0.0, history, np.float64(subtree.unigram_cost))
-    goal = entry if entry else ~state
-    known = space.memo[unsigned(history * 0x9E3779B1 + goal * 0x85EBCA6B) >> (32 - _MEMO_BITS)]
-    if known.history != history + 1 or known.goal != goal:
-        if entry:
-            step = follow_entry(space.ngrams, history, entry)
-        else:
-            step = enter_subtree(space.ngrams, history, subtree)
-        if not step.cost < np.inf:
-            raise GraphError(DAMAGED)
-        known.history = history + 1
-        known.goal = goal
-        known.cost = step.cost
-        known.next_history = step.history
-        known.lookahead = step.lookahead
-    return Step(np.float64(known.cost), wide(known.next_history), np.float64(known.lookahead))
+    return Arc(
+        arc.ilabel, arc.word, arc.weight + step.cost + step.lookahead.cost - place.lookahead.cost, target
+    )

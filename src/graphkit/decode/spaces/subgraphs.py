@@ -15,6 +15,7 @@ from graphkit.decode.search.space import (
     NO_CONTEXT,
     Arc,
     Place,
+    is_same_place,
     place_at,
 )
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
@@ -100,7 +101,7 @@ class SubgraphSpace(NamedTuple):
 
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         """A call or a return leads to a state that does not know the last token, so T's rule is kept here."""
-        says_token_again = arc.ilabel == last_label and arc.next != place
+        says_token_again = arc.ilabel == last_label and not is_same_place(arc.next, place)
         return not (says_token_again and self.repeats_need_blank and arc.ilabel != self.blank)
 
     def prefetch_arcs(self, state: int, lines: int) -> None:
