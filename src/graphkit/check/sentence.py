@@ -9,6 +9,7 @@ import numpy as np
 
 from graphkit.builders.ctc.subgraphs import without_calls
 from graphkit.check.finding import Finding
+from graphkit.check.static_part import static_part
 from graphkit.decode.decoder import Decoder
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.restrict import restrict
@@ -24,13 +25,15 @@ def check_sentence(
     graph: Graph, words: Sequence[str], scores: Array | None, settings: Mapping[str, Any]
 ) -> Iterator[Finding]:
     """`settings` are the decoder's."""
-    whole = without_calls(graph)
-    word_table, spoken = WordTable(whole), _labels_in(whole.fst, len(whole.words))
-    unknown, sentence = graph.facts.unknown, words
+    word_table, unknown, sentence = WordTable(graph), graph.facts.unknown, words
     if graph.facts.token_words:
         words = _in_tokens(word_table, words)
     if graph.facts.as_written:
         words = [_as_judged(word_table, word) for word in words if has_letters(word)]
+    whole = without_calls(static_part(word_table, graph.ngrams, words) if graph.ngrams else graph)
+    word_table, spoken = WordTable(whole), _labels_in(whole.fst, len(whole.words))
+    if graph.ngrams:  # Its part ends at the first word that it lacks.
+        spoken[: graph.facts.first_call] |= _labels_in(graph.fst, len(graph.words))[: graph.facts.first_call]
     labels = [word_table.find(word) for word in words]
     missing = [word for word, label in zip(words, labels, strict=True) if not spoken[label]]
     for word in dict.fromkeys(missing):
@@ -38,7 +41,7 @@ def check_sentence(
             yield Finding(f"{word!r} is not a word of the graph, and can only be spelled out, as <unk>.")
             labels = [unknown.label if w == word else label for w, label in zip(words, labels, strict=True)]
         else:
-            yield Finding(_why_missing(word_table, word), True)
+            yield Finding(_why_missing(WordTable(graph), word), True)
     if not all(spoken[labels]):
         return
     path = restrict(whole.fst, labels)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.errors import InputError
 from graphkit.runtime.arrays import Array, offsets_of
 from graphkit.runtime.jit import inner, kernel, wide
 from graphkit.runtime.report import examples, log
@@ -17,6 +18,7 @@ from graphkit.runtime.report import examples, log
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
 LOG_ZERO = -99.0  # ARPA's way of writing a probability of zero
 MAX_ORDER = 32
+MAX_NGRAMS = 2**31 - 1  # Nodes are numbered in 32 bits.
 
 
 class Ngrams(NamedTuple):
@@ -47,10 +49,13 @@ class NgramModel:
 
     @cached_property
     def _trie(self) -> _Trie:
-        sizes = np.diff(self.first_nodes)
-        counts = [np.bincount(ngrams.history, minlength=sizes[k]) for k, ngrams in enumerate(self.orders)]
+        first = self.first_nodes.tolist()
+        first_child = np.zeros(first[-2] + 1, np.int32)
+        for k, ngrams in enumerate(self.orders):
+            _count_children(ngrams.history, first_child[first[k] + 1 :])
+        first_child[0] = 1
         word = np.concatenate([[-1], *(ngrams.word for ngrams in self.orders)], dtype=np.int32)
-        return _Trie((offsets_of(np.concatenate(counts)) + 1).astype(np.int32), word)
+        return _Trie(np.cumsum(first_child, out=first_child), word)
 
     def rows(self, order: int) -> Array:
         """The word ids of every n-gram of this order, as [n-grams, order]."""
@@ -91,6 +96,7 @@ class NgramModel:
         """For each node, the node of its longest proper suffix in the model: where it backs off to."""
         suffix = np.zeros(self.first_nodes[-1], np.int32)
         _link_suffixes(self._trie, suffix)
+        del vars(self)["_trie"]  # It is large, and a builder that has the suffixes looks nothing else up.
         return suffix
 
     def with_unigrams(self, words: list[str], logprobs: Array) -> "NgramModel":
@@ -107,39 +113,51 @@ def from_rows(words: list[str], tables: list[tuple[Array, Array, Array]], name: 
     """A model from each order's (ids[n, order], logprob, backoff), in any order of rows.
 
     Of a repeated n-gram the first is kept. A history that is missing is added with the probability
-    that backing off gives it, which changes no sentence's score.
+    that backing off gives it, which changes no sentence's score. `tables` is emptied, to spare memory.
     """
-    tables = list(tables)
     if len(lacking := np.setdiff1d(np.arange(len(words)), tables[0][0])):
         shown = examples(words[i] for i in lacking)
         log.warning(f"{name}: words with no unigram cannot be backed off to ({len(lacking):,}: {shown}).")
         tables[0] = _extended(tables[0], lacking[:, None], LOG_ZERO)
     orders: list[Ngrams] = []
-    repeated: dict[int, Array] = {}
-    while len(orders) < len(tables):
-        k = len(orders)
-        ids = np.ascontiguousarray(tables[k][0], np.int32)
-        history = NgramModel(words, orders)._find(ids, k) if k else np.zeros(len(ids), np.int32)
-        if np.any(history < 0):
-            tables[k - 1] = _extended(tables[k - 1], np.unique(ids[history < 0, :-1], axis=0), np.nan)
-            orders.pop()
-            continue
-        kept, dropped = _sorted_once(history.astype(np.int64) << 32 | ids[:, -1])
-        repeated[k] = ids[dropped]
-        logprob, backoff = (np.array(column[kept], np.float32) for column in tables[k][1:])
-        orders.append(Ngrams(history[kept], np.ascontiguousarray(ids[kept, -1]), logprob, backoff))
-    if count := sum(map(len, repeated.values())):
-        shown = examples(" ".join(words[i] for i in row) for ids in repeated.values() for row in ids)
+    repeated: list[Array] = []
+    while tables:
+        _add_order(NgramModel(words, orders), tables, repeated, name)
+    if count := sum(map(len, repeated)):
+        shown = examples(" ".join(words[i] for i in row) for ids in repeated for row in ids)
         log.warning(f"{name}: where n-grams stand twice, the later is ignored ({count:,}: {shown}).")
     if orders[-1].backoff.any():
         log.warning(f"{name}: back-off weights at the top order are ignored.")
-        orders[-1].backoff[:] = 0
+    orders[-1] = orders[-1]._replace(backoff=np.zeros(len(orders[-1].word), np.float32))
     model = NgramModel(words, orders)
     for k, ngrams in enumerate(orders[1:], 2):
         if np.any(added := np.isnan(ngrams.logprob)):
             lower = model.logprobs(model.rows(k)[added, 1:])
             ngrams.logprob[added] = orders[k - 2].backoff[ngrams.history[added]] + lower
     return model
+
+
+def _add_order(
+    lower: NgramModel, tables: list[tuple[Array, Array, Array]], repeated: list[Array], name: str
+) -> None:
+    """Move the first table into `lower.orders`; or, if it needs histories added, the order below back."""
+    orders, ids = lower.orders, np.ascontiguousarray(tables[0][0], np.int32)
+    if lower.first_nodes[-1] + len(ids) > MAX_NGRAMS:
+        raise InputError(f"{name}: graphkit holds at most {MAX_NGRAMS:,} n-grams. Prune the model first.")
+    history = lower._find(ids, len(orders)) if orders else np.zeros(len(ids), np.int32)
+    if np.any(history < 0):
+        below = lower.rows(len(orders)), orders[-1].logprob, orders[-1].backoff
+        tables.insert(0, _extended(below, np.unique(ids[history < 0, :-1], axis=0), np.nan))
+        orders.pop()
+        return
+    del lower
+    _, logprob, backoff = tables.pop(0)
+    kept, dropped = _sorted_once(history, ids[:, -1])
+    repeated.append(ids[dropped])
+    word = np.ascontiguousarray(ids[kept, -1])
+    del ids
+    logprob, backoff = (np.require(column[kept], np.float32, ["C", "W"]) for column in (logprob, backoff))
+    orders.append(Ngrams(history[kept], word, logprob, backoff))
 
 
 def _extended(table: tuple[Array, Array, Array], ids: Array, logprob: float) -> tuple[Array, Array, Array]:
@@ -150,13 +168,23 @@ def _extended(table: tuple[Array, Array, Array], ids: Array, logprob: float) -> 
     )
 
 
-def _sorted_once(keys: Array) -> tuple[Array | slice, Array | slice]:
-    """The index that sorts the keys and takes the first of equal ones, and the index of the others."""
+def _sorted_once(history: Array, word: Array) -> tuple[Array | slice, Array | slice]:
+    """The index that sorts the n-grams and takes the first of equal ones, and the index of the others."""
+    keys = history.astype(np.int64)
+    keys <<= 32
+    keys |= word
     if np.all(keys[1:] > keys[:-1]):
         return slice(None), slice(0)
-    order = np.argsort(keys, kind="stable")
-    is_first = np.diff(keys[order], prepend=-1) != 0
+    order = np.argsort(keys, kind="stable").astype(np.int32)
+    keys.sort()
+    is_first = np.append(True, keys[1:] != keys[:-1])
     return order[is_first], order[~is_first]
+
+
+@kernel
+def _count_children(history: Array, counts: Array) -> None:
+    for row in history:
+        counts[row] += 1
 
 
 @inner

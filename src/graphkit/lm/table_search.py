@@ -8,7 +8,7 @@ from graphkit.errors import GraphError
 from graphkit.lm.ngram import MAX_ORDER
 from graphkit.lm.table import BLOCK, EMPTY_HISTORY, END_KEY, NgramTable
 from graphkit.runtime.arrays import Array, Record, record
-from graphkit.runtime.jit import inner, unsigned, wide
+from graphkit.runtime.jit import inner, prefetch, unsigned, wide
 
 DAMAGED_TABLE = "The graph is damaged: its n-gram table points outside itself. Copy it again, or rebuild it."
 _MOST_SCANNED = 16  # arcs; more are searched by halves, and the result is kept in the memo
@@ -86,6 +86,28 @@ def follow_arc(
 
 
 @inner
+def prefetch_history(table: NgramTable, history: int, known: Lookahead) -> None:
+    """Start loading what `follow_arc` reads first from such a place, along any arc."""
+    prefetch(table.states, history)
+    prefetch(table.arcs, known.first)
+
+
+@inner
+def prefetch_step(table: NgramTable, memo: Array, history: int, number: int) -> None:
+    """Likewise, along this arc."""
+    prefetch(table.subtrees, number)
+    prefetch(memo, _memo_row(history, number))
+    shorter = table.states[min(unsigned(history), unsigned(len(table.states) - 1))].shorter
+    prefetch(memo, _memo_row(wide(shorter), number))
+    prefetch(table.states, wide(shorter))
+
+
+@inner
+def _memo_row(history: int, number: int) -> int:
+    return wide(unsigned(history * 0x9E3779B1 + number * 0x85EBCA6B) >> (32 - _MEMO_BITS))
+
+
+@inner
 def ending_cost(table: NgramTable, history: int) -> float:
     """A model that has no </s> may end anywhere at no cost."""
     cost = 0.0
@@ -119,7 +141,7 @@ def _own_arcs(table: NgramTable, memo: Array, history: int, first: int, end: int
     subtree = table.subtrees[unsigned(number)]
     if end - first <= _MOST_SCANNED:
         return _scan(table.arcs, first, end, subtree)
-    known = memo[unsigned(history * 0x9E3779B1 + number * 0x85EBCA6B) >> (32 - _MEMO_BITS)]
+    known = memo[_memo_row(history, number)]
     if known.history != history or known.subtree != number:
         first, end = _search(table.arcs, first, end, subtree)
         known.history = history

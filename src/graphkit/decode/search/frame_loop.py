@@ -36,7 +36,6 @@ from graphkit.runtime.jit import inner, kernel, unsigned, wide
 _BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
 _BATCH = 48  # candidates that are listed before they are taken, which tightens the cutoff
 _PREFETCHED_TOKENS = 64  # at a time
-_PREFETCHED_LINES = 4  # of each one's emitting arcs
 _NEGATIVE_CYCLE = (
     "The graph has a cycle of epsilon arcs whose cost is negative, so no path is "
     "the best. Remove the cycle, or raise --word-penalty."
@@ -205,9 +204,7 @@ def _prefetch_emitting(frame: Frame, first: int, best_other: float) -> None:
     for index in range(first, min(first + 1 + _PREFETCHED_TOKENS, frame.state.num_old)):
         token = frame.old[unsigned(index)]
         stays_in_blank = token.label == frame.labels.blank and token.cost >= most_cost
-        frame.space.prefetch_arcs(
-            0 if stays_in_blank else frame.space.place_of(token).state, _PREFETCHED_LINES
-        )
+        frame.space.prefetch_emitting(place_at(0) if stays_in_blank else frame.space.place_of(token))
 
 
 @inner
@@ -280,6 +277,9 @@ def _list_candidates(frame: Frame, index: int, first: int, end: int, row: Array,
 @inner
 def _take_candidates(frame: Frame, row: Array, listed: int) -> None:
     labels, settings, state = frame.labels, frame.settings, frame.state
+    for position in range(listed):
+        candidate = frame.memory.candidates[position]
+        frame.space.prefetch_taken(frame.space.place_of(frame.old[unsigned(candidate.token)]), candidate.arc)
     last_index = NO_TOKEN
     for position in range(listed):
         candidate = frame.memory.candidates[position]
@@ -330,7 +330,7 @@ def _prefetch_epsilons(frame: Frame, first: int, end: int) -> None:
     for index in range(first, end):
         token = frame.new[unsigned(index)]
         is_in_blank = token.label == frame.labels.blank
-        frame.space.prefetch_arcs(0 if is_in_blank else frame.space.place_of(token).state, 1)
+        frame.space.prefetch_epsilons(place_at(0) if is_in_blank else frame.space.place_of(token))
 
 
 @inner

@@ -90,5 +90,9 @@ class SearchSpace(Protocol):
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         """Whether an emitting arc may follow the label that was read last."""
 
-    def prefetch_arcs(self, state: int, lines: int) -> None:
-        """Start loading this many cache lines of a state's arcs. A bad state does no harm."""
+    def prefetch_emitting(self, place: Place) -> None:
+        """Start loading what its emitting arcs will need. As in the two below, a bad place does no harm."""
+
+    def prefetch_taken(self, place: Place, number: int) -> None: ...
+
+    def prefetch_epsilons(self, place: Place) -> None: ...

@@ -12,7 +12,15 @@ from graphkit.decode.search.space import NO_CONTEXT, NO_LAST_TOKEN, Arc, Place, 
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.graph.graph import Graph
 from graphkit.lm.table import NgramTable
-from graphkit.lm.table_search import Lookahead, cost_of_forgetting, empty_memo, ending_cost, follow_arc
+from graphkit.lm.table_search import (
+    Lookahead,
+    cost_of_forgetting,
+    empty_memo,
+    ending_cost,
+    follow_arc,
+    prefetch_history,
+    prefetch_step,
+)
 from graphkit.runtime.arrays import Array, Record, read_only
 from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
@@ -110,8 +118,20 @@ class DynamicSpace(NamedTuple):
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         return True
 
-    def prefetch_arcs(self, state: int, lines: int) -> None:
-        self.lexicon.prefetch_arcs(state, lines)
+    def prefetch_emitting(self, place: Place) -> None:
+        self.lexicon.prefetch_emitting(place)
+        prefetch_history(self.ngrams, place.history, place.lookahead)
+
+    def prefetch_taken(self, place: Place, number: int) -> None:
+        prefetch_step(
+            self.ngrams,
+            self.memo,
+            place.history,
+            _index_in_l(self, max(number, (number >> 32 << 32) + _OF_L)),
+        )
+
+    def prefetch_epsilons(self, place: Place) -> None:
+        pass
 
 
 def dynamic_space(graph: Graph, ngrams: NgramTable) -> DynamicSpace:

@@ -83,8 +83,14 @@ class HmmSpace(NamedTuple):
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         return True
 
-    def prefetch_arcs(self, state: int, lines: int) -> None:
-        self.graph.prefetch_arcs(state, lines)
+    def prefetch_emitting(self, place: Place) -> None:
+        self.graph.prefetch_emitting(place)
+
+    def prefetch_taken(self, place: Place, number: int) -> None:
+        pass
+
+    def prefetch_epsilons(self, place: Place) -> None:
+        self.graph.prefetch_epsilons(place)
 
 
 def count_hmms(hmms: FlatFst) -> int:

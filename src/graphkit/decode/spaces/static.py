@@ -17,7 +17,8 @@ from graphkit.runtime.arrays import Array, Record, read_only
 from graphkit.runtime.jit import inner, kernel_class, prefetch, unsigned, wide
 
 _NO_STATE = -1
-_ARCS_A_CACHE_LINE = 4
+ARCS_A_CACHE_LINE = 4
+_PREFETCHED_LINES = 4  # of a state's emitting arcs
 
 
 @kernel_class
@@ -77,10 +78,14 @@ class StaticSpace(NamedTuple):
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         return True
 
-    def prefetch_arcs(self, state: int, lines: int) -> None:
-        found = self.states[min(unsigned(state), unsigned(len(self.states) - 1))]
-        for line in range(lines):
-            prefetch(self.arcs, wide(found.first) + min(_ARCS_A_CACHE_LINE * line, wide(found.count) - 1))
+    def prefetch_emitting(self, place: Place) -> None:
+        _prefetch_arcs(self, place.state, _PREFETCHED_LINES)
+
+    def prefetch_taken(self, place: Place, number: int) -> None:
+        pass
+
+    def prefetch_epsilons(self, place: Place) -> None:
+        _prefetch_arcs(self, place.state, 1)
 
 
 def static_space(fst: FlatFst, dead_end: int | None = None) -> StaticSpace:
@@ -92,6 +97,13 @@ def static_space(fst: FlatFst, dead_end: int | None = None) -> StaticSpace:
 @inner
 def closed_arc(place: Place) -> Arc:
     return Arc(0, 0, np.inf, place)
+
+
+@inner
+def _prefetch_arcs(space: StaticSpace, number: int, lines: int) -> None:
+    state = space.states[min(unsigned(number), unsigned(len(space.states) - 1))]
+    for line in range(lines):
+        prefetch(space.arcs, wide(state.first) + min(ARCS_A_CACHE_LINE * line, wide(state.count) - 1))
 
 
 @inner

@@ -104,8 +104,15 @@ class SubgraphSpace(NamedTuple):
         says_token_again = arc.ilabel == last_label and not is_same_place(arc.next, place)
         return not (says_token_again and self.repeats_need_blank and arc.ilabel != self.blank)
 
-    def prefetch_arcs(self, state: int, lines: int) -> None:
-        self.graph.prefetch_arcs(state, lines)
+    def prefetch_emitting(self, place: Place) -> None:
+        self.graph.prefetch_emitting(place)
+
+    def prefetch_taken(self, place: Place, number: int) -> None:
+        if place.context == NO_CONTEXT:
+            self.graph.prefetch_taken(place, number)
+
+    def prefetch_epsilons(self, place: Place) -> None:
+        self.graph.prefetch_epsilons(place)
 
 
 @inner

@@ -9,11 +9,12 @@ from graphkit.errors import InputError
 from graphkit.formats.lm import arpa_lines
 from graphkit.formats.text import text_blocks
 from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, MAX_ORDER, UNKNOWN, NgramModel, from_rows
+from graphkit.runtime.arrays import Array
 from graphkit.runtime.memory import require_memory
 from graphkit.runtime.report import log
 
 _TRUST_HEADER_AFTER_LINES = 500_000  # In a shorter file, huge counts are more likely a wrong header.
-_BYTES_PER_NGRAM_READ = 64
+_BYTES_PER_NGRAM_READ = 36
 _WRITE_ROWS = 1 << 16
 
 
@@ -30,7 +31,7 @@ class _Reader:
         self.name = name
         self.started = self.ended = False
         self.counts: dict[int, int] = {}
-        self.sections: list[list[arpa_lines.Lines]] = []
+        self.sections: list[arpa_lines.Section] = []
         self.parser = arpa_lines.LineParser()
 
     def read(self, block: bytes, first_line: int) -> None:
@@ -46,8 +47,7 @@ class _Reader:
         while not self.ended:
             status = arpa_lines.DONE
             if self.sections:
-                lines, at, status = self.parser.parse(block, at, len(self.sections))
-                self.sections[-1].append(lines)
+                at, status = self.parser.parse(block, at, self.sections[-1])
             if at == len(block):
                 return
             end = block.index(b"\n", at)
@@ -67,7 +67,7 @@ class _Reader:
             if int(section[1]) not in self.counts or int(section[1]) <= len(self.sections):
                 return "this section is out of order, or the header has no count for it. Mend the file."
             self._close_sections(int(section[1]) - 1)
-            self.sections.append([])
+            self.sections.append(arpa_lines.Section(int(section[1])))
         elif text == "\\end\\":
             self.ended = True
         elif text:
@@ -88,10 +88,10 @@ class _Reader:
         )
 
     def _found(self, order: int) -> int:
-        return sum(len(lines.ids) for lines in self.sections[order - 1])
+        return self.sections[order - 1].size
 
     def _close_sections(self, last: int) -> None:
-        self.sections += [[] for _ in range(len(self.sections), last)]
+        self.sections += map(arpa_lines.Section, range(len(self.sections) + 1, last + 1))
         for order in range(1, last + 1):
             if (found := self._found(order)) != (listed := self.counts.get(order, 0)):
                 raise InputError(
@@ -109,19 +109,18 @@ class _Reader:
             raise InputError(f"{self.name}: no \\end\\ line, so it is cut short. Copy it again.")
         if not self.counts.get(1):
             raise InputError(f"{self.name}: the model has no unigrams. Estimate it again, from more text.")
-        tables = []
-        for order, parts in enumerate(self.sections, 1):
-            parts.append(self.parser.parse(b"", 0, order)[0])  # An absent section has no parts at all.
-            ids, logprob, backoff = map(np.concatenate, zip(*parts, strict=True))
-            parts.clear()
-            if positive := np.count_nonzero(logprob > 1e-3):
-                log.warning(f"{self.name}: {positive:,} {order}-grams have a probability above 1.")
-            tables.append((ids, np.maximum(logprob, LOG_ZERO), np.maximum(backoff, LOG_ZERO)))
+        tables = [self._table_of(self.sections.pop(0)) for _ in range(len(self.sections))]
         words = self.parser.words()
         for special in (BEGIN, END, UNKNOWN):
             if special not in words and special.upper() in words:
                 words[words.index(special.upper())] = special
         return from_rows(words, tables, self.name)
+
+    def _table_of(self, section: arpa_lines.Section) -> tuple[Array, Array, Array]:
+        ids, logprob, backoff = section.table()
+        if positive := np.count_nonzero(logprob > 1e-3):
+            log.warning(f"{self.name}: {positive:,} {section.order}-grams have a probability above 1.")
+        return ids, np.maximum(logprob, LOG_ZERO, out=logprob), np.maximum(backoff, LOG_ZERO, out=backoff)
 
 
 def write_arpa(model: NgramModel, file: IO[bytes]) -> None:

@@ -28,10 +28,23 @@ class _Words(NamedTuple):
     text: Array  # the words, each followed by a line end
 
 
-class Lines(NamedTuple):
+class _Lines(NamedTuple):
     ids: Array
     logprob: Array
     backoff: Array
+
+
+class Section:
+    """The n-grams of one order so far."""
+
+    def __init__(self, order: int) -> None:
+        self.order = order
+        self.size = 0
+        self.lines = _Lines(np.empty((0, order), np.int32), np.empty(0, np.float32), np.empty(0, np.float32))
+
+    def table(self) -> tuple[Array, Array, Array]:
+        ids, logprob, backoff = (column[: self.size] for column in self.lines)
+        return ids, logprob, backoff
 
 
 class LineParser:
@@ -43,19 +56,18 @@ class LineParser:
     def words(self) -> list[str]:
         return self._words.text[: self._text_size()].tobytes().decode().split("\n")[:-1]
 
-    def parse(self, block: bytes, at: int, order: int) -> tuple[Lines, int, int]:
-        """The n-grams from `at` to the block's end, a backslash line or a bad line; where, and why."""
-        most = min(block.count(b"\n", at), (len(block) - at) // (2 * order)) + 1
-        lines = Lines(
-            np.empty((most, order), np.int32), np.empty(most, np.float32), np.empty(most, np.float32)
-        )
-        status, count = FULL, 0
+    def parse(self, block: bytes, at: int, section: Section) -> tuple[int, int]:
+        """Add the n-grams from `at` to the block's end, a backslash line or a bad line: where, and why."""
+        order = section.order
+        most = section.size + (len(block) - at) // (2 * order) + 1
+        section.lines = _Lines(*(grown(column, most) for column in section.lines))
+        data, status = np.frombuffer(block, np.uint8), FULL
         while status == FULL:
             ids = table_with_room(self._words.ids, order)
             starts = grown(self._words.starts, len(ids.slots))  # Some slots stay free, so this is enough.
             self._words = _Words(ids, starts, grown(self._words.text, self._text_size() + len(block)))
-            status, at, count = _parse_lines(np.frombuffer(block, np.uint8), at, self._words, lines, count)
-        return Lines(*(column[:count] for column in lines)), at, status
+            status, at, section.size = _parse_lines(data, at, self._words, section.lines, section.size)
+        return at, status
 
     def _text_size(self) -> int:
         return int(self._words.starts[self._words.ids.used.entries])
@@ -160,7 +172,7 @@ def _read_number(data: Array, at: int) -> tuple[float, int]:
 
 
 @inner
-def _read_ngram(data: Array, at: int, words: _Words, lines: Lines, row: int) -> tuple[int, int]:
+def _read_ngram(data: Array, at: int, words: _Words, lines: _Lines, row: int) -> tuple[int, int]:
     """Fill one row of `lines`. Gives DONE and where the line ends, or else what is wrong with it."""
     logprob, at = _read_number(data, at)
     if np.isnan(logprob):
@@ -183,7 +195,7 @@ def _read_ngram(data: Array, at: int, words: _Words, lines: Lines, row: int) -> 
 
 
 @kernel
-def _parse_lines(data: Array, at: int, words: _Words, lines: Lines, count: int) -> tuple[int, int, int]:
+def _parse_lines(data: Array, at: int, words: _Words, lines: _Lines, count: int) -> tuple[int, int, int]:
     """Why it stopped, at which line, and the count of rows. `data` ends in a line end, which stops scans."""
     while at < len(data):
         line = at
