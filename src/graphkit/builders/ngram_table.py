@@ -9,7 +9,7 @@ import numpy as np
 from graphkit.builders.histories import COST_PER_LOG10, Histories, Roles, fold_histories, roles_of
 from graphkit.fst.flat import require_size
 from graphkit.lm.ngram import BEGIN, LOG_ZERO, NgramModel
-from graphkit.lm.table import LM_ARC, LM_STATE, SENTENCE_START, SUBTREE, NgramTable, minima_of
+from graphkit.lm.table import BLOCK_SIZE, LM_ARC, LM_STATE, SENTENCE_START, SUBTREE, NgramTable, minima_of
 from graphkit.runtime.arrays import Array, offsets_of, ranges, record
 
 _CHUNK = 1 << 16  # n-grams at a time, so that their arrays stay in the processor's cache
@@ -48,8 +48,9 @@ def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> tuple[N
     for order, rows in _chunks(model, roles):
         source, own_arcs = _arcs_of(model, order, rows, histories, by_word, entries)
         _store(arcs, states, source, own_arcs)
-    minima = minima_of(arcs["cost"])
-    return NgramTable(states, arcs, minima, minima_of(minima), np.empty(0, SUBTREE)), entries
+    blocks = arcs[::BLOCK_SIZE].copy()
+    blocks["cost"] = minima_of(arcs["cost"])
+    return NgramTable(states, arcs, blocks, minima_of(blocks["cost"]), np.empty(0, SUBTREE)), entries
 
 
 def _number_states(model: NgramModel, roles: Roles) -> tuple[Array, Array, Array]:

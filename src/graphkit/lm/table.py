@@ -18,7 +18,7 @@ from graphkit.runtime.checks import LEAST_COST, are_within, has_form, require
 
 EMPTY_HISTORY, SENTENCE_START = 0, 1  # states
 END_KEY = 0  # of the arcs for </s>
-BLOCK = 16  # how many costs one minimum stands for
+BLOCK_SIZE = 16
 
 LM_STATE = record(
     [
@@ -44,27 +44,27 @@ SUBTREE = record(
 class NgramTable(NamedTuple):
     states: Array  # of LM_STATE, and one more row, whose `first` is the number of arcs
     arcs: Array  # of LM_ARC
-    minima: Array  # the least cost of each whole BLOCK of arcs
-    block_minima: Array  # the least of each whole BLOCK of `minima`
+    blocks: Array  # of LM_ARC: the first key and the least cost of each BLOCK_SIZE arcs
+    minima: Array  # the least cost of each BLOCK_SIZE blocks
     subtrees: Array  # of SUBTREE, by arc of L
 
 
 def minima_of(costs: Array) -> Array:
-    """The least of each whole BLOCK."""
-    count = len(costs) // BLOCK
-    minima = np.array(costs[: count * BLOCK : BLOCK], np.float32)
-    for offset in range(1, BLOCK):
-        np.minimum(minima, costs[offset : count * BLOCK : BLOCK], out=minima)
+    """The least of each BLOCK_SIZE, and of those that are left at the end."""
+    minima = np.array(costs[::BLOCK_SIZE], np.float32)
+    for offset in range(1, BLOCK_SIZE):
+        others = costs[offset::BLOCK_SIZE]
+        np.minimum(minima[: len(others)], others, out=minima[: len(others)])
     return minima
 
 
 def check_table(table: NgramTable, num_lexicon_arcs: int) -> None:
     """Raises `Misfit` unless the arrays have shapes that fit. The search checks the values that it reads."""
-    states, arcs, minima, block_minima, subtrees = table
+    states, arcs, blocks, minima, subtrees = table
     require(states.dtype == LM_STATE and states.ndim == 1 and len(states) > 2, "lm.states.npy")
     require(arcs.dtype == LM_ARC and arcs.shape == (states["first"][-1],), "lm.arcs.npy")
-    require(has_form(minima, "f4", (len(arcs) // BLOCK,)), "lm.minima.npy")
-    require(has_form(block_minima, "f4", (len(minima) // BLOCK,)), "lm.block_minima.npy")
+    require(blocks.dtype == LM_ARC and blocks.shape == arcs[::BLOCK_SIZE].shape, "lm.blocks.npy")
+    require(has_form(minima, "f4", blocks[::BLOCK_SIZE].shape), "lm.minima.npy")
     require(subtrees.dtype == SUBTREE and subtrees.shape == (num_lexicon_arcs,), "lm.subtrees.npy")
 
 
@@ -80,5 +80,5 @@ def is_sound_table(table: NgramTable, outputs_word: Array) -> bool:
     return bool(
         np.all(first[:-1] <= first[1:])
         and all(are_within(some, 0, len(first) - 1) for some in states)
-        and all(are_within(some, LEAST_COST, np.inf) for some in (*costs, table.minima, table.block_minima))
+        and all(are_within(some, LEAST_COST, np.inf) for some in (*costs, table.blocks["cost"], table.minima))
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from graphkit.errors import GraphError
 from graphkit.lm.ngram import MAX_ORDER
-from graphkit.lm.table import BLOCK, EMPTY_HISTORY, END_KEY, NgramTable
+from graphkit.lm.table import BLOCK_SIZE, EMPTY_HISTORY, END_KEY, NgramTable
 from graphkit.runtime.arrays import Array, Record, record
 from graphkit.runtime.jit import inner, prefetch, unsigned, wide
 
@@ -143,12 +143,9 @@ def _own_arcs(table: NgramTable, memo: Array, history: int, first: int, end: int
         return _scan(table.arcs, first, end, subtree)
     known = memo[_memo_row(history, number)]
     if known.history != history or known.subtree != number:
-        first, end = _search(table.arcs, first, end, subtree)
+        known.cost, known.first, known.end = _search(table, first, end, subtree)
         known.history = history
         known.subtree = number
-        known.cost = _least_cost(table, first, end)
-        known.first = first
-        known.end = end
     return Lookahead(np.float64(known.cost), wide(known.first), wide(known.end))
 
 
@@ -177,57 +174,32 @@ def _arc_range(table: NgramTable, state: int) -> tuple[int, int]:
 
 
 @inner
-def _search(arcs: Array, first: int, end: int, subtree: Record) -> tuple[int, int]:
-    """Two binary searches at once, so that their waits for memory overlap. There is at least one arc."""
-    low = high = first
-    count = end - first
-    while count > 1:
+def _search(table: NgramTable, first: int, end: int, subtree: Record) -> Lookahead:
+    """As `_scan`, but only the blocks that hold the subtree's two edges are read arc by arc."""
+    low = high = first // BLOCK_SIZE
+    count = (end - 1) // BLOCK_SIZE + 1 - low
+    while count > 1:  # Two binary searches at once, with no branch, so that their waits for memory overlap.
         half = count >> 1
-        low += half * (arcs[unsigned(low + half - 1)].key < subtree.first_key)  # No branch could be guessed.
-        high += half * (arcs[unsigned(high + half - 1)].key < subtree.end_key)
+        low += half * (table.blocks[unsigned(low + half)].key < subtree.first_key)
+        high += half * (table.blocks[unsigned(high + half)].key < subtree.end_key)
         count -= half
-    low += arcs[unsigned(low)].key < subtree.first_key
-    high += arcs[unsigned(high)].key < subtree.end_key
-    return low, high
+    left = _scan(table.arcs, max(first, low * BLOCK_SIZE), min(end, (low + 1) * BLOCK_SIZE), subtree)
+    if high <= low:
+        return left
+    right = _scan(table.arcs, high * BLOCK_SIZE, min(end, (high + 1) * BLOCK_SIZE), subtree)
+    return Lookahead(
+        min(left.cost, _least_of_blocks(table, low + 1, high), right.cost), left.first, right.end
+    )
 
 
 @inner
-def _least_cost(table: NgramTable, first: int, end: int) -> float:
-    """Of these arcs. The whole blocks among them are read from their minima."""
-    first_block, end_block = _whole_blocks(first, end)
-    if first_block >= end_block:
-        return np.float64(_least_arc(table.arcs, first, end))
-    before = _least_arc(table.arcs, first, first_block * BLOCK)
-    after = _least_arc(table.arcs, end_block * BLOCK, end)
-    return np.float64(min(before, _least_of_blocks(table, first_block, end_block), after))
-
-
-@inner
-def _least_of_blocks(table: NgramTable, first: int, end: int) -> np.float32:
-    first_block, end_block = _whole_blocks(first, end)
-    if first_block >= end_block:
-        return _least(table.minima, first, end)
-    before = _least(table.minima, first, first_block * BLOCK)
-    after = _least(table.minima, end_block * BLOCK, end)
-    return min(before, _least(table.block_minima, first_block, end_block), after)
-
-
-@inner
-def _whole_blocks(first: int, end: int) -> tuple[int, int]:
-    return (first + BLOCK - 1) // BLOCK, end // BLOCK
-
-
-@inner
-def _least_arc(arcs: Array, first: int, end: int) -> np.float32:
+def _least_of_blocks(table: NgramTable, first: int, end: int) -> float:
     least = np.float32(np.inf)
-    for at in range(first, end):
-        least = min(least, arcs[unsigned(at)].cost)
-    return least
-
-
-@inner
-def _least(costs: Array, first: int, end: int) -> np.float32:
-    least = np.float32(np.inf)
-    for at in range(first, end):
-        least = min(least, costs[unsigned(at)])
-    return least
+    while first < end:
+        if first % BLOCK_SIZE == 0 and first + BLOCK_SIZE <= end:
+            least = min(least, table.minima[unsigned(first // BLOCK_SIZE)])
+            first += BLOCK_SIZE
+        else:
+            least = min(least, table.blocks[unsigned(first)].cost)
+            first += 1
+    return np.float64(least)

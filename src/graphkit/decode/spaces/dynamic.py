@@ -119,7 +119,6 @@ class DynamicSpace(NamedTuple):
         return True
 
     def prefetch_emitting(self, place: Place) -> None:
-        self.lexicon.prefetch_emitting(place)
         prefetch_history(self.ngrams, place.history, place.lookahead)
 
     def prefetch_taken(self, place: Place, number: int) -> None:
