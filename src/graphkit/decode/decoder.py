@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graphkit.decode.fit import FitJudge
+from graphkit.decode.folding import fold_table
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.search.boost import NoBoost, phrase_boost
@@ -73,7 +74,15 @@ class Decoder:
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
         recipe = Recipe(search_space(graph, self._subgraphs), start_place(graph), NoBoost(), labels, settings)
         self._plan = Plan(
-            recipe, word_table, level, options.confidence, model, options.right_to_left, {}, FitJudge(graph)
+            recipe=recipe,
+            word_table=word_table,
+            level=level,
+            confidence=options.confidence,
+            model=model,
+            right_to_left=options.right_to_left,
+            folds=None if graph.folds is None else fold_table(graph, graph.folds),
+            spare_workspaces={},
+            fit_judge=FitJudge(graph),
         )
         self._last_boosted: tuple[object, Plan] = (None, self._plan)
 

@@ -6,16 +6,56 @@ import numpy as np
 
 from graphkit.decode.scores import LEAST_LOG_PROBABILITY
 from graphkit.graph.graph import Graph
-from graphkit.runtime.arrays import Array, record
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.arrays import Array, Record, record
+from graphkit.runtime.jit import inner, kernel, unsigned, wide
+from graphkit.runtime.vector import Float32, largest
 
 VARIANT = record([("representative", "i4"), ("token", "i4")])
 """A token that beat its representative in a frame, by their labels. A row of zeros is unused."""
 VARIANTS_KEPT = 8  # for each frame, best first; a path that takes a still worse one prints the representative
 
+_RUN = record([("first", "u4"), ("end", "u4"), ("cost", "f4")])
+"""Neighbouring columns that fold alike. Thousands of marks make a few dozen runs, for vector code."""
+_LONGEST_RUN = 128  # One that holds a winner is read again, column by column.
+_GROUP = record([("representative", "u4"), ("first_run", "u4"), ("end_run", "u4"), ("lone_token", "u4")])
+"""All that folds into one representative. `lone_token` is 0, unless that is one token at no cost."""
+
+_GAP = record([("frame", "i8"), ("representative", "i4"), ("score", "f4")])
+"""See `Folded.gaps`. The score is that of holding the representative, in place of reading the blank."""
 _LEADER = record([("representative", "i4"), ("token", "i4"), ("margin", "f4")])
 """The token that leads a frame, if it is one of several; and by how much it beats the next of those."""
-_LEAST_LEADING_SCORE = -1.0
+_LEAST_LEADING_SCORE = np.float32(-1)
+
+
+class FoldTable(NamedTuple):
+    """`Graph.folds`, laid out for the kernel."""
+
+    groups: Array  # of _GROUP
+    runs: Array  # of _RUN
+    ruled_out: Array  # of _RUN: those that fold into the blank, which the search must not take for its rivals
+    blank: int
+    needs_gaps: bool
+
+
+def fold_table(graph: Graph, folds: Array) -> FoldTable:
+    tokens, representatives, costs = folds[np.argsort(folds[:, 1], kind="stable")].T
+    goes_on = (np.diff(tokens) == 1) & (np.diff(representatives) == 0) & (np.diff(costs) == 0)
+    goes_on &= tokens[1:] % _LONGEST_RUN != 0
+    first_rows = np.flatnonzero(np.append(True, ~goes_on))
+    runs = np.empty(len(first_rows), _RUN)
+    runs["first"] = tokens[first_rows] - 1
+    runs["end"] = runs["first"] + np.diff(first_rows, append=len(tokens))
+    runs["cost"] = costs[first_rows]
+
+    labels, first_runs, counts = np.unique(representatives[first_rows], return_index=True, return_counts=True)
+    groups = np.empty(len(labels), _GROUP)
+    groups["representative"] = labels
+    groups["first_run"] = first_runs
+    groups["end_run"] = first_runs + counts
+    is_lone = (np.bincount(representatives)[labels] == 1) & (runs["cost"][first_runs] == 0)
+    groups["lone_token"] = np.where(is_lone, tokens[first_rows[first_runs]], 0)
+    ruled_out = runs[representatives[first_rows] == graph.facts.blank]
+    return FoldTable(groups, runs, ruled_out, graph.facts.blank, graph.facts.topology != "minimal")
 
 
 class Folded(NamedTuple):
@@ -25,88 +65,121 @@ class Folded(NamedTuple):
     gaps: dict[int, Array]
 
 
-class _Folds(NamedTuple):
-    rows: Array  # `Graph.folds`
-    representatives: Array  # those that the rows name
-    winner: Array  # scratch, by label
-    runner_up: Array
-
-
 class ScoreFolder:
     """For the frames of one utterance, in order."""
 
-    def __init__(self, graph: Graph, folds: Array) -> None:
-        self._blank, self._needs_gaps = graph.facts.blank, graph.facts.topology != "minimal"
-        scratch = np.empty(len(graph.units), np.int32), np.empty(len(graph.units), np.float32)
-        self._folds = _Folds(folds, np.flatnonzero(np.bincount(folds[:, 1])), *scratch)
-        self._needs_gaps &= self._folds.representatives.tolist() != [self._blank]
-        self._last_leader = np.zeros(1, _LEADER)
+    def __init__(self, table: FoldTable) -> None:
+        self._table = table
+        self._leaders = np.zeros(2, _LEADER)  # of the frame before, and of this one
 
     def fold(self, scores: Array) -> Folded:
         """In place."""
         variants = np.zeros((len(scores), VARIANTS_KEPT), VARIANT)
-        leaders = np.zeros(len(scores) + 1, _LEADER)
-        _fold_rows(scores, self._folds, variants, leaders[1:])
-        return Folded(variants, self._gaps(leaders, scores.shape[1]) if self._needs_gaps else {})
-
-    def _gaps(self, leaders: Array, columns: int) -> dict[int, Array]:
-        leaders[0], self._last_leader = self._last_leader[0], leaders[-1:]
-        before, after = leaders[:-1], leaders[1:]
-        is_same_letter = (before["representative"] == after["representative"]) & (
-            after["representative"] != self._blank
-        )
-        gaps = {}
-        for frame in np.flatnonzero(is_same_letter & (before["token"] != after["token"])).tolist():
-            row = gaps[frame] = np.full((1, columns), LEAST_LOG_PROBABILITY, np.float32)
-            row[0, self._blank - 1] = 0
-            row[0, after["representative"][frame] - 1] = -min(before["margin"][frame], after["margin"][frame])
-        return gaps
+        gaps = np.empty(len(scores), _GAP)
+        count = _fold_rows(scores, self._table, self._leaders, variants, gaps)
+        rows = {}
+        for frame, representative, score in map(gaps.item, range(count)):
+            row = rows[frame] = np.full((1, scores.shape[1]), LEAST_LOG_PROBABILITY, np.float32)
+            row[0, self._table.blank - 1] = 0
+            row[0, representative - 1] = score
+        return Folded(variants, rows)
 
 
 @kernel
-def _fold_rows(scores: Array, folds: _Folds, variants: Array, leaders: Array) -> None:
+def _fold_rows(scores: Array, table: FoldTable, leaders: Array, variants: Array, gaps: Array) -> int:
+    """Gives the number of gaps."""
+    before, leader = leaders[0], leaders[1]
+    num_gaps = 0
     for frame in range(len(scores)):
-        row = scores[frame]
-        _take_best(row, folds)
-        best = _LEAST_LEADING_SCORE
-        for label in folds.representatives:
-            if folds.winner[label] != label:
-                _keep_variant(variants[frame], row, label, folds.winner[label])
-            if row[label - 1] > best:
-                best = row[label - 1]
-                leaders[frame].representative = label
-                leaders[frame].token = folds.winner[label]
-                leaders[frame].margin = best - folds.runner_up[label]
+        _take_best(scores[frame], table, variants[frame], leader)
+        _rule_out(scores[frame], table.ruled_out)
+        is_same_letter = leader.representative == before.representative != table.blank
+        if table.needs_gaps and is_same_letter and leader.token != before.token:
+            gaps[num_gaps].frame = frame
+            gaps[num_gaps].representative = leader.representative
+            gaps[num_gaps].score = -min(before.margin, leader.margin)
+            num_gaps += 1
+        leaders[0] = leader
+    return num_gaps
 
 
 @inner
-def _take_best(row: Array, folds: _Folds) -> None:
-    """Give each representative the best score of its tokens, and rule the others out."""
-    for label in folds.representatives:
-        folds.winner[label] = label
-        folds.runner_up[label] = LEAST_LOG_PROBABILITY
-    for number in range(len(folds.rows)):
-        token, label = folds.rows[number, 0], folds.rows[number, 1]
-        score = row[token - 1] - np.float32(folds.rows[number, 2])
-        folds.runner_up[label] = max(folds.runner_up[label], min(score, row[label - 1]))
-        if score > row[label - 1]:
-            row[label - 1] = score
-            folds.winner[label] = token
-    for number in range(len(folds.rows)):
-        row[folds.rows[number, 0] - 1] = LEAST_LOG_PROBABILITY
+def _take_best(row: Array, table: FoldTable, variants: Array, leader: Record) -> None:
+    """Give each representative the best score of its tokens, and note the frame's variants and leader."""
+    leader.representative = leader.token = 0
+    leading_score = _LEAST_LEADING_SCORE
+    leading_group = 0
+    beaten_score = LEAST_LOG_PROBABILITY  # the leading representative's own, if a token beat it
+    worst_variant = np.float32(-np.inf)
+    for number in range(len(table.groups)):
+        group = table.groups[number]
+        label = wide(group.representative)
+        own = row[unsigned(label - 1)]
+        token, score = _best_token(row, group, table.runs, own)
+        best = score if score > own else own
+        row[unsigned(label - 1)] = best
+        # In noisy scores no processor can guess the first test, so the two make one branch.
+        if (score > own) & (score > worst_variant):
+            worst_variant = _keep_variant(variants, row, label, token)
+        if best > leading_score:
+            leading_score = best
+            leading_group = number
+            leader.representative = label
+            leader.token = token if score > own else label
+            beaten_score = own if score > own else LEAST_LOG_PROBABILITY
+    if leader.representative and leader.representative != table.blank:
+        rival = _best_but(leader.token, row, table.groups[leading_group], table.runs)
+        leader.margin = leading_score - max(rival, beaten_score)
 
 
 @inner
-def _keep_variant(variants: Array, row: Array, representative: int, token: int) -> None:
-    """Insert it among a frame's, which are sorted by score, unless all those are better."""
-    place = len(variants)
+def _best_but(winner: int, row: Array, group: Record, runs: Array) -> Float32:
+    """The best score, less its cost, among a group's tokens other than this one."""
+    hidden = row[winner - 1]
+    row[winner - 1] = LEAST_LOG_PROBABILITY
+    _, score = _best_token(row, group, runs, LEAST_LOG_PROBABILITY)
+    row[winner - 1] = hidden
+    return score
+
+
+@inner
+def _rule_out(row: Array, runs: Array) -> None:
+    for number in range(len(runs)):
+        columns = row[runs[number].first : runs[number].end]
+        for column in range(len(columns)):
+            columns[column] = LEAST_LOG_PROBABILITY
+
+
+@inner
+def _best_token(row: Array, group: Record, runs: Array, to_beat: Float32) -> tuple[int, Float32]:
+    """A group's best token, and its score less its cost. Only a score above `to_beat` need be right."""
+    if group.lone_token:
+        return wide(group.lone_token), row[unsigned(group.lone_token - 1)]
+    token = 0
+    best = to_beat
+    for number in range(group.first_run, group.end_run):
+        run = runs[unsigned(number)]
+        if run.end > run.first + 1 and largest(row[run.first : run.end]) - run.cost <= best:
+            continue
+        for column in range(run.first, run.end):
+            score = row[unsigned(column)] - run.cost
+            if score > best:
+                token = wide(column) + 1
+                best = score
+    return token, best
+
+
+@inner
+def _keep_variant(variants: Array, row: Array, representative: int, token: int) -> Float32:
+    """Insert it among a frame's, which are sorted by score. Gives the score that a further one must beat."""
+    place = len(variants) - 1
     while place > 0:
         above = variants[place - 1].representative
         if above and row[above - 1] >= row[representative - 1]:
             break
-        if place < len(variants):
-            variants[place] = variants[place - 1]
+        variants[place] = variants[place - 1]
         place -= 1
-    if place < len(variants):
-        variants[place].representative = representative
-        variants[place].token = token
+    variants[place].representative = representative
+    variants[place].token = token
+    last = variants[len(variants) - 1].representative
+    return row[last - 1] if last else np.float32(-np.inf)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphkit.decode.fit import FitJudge
-from graphkit.decode.folding import ScoreFolder
+from graphkit.decode.folding import FoldTable, ScoreFolder
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
-from graphkit.decode.scores import check_width, prepare
+from graphkit.decode.scores import check_width, prepared_blocks
 from graphkit.decode.search.runner import Path, Recipe, Runner, Workspace
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
 from graphkit.decode.traceback.joining import mirrored
@@ -23,7 +23,6 @@ from graphkit.result import Hypothesis, Partial
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
 
-_BLOCK_VALUES = 1 << 17  # Scores are converted a cache's worth at a time.
 _MOST_FRAMES_JUDGED = 100_000  # of one utterance
 _PATHS_FOR_EACH_TEXT = 8  # Where words are put together from tokens, several paths can read the same.
 
@@ -37,6 +36,7 @@ class Plan(NamedTuple):
     confidence: bool
     model: AcousticModel | None
     right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
+    folds: FoldTable | None
     spare_workspaces: dict[object, list[Workspace]]  # by the kind of search
     fit_judge: FitJudge
 
@@ -69,12 +69,12 @@ class Stream:
                 self._workspace = Workspace(plan.recipe, is_nbest=self._num_alternatives > 0)
             kind = WrittenTranscript if self._graph.facts.as_written else Transcript
             self._transcript = kind(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
-            self._folder = None if self._graph.folds is None else ScoreFolder(self._graph, self._graph.folds)
+            self._folder = ScoreFolder(plan.folds) if plan.folds else None
             self._is_judged = plan.fit_judge.is_watching and self._scorer is None
             self._winners: list[Array] = []  # the label that wins each frame, if it is judged
             self._greedy_cost = 0.0
             self._frames = 0
-            self._best_scores = [np.zeros(1, np.float32)]  # of each frame, for confidence
+            self._best_scores: list[Array] = []  # of each frame, for the confidence of an HCLG's words
             self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives)
         return self._runner
 
@@ -93,11 +93,10 @@ class Stream:
             chunk = score_whole(plan.model, self._graph, chunk, self._name, self._offset + self._frames)
         matrix = as_matrix(chunk, self._name)
         check_width(self._graph, matrix, self._name)
-        if plan.right_to_left:
-            matrix = prepare(self._graph, matrix, self._name)[::-1]  # An error names the frame's true number.
-        size = _BLOCK_VALUES // self._graph.columns + 32
-        for at in range(0, len(matrix), size):
-            scores = prepare(self._graph, matrix[at : at + size], self._name, self._offset + self._frames)
+        first_frame = self._offset + self._frames
+        for scores in prepared_blocks(
+            self._graph, matrix, self._name, first_frame, backwards=plan.right_to_left
+        ):
             if self._is_judged:
                 self._note_winners(scores)
             self._search(runner, scores)
@@ -125,7 +124,7 @@ class Stream:
 
     def _count_frames(self, scores: Array) -> None:
         self._frames += len(scores)
-        if self._plan.confidence:
+        if self._plan.confidence and self._graph.kind == "hclg":
             self._best_scores.append(scores.max(axis=1))
 
     def partial(self) -> Partial:
@@ -182,6 +181,9 @@ class Stream:
         return hypotheses
 
     def _hypotheses(self, paths: list[Path], reached_final: bool) -> list[Hypothesis]:
+        if not self._num_alternatives:
+            best = paths[0]
+            return [self._transcript.with_ending(best.segments).hypothesis(best.cost, reached_final)]
         by_text: dict[str, tuple[Hypothesis, Transcript]] = {}
         for path in paths:
             transcript = self._transcript.with_ending(path.segments)
@@ -191,8 +193,8 @@ class Stream:
         if not self._plan.confidence:
             return hypotheses[: self._nbest]
         floor = np.zeros(self._frames + 1)
-        if self._graph.kind == "hclg":  # HMM scores have no natural zero, so each frame's best stands for it.
-            floor -= np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
+        if self._best_scores:  # HMM scores have no natural zero, so each frame's best stands for it.
+            floor[1:] -= np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
         misfits = [
             self._plan.recipe.settings.acoustic_scale * transcript.costs_around(hypothesis.words, floor)
             for hypothesis, transcript in list(by_text.values())[: self._nbest]

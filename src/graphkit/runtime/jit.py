@@ -1,6 +1,7 @@
 """The one way that graphkit compiles Python with numba.
 
     kernel        a function that Python calls
+    brief_kernel  one that is over in microseconds
     inner         a function that only kernels call; it is inlined
     kernel_class  a named tuple whose methods kernels call; which class's runs is settled when compiling
 
@@ -33,14 +34,28 @@ _method_names: set[str] = set()
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code on disk."""
+    return _compiled(function, _OPTIONS)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that keeps the GIL, since winning it back from another thread would take longer."""
+    return _compiled(function, {**_OPTIONS, "nogil": False})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:  # Hashes overflow on purpose, and compiled code warns of nothing.
         return np.errstate(all="ignore")(function)
-    return cast(Function, cached_dispatcher(function, _OPTIONS))
+    return cast(Function, cached_dispatcher(function, options))
 
 
 def inner(function: Function) -> Function:
     """A part of a kernel. It is inlined, and cached with its callers. numba lets it return no record."""
     return cast(Function, register_jitable(**_INLINED)(function))
+
+
+def compiles(function: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Marks what gives, from numba's types of the arguments, the code that kernels run for `function`."""
+    return cast(Callable[[Function], Function], overload(function, jit_options=_INLINED, strict=False))
 
 
 def kernel_class(cls: Class) -> Class:
@@ -77,7 +92,7 @@ def unsigned(index: int) -> int:
     return int(index) & 0xFFFFFFFF
 
 
-@overload(unsigned, jit_options=_INLINED, strict=False)  # type: ignore[untyped-decorator]
+@compiles(unsigned)
 def _compile_unsigned(index: Any) -> Any:
     return lambda index: np.uint32(index)
 
@@ -86,7 +101,7 @@ def prefetch(array: Any, index: int) -> None:
     """Start loading `array[index]` into the processor's cache. A bad index does no harm."""
 
 
-@overload(prefetch, jit_options=_INLINED, strict=False)  # type: ignore[untyped-decorator]
+@compiles(prefetch)
 def _compile_prefetch(array: Any, index: Any) -> Any:
     return lambda array, index: _llvm_prefetch(array, index)
 

@@ -5,6 +5,7 @@ import numpy as np
 from graphkit.decode.search.state import Frame
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner
+from graphkit.runtime.vector import largest
 
 
 @inner
@@ -60,11 +61,7 @@ def _select(values: Array, count: int, rank: int) -> float:
 def best_but_blank(frame: Frame, row: Array) -> float:
     """The best score of any other column than the blank's."""
     blank_column = frame.labels.column[frame.labels.blank]
-    best = -np.inf
-    for column in range(len(row)):
-        if row[column] > best and column != blank_column:
-            best = np.float64(row[column])
-    return best
+    return np.float64(max(largest(row[:blank_column]), largest(row[blank_column + 1 :])))
 
 
 @inner
