@@ -45,6 +45,14 @@ def test_a_result_keeps_its_words_while_the_decoder_goes_on_and_through_pickling
     assert [w["word"] for w in dataclasses.asdict(second)["words"]] == ["spear", "ape"]
 
 
+def test_the_memory_of_a_used_decoder_works_after_pickling(graph):
+    decoder = Decoder(graph)
+    decoder.decode(written("a pear"))
+    workspaces = pickle.loads(pickle.dumps(decoder._plan.spare_workspaces))
+    decoder._plan.spare_workspaces.update(workspaces)
+    assert decoder.decode(written("spear ape")).text == "spear ape"
+
+
 def test_only_what_was_asked_for_is_stored(graph):
     def back_pointers(level):
         stream = Decoder(graph, level=level, beam=2).stream()

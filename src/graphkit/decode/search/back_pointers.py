@@ -1,6 +1,7 @@
 """Back-pointers: when the search writes one, reading a path from them, and reclaiming the dead ones."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from graphkit.decode.search.state import (
     Token,
 )
 from graphkit.runtime.arrays import Array, record
-from graphkit.runtime.jit import inner, kernel, unsigned
+from graphkit.runtime.jit import brief_kernel, inner, kernel, unsigned
 
 BACK_POINTER = record(
     [
@@ -28,6 +29,7 @@ BACK_POINTER = record(
         ("is_cut", "?"),  # the next segment goes on with the same token, phone or HMM state
     ]
 )
+NO_SEGMENTS = np.empty(0, BACK_POINTER)
 
 
 @inner
@@ -69,27 +71,29 @@ def end_segment(frame: Frame, token: Token, end: int, is_cut: bool) -> None:
     token.graph = 0.0
 
 
-def segments_of(back_pointers: Array, spans: Sequence[tuple[int, int]], token: Token, frames: int) -> Array:
-    """A path as an array of BACK_POINTER, which ends in the token's own segment.
+def segments_of(
+    back_pointers: Array, spans: Sequence[tuple[int, int]], last_segment: tuple[Any, ...]
+) -> Array:
+    """A path as an array of BACK_POINTER, which ends in a token's own segment, given as those fields.
 
     A span `(after, last)` is the chain that leads back from `last` up to, but without, `after`. They are
     given from the end of the path to its start.
     """
-    chain = np.empty(sum(last - after for after, last in spans) + 1, np.int32)
-    first = len(chain) - 1
-    chain[first] = 0
+    count = 0
     for after, last in spans:
-        first = _walk_back(back_pointers, after, last, chain, first)
-    segments = back_pointers.take(chain[first:])
-    segments[-1] = token["acoustic"], token["graph"], 0, token["label"], token["word"], frames, False
+        count += _copy_chain(back_pointers, after, last, NO_SEGMENTS, 0)
+    segments = np.empty(count + 1, BACK_POINTER)
+    segments[count] = last_segment
+    for after, last in spans:
+        count -= _copy_chain(back_pointers, after, last, segments, count)
     return segments
 
 
-def join_segments(parts: list[Array]) -> Array:
-    """numpy would copy them field by field."""
+def join_records(parts: Sequence[Array]) -> Array:
+    """Arrays of one record type, end to end. numpy would copy them field by field."""
     if len(filled := [part for part in parts if len(part)]) == 1:
         return filled[0]
-    return np.concatenate([part.view(np.uint8) for part in parts]).view(BACK_POINTER)
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)
 
 
 def reclaim(back_pointers: Array, pointers: list[Array]) -> tuple[Array, int]:
@@ -120,14 +124,16 @@ def reachable(links: Array, pointers: list[Array]) -> Array:
     return kept
 
 
-@kernel
-def _walk_back(back_pointers: Array, after: int, last: int, chain: Array, first: int) -> int:
-    """Fill `chain` backwards from `first`, and give where it then starts."""
+@brief_kernel
+def _copy_chain(back_pointers: Array, after: int, last: int, segments: Array, end: int) -> int:
+    """Copy a span so that it ends before `segments[end]`, as far as there is room. Gives its length."""
+    length = 0
     while last > after:
-        first -= 1
-        chain[first] = last
+        length += 1
+        if length <= end:
+            segments[end - length] = back_pointers[last]
         last = back_pointers[last].previous
-    return first
+    return length
 
 
 @kernel

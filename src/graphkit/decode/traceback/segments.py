@@ -8,7 +8,7 @@ from graphkit.decode.search.state import CONTINUES, IGNORED, STARTS, STARTS_UNLE
 from graphkit.graph.graph import Graph
 from graphkit.options.decoding import Level
 from graphkit.runtime.arrays import Array, read_only, record
-from graphkit.runtime.jit import kernel
+from graphkit.runtime.jit import brief_kernel, kernel
 
 RUN = record(
     [
@@ -44,6 +44,25 @@ def segment_rules(graph: Graph, level: Level) -> tuple[Array, Array]:
         leaves_phone[:] = labels["final"]
         leaves_phone[0] = True  # The costs before the first frame are a segment of their own at every level.
     return rule, leaves_phone
+
+
+def tally(segments: Array, acoustic: float, graph: float) -> tuple[list[int], float, float]:
+    """The labels of the segments' words, and these two running costs after them."""
+    words = np.empty(len(segments), np.int32)
+    num_words, acoustic, graph = _tally(segments, acoustic, graph, words)
+    return words[:num_words].tolist(), float(acoustic), float(graph)
+
+
+@brief_kernel
+def _tally(segments: Array, acoustic: float, graph: float, words: Array) -> tuple[int, float, float]:
+    num_words = 0
+    for index in range(len(segments)):
+        acoustic += segments[index].acoustic
+        graph += segments[index].graph
+        if segments[index].word:
+            words[num_words] = segments[index].word
+            num_words += 1
+    return num_words, acoustic, graph
 
 
 class _Joining(NamedTuple):

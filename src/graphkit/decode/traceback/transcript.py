@@ -6,9 +6,9 @@ import itertools
 
 import numpy as np
 
-from graphkit.decode.search.back_pointers import BACK_POINTER, join_segments
+from graphkit.decode.search.back_pointers import NO_SEGMENTS, join_records
 from graphkit.decode.traceback.joining import Piece, join_pieces
-from graphkit.decode.traceback.segments import runs_of
+from graphkit.decode.traceback.segments import runs_of, tally
 from graphkit.decode.traceback.word_times import word_spans
 from graphkit.graph.word_table import WordTable
 from graphkit.options.decoding import Level
@@ -30,11 +30,11 @@ class Transcript:
         """`offset` is the stream's frame at which the utterance starts."""
         self.word_table, self.graph, self.level, self.offset = word_table, word_table.graph, level, offset
         self._may_drop = level in ("text", "words") and not keep_all
-        self._segments = np.empty(0, BACK_POINTER)
+        self._segments = NO_SEGMENTS
         self._start = 0  # the frame at which those start
         self._labels: list[int] = []  # of the words that are not yet in `_dropped_words`
         self._dropped_words: list[Word] = []
-        self._dropped_acoustic = self._dropped_graph = 0.0
+        self._acoustic_cost = self._graph_cost = 0.0  # of all segments, also the dropped ones
         self._variants: tuple[Array, ...] = ()  # of each frame from `_start` on, in blocks
 
     def settle(self, parts: list[Array]) -> None:
@@ -53,9 +53,8 @@ class Transcript:
         """The token that gave each of these its score in its frame."""
         if not self._variants:
             return representatives
-        if len(self._variants) > 1:
-            self._variants = (np.concatenate(self._variants),)
-        variants = self._variants[0][frames - self._start]
+        self._variants = (join_records(self._variants),)
+        variants = self._variants[0].take(frames - self._start, axis=0)
         is_own = variants["representative"] == representatives[:, None]
         tokens = np.where(is_own, variants["token"], 0).sum(axis=1)
         return np.where(tokens > 0, tokens, representatives)
@@ -72,15 +71,22 @@ class Transcript:
         return ended
 
     def _add(self, parts: list[Array]) -> None:
-        self._labels = self._labels + [word for part in parts for word in part["word"].tolist() if word]
-        self._segments = join_segments([self._segments, *parts])
+        for part in parts:
+            labels, self._acoustic_cost, self._graph_cost = tally(part, self._acoustic_cost, self._graph_cost)
+            self._labels = self._labels + labels
+        self._segments = join_records([self._segments, *parts])
 
     def texts(self, *, settled_only: bool = False) -> list[str]:
         """The words so far. Those that are made of tokens may still grow, unless another follows."""
         if not self.graph.facts.joins_tokens:
-            return [word.word for word in self._dropped_words] + [self.word_table[n] for n in self._labels]
-        words = self._all_words(whole=not settled_only)
-        return [word.word for word in (words[:-1] if settled_only else words)]
+            has_new_words = len(self.word_table) > len(self.graph.words)
+            words = self.word_table if has_new_words else self.graph.words  # A list is read sooner.
+            return [word.word for word in self._dropped_words] + list(map(words.__getitem__, self._labels))
+        texts = self._joined_texts(whole=not settled_only)
+        return texts[:-1] if settled_only else texts
+
+    def _joined_texts(self, *, whole: bool) -> list[str]:
+        return [word.word for word in self._all_words(whole=whole)]
 
     def trailing_fillers(self) -> int:
         """How many frames at the end are blank or silence."""
@@ -92,8 +98,8 @@ class Transcript:
         hypothesis = Hypothesis(
             text=" ".join(self.texts()),
             cost=cost,
-            graph_cost=float(self._dropped_graph + self._segments["graph"].sum()),
-            acoustic_cost=float(self._dropped_acoustic + self._segments["acoustic"].sum()),
+            graph_cost=self._graph_cost,
+            acoustic_cost=self._acoustic_cost,
             reached_final=reached_final,
             words=list if self.level == "text" else functools.partial(self._all_words, whole=True),
         )
@@ -202,10 +208,8 @@ class Transcript:
     def _drop_segments(self, count: int) -> None:
         start = int(self._boundaries()[count])
         if self._variants:
-            self._variants = (np.concatenate(self._variants)[start - self._start :].copy(),)
+            self._variants = (join_records(self._variants)[start - self._start :].copy(),)
         self._start = start
-        self._dropped_acoustic += self._segments["acoustic"][:count].sum()
-        self._dropped_graph += self._segments["graph"][:count].sum()
         self._segments = self._segments[count:].copy()
 
     def _joined(self, tokens: list[Word]) -> list[Word]:

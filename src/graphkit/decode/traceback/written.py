@@ -16,6 +16,17 @@ class WrittenTranscript(Transcript):
     def _all_words(self, *, whole: bool) -> list[Word]:
         return self._dropped_words + join_pieces(self._pieces())
 
+    def _joined_texts(self, *, whole: bool) -> list[str]:
+        """Those of `_all_words`, without the work of finding times and costs."""
+        tokens, starts = self._written_tokens()
+        text = b"".join(self._texts_of(tokens[starts]))
+        last_words = [word.decode(errors="replace") for word in text.split(b" ") if word]
+        return [word.word for word in self._dropped_words] + last_words
+
+    def _texts_of(self, tokens: Array) -> list[bytes]:
+        written = self.word_table.speller.written
+        return [written[token] or b"" for token in tokens.tolist()]
+
     def _pieces(self) -> list[Piece]:
         """One for each token that was written. A segment's costs are shared evenly among its frames."""
         tokens, starts = self._written_tokens()
@@ -25,7 +36,7 @@ class WrittenTranscript(Transcript):
             np.interp(frames, boundaries, np.append(0, np.cumsum(self._segments[name])))
             for name in ("acoustic", "graph")
         )
-        texts = [self.word_table.speller.written[token] or b"" for token in tokens[starts].tolist()]
+        texts = self._texts_of(tokens[starts])
         times = (frames + self.offset).tolist()
         costs = np.diff(acoustic).tolist(), np.diff(graph, prepend=0)[1:].tolist()
         return list(map(Piece, texts, times, times[1:], *costs))
@@ -34,14 +45,15 @@ class WrittenTranscript(Transcript):
         """The token that was written in each frame, and the frames in which one starts."""
         runs = runs_of(self.graph, self._segments, self._start, by_state=False, keep_blanks=True)
         lengths = runs["end"] - runs["start"]
-        labels = np.repeat(runs["unit"], lengths)
-        tokens = self._as_written(labels, self._start + np.arange(len(labels)))
+        labels = runs["unit"].repeat(lengths)
+        tokens = self._as_written(labels, np.arange(self._start, self._start + len(labels)))
 
         # A letter is one token however long it is held. Between letters, each change of token is a new one.
         speller, firsts = self.word_table.speller, runs["start"] - self._start
         is_letter = (runs["unit"] != speller.blank) & (runs["unit"] != speller.boundary)
-        tokens = np.where(np.repeat(is_letter, lengths), np.repeat(tokens[firsts], lengths), tokens)
-        is_start = np.diff(tokens, prepend=0) != 0
+        tokens = np.where(is_letter.repeat(lengths), tokens[firsts].repeat(lengths), tokens)
+        is_start = np.ones(len(tokens), bool)
+        is_start[1:] = tokens[1:] != tokens[:-1]
         is_start[firsts[is_letter]] = True
         return tokens, np.flatnonzero(is_start)
 
