@@ -2,8 +2,9 @@
 
 import contextlib
 import dataclasses
+import functools
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from graphkit.decode.fit import FitJudge
 from graphkit.decode.folding import fold_table
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
+from graphkit.decode.scorer import score_whole
 from graphkit.decode.search.boost import NoBoost, phrase_boost
 from graphkit.decode.search.runner import Recipe
 from graphkit.decode.search.state import NO_BLANK, Labels, settings_of
@@ -24,13 +26,18 @@ from graphkit.formats.phrases import read_phrases, read_slots
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import Phrase, with_letters_only
-from graphkit.options.declare import PhraseSource, takes
+from graphkit.options.declare import PhraseSource, Range, takes
 from graphkit.options.decoding import NBEST, DecoderOptions, Level
 from graphkit.result import Hypothesis
+from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
+from graphkit.runtime.threads import run_in_order
 
 if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-graphs does without them.
     from graphkit.builders.ctc.subgraphs import Subgraph
+
+_UNNAMED = "the utterance"
+_JOBS = Range(1, 1024, "{flag} is {value!r}. Give a whole number of threads, from 1 to {most}.", whole=True)
 
 
 class Decoder:
@@ -63,6 +70,7 @@ class Decoder:
             raise InputError(
                 "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
             )
+        self._is_framewise = is_framewise
         self._model_lock = threading.Lock() if is_framewise else contextlib.nullcontext()
         self._boost_strength = options.boost_strength
 
@@ -96,7 +104,7 @@ class Decoder:
             boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
             name: What messages call the utterance.
         """
-        return self.nbest(scores, 1, boost=boost, name=name)[0]
+        return self._feed_whole(Stream(self._plan_for(boost), 1, name or _UNNAMED), scores)[0]
 
     def nbest(
         self, scores: Any, n: int, *, boost: PhraseSource | None = None, name: str | None = None
@@ -110,10 +118,10 @@ class Decoder:
             name: What messages call the utterance.
         """
         NBEST.check("--nbest", n)
-        return self._feed_whole(Stream(self._plan_for(boost), int(n), name or "the utterance"), scores)
+        return self._feed_whole(Stream(self._plan_for(boost), int(n), name or _UNNAMED), scores)
 
     def decode_batch(
-        self, scores: Any, lengths: Any = None, *, boost: PhraseSource | None = None
+        self, scores: Any, lengths: Any = None, *, boost: PhraseSource | None = None, jobs: int = 1
     ) -> list[Hypothesis]:
         """The best hypothesis of each utterance in a padded batch.
 
@@ -121,7 +129,10 @@ class Decoder:
             scores: [batch, frames, columns].
             lengths: Each utterance's frames; or their share, in floats that are at most 1. Default: all.
             boost: Words and phrases to favour in every utterance.
+            jobs: How many threads search at once. The results, and the error that is raised, are those of
+                one. A model is called by one thread at a time, so a `FrameModel` gains nothing.
         """
+        _JOBS.check("jobs", jobs)
         batch = as_array(scores, "the batch")
         if batch.ndim != 3:
             raise InputError(f"the batch: its shape is {batch.shape}. Give [batch, frames, columns].")
@@ -133,11 +144,24 @@ class Decoder:
                 f"lengths: give {len(batch)} whole numbers of frames, from 0 to {batch.shape[1]}, "
                 "or shares up to 1."
             )
-        plan = self._plan_for(boost)
-        return [
-            self._feed_whole(Stream(plan, 1, f"utterance {number}"), one[: int(size)])[0]
-            for number, (one, size) in enumerate(zip(batch, sizes, strict=True))
-        ]
+        utterances = [one[: int(size)] for one, size in zip(batch, sizes.tolist(), strict=True)]
+        num_threads = 1 if self._is_framewise else min(int(jobs), len(utterances))
+        interrupted = threading.Event()
+        searches = self._searches(self._plan_for(boost), utterances, interrupted)
+        return [hypotheses[0] for hypotheses in run_in_order(searches, num_threads, interrupted)]
+
+    def _searches(
+        self, plan: Plan, utterances: list[Array], interrupted: threading.Event
+    ) -> Iterator[Callable[[], list[Hypothesis]]]:
+        """One for each utterance. A `MatrixModel` runs here, so that only the searches run side by side."""
+        matrix_model = None if self._is_framewise else plan.model
+        if matrix_model is not None:
+            plan = plan._replace(model=None)
+        for number, scores in enumerate(utterances):
+            name = f"utterance {number}"
+            if matrix_model is not None:  # It may write its next scores into the same array.
+                scores = score_whole(matrix_model, plan.word_table.graph, scores, name, 0).copy()
+            yield functools.partial(self._feed_whole, Stream(plan, 1, name, interrupted), scores)
 
     def stream(
         self, nbest: int = 1, boost: PhraseSource | None = None, *, name: str = "the stream"

@@ -1,5 +1,6 @@
 """Decoding frames as they come. Every other way of decoding is a stream that is fed once."""
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,7 +48,8 @@ class Stream:
     After `finish` it takes the next utterance, whose times go on from this one's. Its constructor is private.
     """
 
-    def __init__(self, plan: Plan, nbest: int, name: str) -> None:
+    def __init__(self, plan: Plan, nbest: int, name: str, interrupted: threading.Event | None = None) -> None:
+        self._interrupted = interrupted
         self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
         paths = nbest * _PATHS_FOR_EACH_TEXT if nbest > 1 and self._graph.facts.joins_tokens else nbest
         self._num_alternatives = max(paths, CONFIDENCE_NBEST if plan.confidence else 1) - 1
@@ -75,7 +77,7 @@ class Stream:
             self._greedy_cost = 0.0
             self._frames = 0
             self._best_scores: list[Array] = []  # of each frame, for the confidence of an HCLG's words
-            self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives)
+            self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives, self._interrupted)
         return self._runner
 
     def feed(self, chunk: Any) -> None:

@@ -1,6 +1,7 @@
 """The search of one utterance, from Python: calling the kernels, and giving them room."""
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -138,10 +139,16 @@ def _memory(tokens: Array, back_pointers: Array) -> Memory:
 
 
 class Runner:
-    """`num_alternatives` is 0 for a 1-best search, and `workspace` must be of that kind."""
+    """`num_alternatives` is 0 for a 1-best search, and `workspace` must be of that kind.
 
-    def __init__(self, recipe: Recipe, workspace: Workspace, num_alternatives: int) -> None:
-        self._workspace = workspace
+    Ctrl-C reaches only the main thread. On another, the search raises `InterruptedError` once `interrupted`
+    is set.
+    """
+
+    def __init__(
+        self, recipe: Recipe, workspace: Workspace, num_alternatives: int, interrupted: threading.Event | None
+    ) -> None:
+        self._workspace, self._interrupted = workspace, interrupted
         self._state = workspace.state
         self._settled: list[Array] = []
         self._reclaimed_at = -1  # the frame in which the back-pointers last ran out
@@ -160,6 +167,8 @@ class Runner:
         first = self.frames
         done = 0
         while done < len(scores) and not self.is_stuck:
+            if self._interrupted and self._interrupted.is_set():
+                raise InterruptedError
             self._try(frame_loop.read_frames, scores[done : done + _FRAMES_A_CALL], True)
             done = self.frames - first
 
