@@ -7,12 +7,20 @@ as in Kaldi's FasterDecoder: prune, pass the tokens along the emitting arcs, and
 import numpy as np
 
 from graphkit.decode.search.back_pointers import end_segment, starts_segment
-from graphkit.decode.search.pruning import best_but_blank, best_token, skip_frame, survivor_threshold
+from graphkit.decode.search.pruning import (
+    MANY_ARCS,
+    arcs_in_reach,
+    best_but_blank,
+    best_token,
+    skip_frame,
+    survivor_threshold,
+)
 from graphkit.decode.search.space import (
     AFTER_FRAMES,
     AMONG_FRAMES,
     BEFORE_FRAMES,
     DAMAGED,
+    NO_CONTEXT,
     Place,
     place_at,
 )
@@ -231,6 +239,8 @@ def _expand_token(frame: Frame, index: int, row: Array, best_other: float, liste
             if only_blank:
                 return listed
             first, end = (first + 1, end) if is_first else (first, end - 1)
+    if place.context != NO_CONTEXT and blank != NO_BLANK and end - first >= MANY_ARCS:
+        first, end = arcs_in_reach(frame, place, first, end, row, token.cost)
     return _list_candidates(frame, index, first, end, row, listed)
 
 
