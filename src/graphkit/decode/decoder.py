@@ -129,8 +129,8 @@ class Decoder:
             scores: [batch, frames, columns].
             lengths: Each utterance's frames; or their share, in floats that are at most 1. Default: all.
             boost: Words and phrases to favour in every utterance.
-            jobs: How many threads search at once. The results, and the error that is raised, are those of
-                one. A model is called by one thread at a time, so a `FrameModel` gains nothing.
+            jobs: How many threads search at once. The results and errors are those of one thread.
+                A model is called by one thread at a time, so a `FrameModel` gains nothing.
         """
         _JOBS.check("jobs", jobs)
         batch = as_array(scores, "the batch")
