@@ -14,13 +14,16 @@ from graphkit.builders.ctc.t import compose_t
 from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
 from graphkit.fst.splice import splice
-from graphkit.graph.facts import UnknownWord
+from graphkit.graph.facts import Facts, UnknownWord
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
 from graphkit.options.building import CtcTopology
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
+
+# With more, the full topology shares an unknown word's arcs in blocks, and a path enters each of those.
+_MOST_TOKENS_IN_FULL = 256
 
 
 class Subgraph(NamedTuple):
@@ -29,8 +32,13 @@ class Subgraph(NamedTuple):
     exits: Array  # the final states that return to the caller; in the others, only the input may end
 
 
-def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]]) -> dict[int, Subgraph]:
-    """The sub-graph of each call, by its label. `slots` replace the entries that the graph was built with."""
+def called_subgraphs(
+    word_table: WordTable, slots: Mapping[str, Sequence[Phrase]], *, for_search: bool = True
+) -> dict[int, Subgraph]:
+    """The sub-graph of each call, by its label. `slots` replace the entries that the graph was built with.
+
+    Those `for_search` may leave it to the search that a token needs a blank to be read anew.
+    """
     facts, subgraphs = word_table.graph.facts, {}
     for name, phrases in {**facts.slots, **slots}.items():
         if not phrases:
@@ -43,7 +51,7 @@ def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]
             word_table, phrase_tree(phrases, label_of.__getitem__)
         )
     if facts.unknown:
-        subgraphs[facts.unknown.label] = _unknown_subgraph(word_table, facts.unknown)
+        subgraphs[facts.unknown.label] = _unknown_subgraph(word_table, facts.unknown, for_search)
     return subgraphs
 
 
@@ -93,10 +101,10 @@ def _admit(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> dict[
 def _word_subgraph(word_table: WordTable, g: FlatFst) -> Subgraph:
     """For an acceptor of words whose one final state is PHRASE_END."""
     lg = compose_l(g, word_table.pronunciation_table(g.arcs["ilabel"].tolist()), word_table.speller)
-    return _with_t(word_table.graph, lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
+    return _with_t(word_table.graph.facts, lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
 
 
-def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord) -> Subgraph:
+def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord, for_search: bool) -> Subgraph:
     """Any tokens, each at a cost: those of one word if it is to be spelled, and else of any number."""
     speller, is_one_word = word_table.speller, unknown.spelled
     entry, inside, after, first_entry, after_mark = range(5)
@@ -123,12 +131,15 @@ def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord) -> Subgraph:
         arcs.append(make_arcs(speller.separator, 0, 0, after if needs_end else inside))
     finals = [np.inf, 0, 0, np.inf, np.inf]
     lg = from_arcs(first_entry if needs_start else entry, finals, np.concatenate(source), join_arcs(arcs))
-    return _with_t(word_table.graph, lg, entry, after, *([] if needs_end else [inside]))
+    facts = word_table.graph.facts
+    if for_search and facts.topology == "full" and len(tokens) > _MOST_TOKENS_IN_FULL:
+        facts = dataclasses.replace(facts, topology="compact")
+    return _with_t(facts, lg, entry, after, *([] if needs_end else [inside]))
 
 
-def _with_t(graph: Graph, lg: FlatFst, entry: int, *ends: int) -> Subgraph:
+def _with_t(facts: Facts, lg: FlatFst, entry: int, *ends: int) -> Subgraph:
     """T ∘ LG. LG's own start is for a first word. The exits are the final ones among the states of `ends`."""
-    fst, first = compose_t(lg, graph.facts.blank, cast(CtcTopology, graph.facts.topology))
+    fst, first = compose_t(lg, facts.blank, cast(CtcTopology, facts.topology))
     copies = np.concatenate([np.arange(first[end], first[end + 1]) for end in ends])
     return Subgraph(
         fst._replace(start=int(first[entry])), fst.start, copies[fst.states["final"][copies] < np.inf]
@@ -141,7 +152,7 @@ def without_calls(graph: Graph) -> Graph:
     An unknown word comes out as <unk>.
     """
     word_table, fst = WordTable(graph), graph.fst
-    subgraphs = called_subgraphs(word_table, {})
+    subgraphs = called_subgraphs(word_table, {}, for_search=False)
     if not subgraphs:
         return graph
     for label, subgraph in subgraphs.items():  # The unknown word's is last, as it outputs its own call.

@@ -7,20 +7,15 @@ as in Kaldi's FasterDecoder: prune, pass the tokens along the emitting arcs, and
 import numpy as np
 
 from graphkit.decode.search.back_pointers import end_segment, starts_segment
-from graphkit.decode.search.pruning import (
-    MANY_ARCS,
-    arcs_in_reach,
-    best_but_blank,
-    best_token,
-    skip_frame,
-    survivor_threshold,
-)
+from graphkit.decode.search.pruning import best_but_blank, best_token, skip_frame, survivor_threshold
+from graphkit.decode.search.shortlist import MANY_ARCS, arcs_with_label, shortlist_covers
 from graphkit.decode.search.space import (
     AFTER_FRAMES,
     AMONG_FRAMES,
     BEFORE_FRAMES,
     DAMAGED,
-    NO_CONTEXT,
+    UNSORTED_ARCS,
+    Arc,
     Place,
     place_at,
 )
@@ -30,6 +25,7 @@ from graphkit.decode.search.state import (
     NO_BACK_POINTER,
     NO_BLANK,
     NO_TOKEN,
+    NOT_LISTED,
     Frame,
     NoPath,
     OutOfTokens,
@@ -148,6 +144,7 @@ def _begin_frame(search: Search) -> tuple[Array, Array]:
     clear_new_tokens(search)
     state.new_frames = state.frames
     state.cutoff = np.inf
+    state.num_shortlisted = NOT_LISTED
     state.beam = search.settings.beam
     return tokens[state.row], tokens[1 - state.row]
 
@@ -169,38 +166,30 @@ def expand_emitting(frame: Frame, row: Array, best_other: float) -> None:
     """Pass each token that survives pruning along the arcs that read this row of scores.
 
     The search is bound by cache misses and mispredicted branches. So arcs are prefetched, and those that
-    may be within the beam are listed in batches before they are taken. The best token is a batch of its
-    own and goes first, so that the cutoff is nearly right from the start.
+    may be within the beam are listed in batches before they are taken. The best token's likeliest arc is a
+    batch of its own, and its other arcs are the next, so that the cutoff is nearly right from the start.
     """
     state = frame.state
     threshold = survivor_threshold(frame)
     state.beam = min(state.beam, threshold - frame.old[state.best].cost + _BEAM_SLACK)
     listed = 0
-    for turn in range(state.num_old):
-        if turn <= 1 and frame.labels.blank != NO_BLANK:  # before the best token's turn, and after it
-            frame.space.shortlist_arcs(row, _least_useful_score(frame))
+    for turn in range(-1, state.num_old):
         if turn % _PREFETCHED_TOKENS == 1:
             _prefetch_emitting(frame, turn - 1, best_other)
         index = _token_in_turn(turn, state.best)
-        if frame.old[unsigned(index)].cost <= threshold:
+        if turn < 0:
+            listed = _list_likeliest_arc(frame, index, row)
+        elif frame.old[unsigned(index)].cost <= threshold:
             listed = _expand_token(frame, index, row, best_other, listed)
-        if turn == 0 or listed > _BATCH or turn == state.num_old - 1:
+        if turn <= 0 or listed > _BATCH or turn == state.num_old - 1:
             _take_candidates(frame, row, listed)
             listed = 0
 
 
 @inner
-def _least_useful_score(frame: Frame) -> float:
-    """With a lower score, even the best token would not get below the cutoff."""
-    settings, state = frame.settings, frame.state
-    allowed = state.cutoff + settings.word_reward + frame.boost.most_gain - frame.old[state.best].cost
-    return np.float64(-allowed / settings.acoustic_scale)
-
-
-@inner
 def _token_in_turn(turn: int, best: int) -> int:
     """The best token, and then the others in their order."""
-    if turn == 0:
+    if turn <= 0:
         return best
     return turn - 1 if turn <= best else turn
 
@@ -239,8 +228,10 @@ def _expand_token(frame: Frame, index: int, row: Array, best_other: float, liste
             if only_blank:
                 return listed
             first, end = (first + 1, end) if is_first else (first, end - 1)
-    if place.context != NO_CONTEXT and blank != NO_BLANK and end - first >= MANY_ARCS:
-        first, end = arcs_in_reach(frame, place, first, end, row, token.cost)
+    if blank != NO_BLANK and end - first >= MANY_ARCS:
+        least_score = _least_useful_score(frame, token)
+        if shortlist_covers(frame, row, best_other, least_score):
+            return _list_shortlisted(frame, index, first, end, row, least_score, listed)
     return _list_candidates(frame, index, first, end, row, listed)
 
 
@@ -262,9 +253,56 @@ def _read_blank(frame: Frame, source: Token, target: Place, row: Array) -> None:
 
 
 @inner
+def _least_useful_score(frame: Frame, token: Token) -> float:
+    """With no higher score, not even a free arc would bring the token below the cutoff."""
+    allowed = frame.state.cutoff + frame.settings.word_reward + frame.boost.most_gain - token.cost
+    return np.float64(-allowed / frame.settings.acoustic_scale)
+
+
+@inner
+def _list_shortlisted(
+    frame: Frame, index: int, first: int, end: int, row: Array, least_score: float, listed: int
+) -> int:
+    """As `_list_candidates`, but of the sorted arcs it reads only those with a shortlisted label."""
+    place = frame.space.place_of(frame.old[unsigned(index)])
+    listed = _list_candidates(frame, index, first, first + UNSORTED_ARCS, row, listed)
+    for label in frame.memory.shortlist[: frame.state.num_shortlisted]:
+        if row[unsigned(label - 1)] <= least_score:
+            break
+        low, high = arcs_with_label(frame, place, first + UNSORTED_ARCS, end, label)
+        listed = _list_candidates(frame, index, low, high, row, listed)
+    return listed
+
+
+@inner
+def _list_likeliest_arc(frame: Frame, index: int, row: Array) -> int:
+    """Make it the only candidate. Gives their number, which is 0 if the token has no open arc."""
+    place = frame.space.place_of(frame.old[index])
+    candidate = frame.memory.candidates[0]
+    candidate.token = index
+    least = np.inf
+    first, end = frame.space.emitting_arcs(place)
+    for number in range(first, end):
+        cost = _cost_of(frame, frame.space.emitting_arc(place, number), row)
+        if cost < least:
+            least = cost
+            candidate.arc = number
+    return 1 if least < np.inf else 0
+
+
+@inner
+def _cost_of(frame: Frame, arc: Arc, row: Array) -> float:
+    """Of an emitting arc, before any penalty or bonus for its word."""
+    if unsigned(arc.ilabel) >= len(frame.labels.column):
+        raise GraphError(DAMAGED)
+    score = np.float64(row[frame.labels.column[unsigned(arc.ilabel)]])
+    return frame.settings.lm_weight * arc.weight - frame.settings.acoustic_scale * score
+
+
+@inner
 def _list_candidates(frame: Frame, index: int, first: int, end: int, row: Array, listed: int) -> int:
     """List those of a token's arcs that may be within the beam. Gives the new number of candidates."""
-    settings, column, candidates = frame.settings, frame.labels.column, frame.memory.candidates
+    settings, candidates = frame.settings, frame.memory.candidates
     token = frame.old[unsigned(index)]
     place = frame.space.place_of(token)
     allowed = frame.state.cutoff + settings.word_reward - token.cost
@@ -272,10 +310,7 @@ def _list_candidates(frame: Frame, index: int, first: int, end: int, row: Array,
         raise OutOfTokens
     for number in range(first, end):
         arc = frame.space.emitting_arc(place, number)
-        if unsigned(arc.ilabel) >= len(column):
-            raise GraphError(DAMAGED)
-        score = np.float64(row[column[unsigned(arc.ilabel)]])
-        cost = settings.lm_weight * arc.weight - settings.acoustic_scale * score
+        cost = _cost_of(frame, arc, row)
         candidate = candidates[unsigned(listed)]
         candidate.token = index
         candidate.arc = number

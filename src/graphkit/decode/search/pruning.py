@@ -1,15 +1,11 @@
-"""What the search leaves undone: the beam, max-active, frames whose blank is sure, and hopeless arcs."""
+"""What the search leaves undone: the beam, max-active, and frames whose blank is sure."""
 
 import numpy as np
 
-from graphkit.decode.search.space import Place
 from graphkit.decode.search.state import Frame
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import inner, unsigned
+from graphkit.runtime.jit import inner
 from graphkit.runtime.vector import largest
-
-MANY_ARCS = 64  # of one place; fewer are sooner read one by one
-_STRETCH = 256  # arcs that are passed over at once
 
 
 @inner
@@ -66,33 +62,6 @@ def best_but_blank(frame: Frame, row: Array) -> float:
     """The best score of any other column than the blank's."""
     blank_column = frame.labels.column[frame.labels.blank]
     return np.float64(max(largest(row[:blank_column]), largest(row[blank_column + 1 :])))
-
-
-@inner
-def arcs_in_reach(
-    frame: Frame, place: Place, first: int, end: int, row: Array, cost: float
-) -> tuple[int, int]:
-    """These emitting arcs, less the stretches at either end in which no score is good enough.
-
-    It is for a token of this cost in a sub-graph of a TLG. There the arcs are sorted by column and none
-    costs less than 0, and an unknown word has an arc for each of the model's tokens.
-    """
-    settings = frame.settings
-    allowed = frame.state.cutoff + settings.word_reward + frame.boost.most_gain - cost
-    least_score = -allowed / settings.acoustic_scale
-    while first < end and _best_score(frame, place, first, min(first + _STRETCH, end), row) < least_score:
-        first = min(first + _STRETCH, end)
-    while first < end - _STRETCH and _best_score(frame, place, end - _STRETCH, end, row) < least_score:
-        end -= _STRETCH
-    return first, end
-
-
-@inner
-def _best_score(frame: Frame, place: Place, first: int, end: int, row: Array) -> float:
-    """Among all columns from that of the first of these arcs to that of the last."""
-    first_column = frame.labels.column[unsigned(frame.space.emitting_arc(place, first).ilabel)]
-    last_column = frame.labels.column[unsigned(frame.space.emitting_arc(place, end - 1).ilabel)]
-    return np.float64(largest(row[first_column : last_column + 1]))
 
 
 @inner

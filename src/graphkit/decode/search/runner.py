@@ -35,6 +35,7 @@ from graphkit.runtime.arrays import Array, grown, record
 from graphkit.runtime.packed import packed
 
 _FIRST_TOKENS, _FIRST_BACK_POINTERS = 1 << 12, 1 << 17
+_MOST_SHORTLISTED = 64
 _FRAMES_A_CALL = 256  # Python looks for Ctrl-C between calls.
 
 
@@ -134,6 +135,7 @@ def _memory(tokens: Array, back_pointers: Array) -> Memory:
         is_pending=np.empty(capacity, bool),
         costs=np.empty(capacity),
         candidates=np.empty(capacity, CANDIDATE),
+        shortlist=np.empty(_MOST_SHORTLISTED + 1, np.int64),
         back_pointers=back_pointers,
     )
 

@@ -1,18 +1,19 @@
 """What the search asks of a search space. `decode.spaces` has those that there are.
 
 A space numbers the arcs of each place in a row, in any way that suits it. Emitting arcs read a frame,
-and a blank is the first or the last of them; epsilon arcs read none. A space trusts no index that came
-from a file, and raises `GraphError(DAMAGED)` for one that points outside its tables.
+and but for the first two are sorted by input label; epsilon arcs read none. A space trusts no index that
+came from a file, and raises `GraphError(DAMAGED)` for one that points outside its tables.
 """
 
 from typing import NamedTuple, Protocol
 
 from graphkit.lm.table_search import Lookahead, no_lookahead
-from graphkit.runtime.arrays import Array, Record
+from graphkit.runtime.arrays import Record
 from graphkit.runtime.jit import inner
 
 NO_CONTEXT = -1
 NO_LAST_TOKEN = 0
+UNSORTED_ARCS = 2  # at the start of a place's emitting arcs, at most
 BEFORE_FRAMES, AMONG_FRAMES, AFTER_FRAMES = range(3)  # the stages of an utterance
 DAMAGED = (
     "The graph is damaged: an arc or state points outside it, or has a label that its "
@@ -66,9 +67,6 @@ class SearchSpace(Protocol):
     def place_of(self, token: Record) -> Place: ...
 
     def set_place(self, token: Record, place: Place) -> None: ...
-
-    def shortlist_arcs(self, row: Array, least_score: float) -> None:
-        """Until the next call, the space may leave out the arcs whose score in this row is lower."""
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""

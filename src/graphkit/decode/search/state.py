@@ -16,6 +16,7 @@ Token = Record
 NO_TOKEN = -1
 NO_BLANK = -1
 NO_BACK_POINTER = -1
+NOT_LISTED = -1
 
 TOKEN_FIELDS = [
     ("cost", "f8"),  # of the whole path, with all scales, penalties and bonuses
@@ -42,6 +43,8 @@ SEARCH_STATE = record(
         ("beam", "f8"),  # the beam, or less where max-active binds
         ("stamp", "i8"),  # see `Memory.slots`
         ("shared_back_pointer", "i8"),  # that which ends the segment of the token being expanded, if made
+        ("num_shortlisted", "i8"),  # or NOT_LISTED, until a token needs the shortlist
+        ("best_unlisted", "f8"),  # no label that is left off it has a higher score
         # Of the utterance:
         ("num_back_pointers", "i8"),
         ("reached_final", "?"),
@@ -106,6 +109,7 @@ class Memory(NamedTuple):
     is_pending: Array  # by new token: its epsilon arcs are still to be followed
     costs: Array  # scratch, for max-active
     candidates: Array  # of CANDIDATE
+    shortlist: Array  # the likeliest labels of the frame
     back_pointers: Array
 
 

@@ -4,11 +4,11 @@ A place is a state of L, the token that was just read, and a history of G. Withi
 its *look-ahead*: the least that any word which it may still become would cost. An arc costs the rise in that.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.space import NO_CONTEXT, NO_LAST_TOKEN, Arc, Place, place_at
+from graphkit.decode.search.space import NO_CONTEXT, NO_LAST_TOKEN, Arc, Place
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.graph.graph import Graph
 from graphkit.lm.table import NgramTable
@@ -22,11 +22,9 @@ from graphkit.lm.table_search import (
     prefetch_step,
 )
 from graphkit.runtime.arrays import Array, Record, read_only
-from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
+from graphkit.runtime.jit import inner, kernel_class, wide
 
 _BLANK, _REPEAT, _OF_L = range(3)  # the ranks of T's two arcs among a place's, and of the first of L's
-_SHORTLISTED = 2**31 - 1  # in an arc's number, in place of an index into L's arcs
-_ALL = -1  # the size of the shortlist while there is none
 
 
 @kernel_class
@@ -35,12 +33,10 @@ class DynamicSpace(NamedTuple):
 
     lexicon: StaticSpace  # L
     ngrams: NgramTable
-    root: int  # the state of L between words
     blank: int
     has_repeats: bool  # a token may be held over several frames
     repeats_need_blank: bool  # to be read anew
     memo: Array  # of look-ups in G
-    shortlist: Array  # its size, and then the indices of the root's arcs that this frame's scores leave
 
     def token_fields(self) -> list[tuple[str, str]]:
         return [
@@ -53,9 +49,7 @@ class DynamicSpace(NamedTuple):
         ]
 
     def for_one_thread(self) -> "DynamicSpace":
-        first, end = self.lexicon.emitting_arcs(place_at(self.root))
-        shortlist = np.full(1 + end - first, _ALL, np.int64)
-        return self._replace(memo=empty_memo(), shortlist=shortlist)
+        return self._replace(memo=empty_memo())
 
     def place_of(self, token: Record) -> Place:
         lookahead = Lookahead(np.float64(token.lookahead), wide(token.first_ngram), wide(token.end_ngram))
@@ -67,21 +61,7 @@ class DynamicSpace(NamedTuple):
         token.history = place.history
         token.lookahead, token.first_ngram, token.end_ngram = place.lookahead
 
-    def shortlist_arcs(self, row: Array, least_score: float) -> None:
-        """Every history has all of the root's arcs, and a subword model's root has thousands."""
-        size = _ALL
-        if least_score > -np.inf:
-            size = 0
-            first, end = self.lexicon.emitting_arcs(place_at(self.root))
-            for index in range(first, end):
-                column = min(unsigned(self.lexicon.arcs[unsigned(index)].ilabel - 1), unsigned(len(row) - 1))
-                self.shortlist[1 + size] = index
-                size += row[column] >= least_score
-        self.shortlist[0] = size
-
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
-        if place.state == self.root and self.shortlist[0] != _ALL:
-            return _SHORTLISTED << 32, (_SHORTLISTED << 32) + _OF_L + self.shortlist[0]
         first, end = self.lexicon.emitting_arcs(place)
         return first << 32, (first << 32) + _OF_L + end - first
 
@@ -89,7 +69,7 @@ class DynamicSpace(NamedTuple):
         rank = number & 0xFFFFFFFF
         if rank < _OF_L:
             return _arc_of_t(self, place, rank)
-        arc = self.lexicon.emitting_arc(place, _index_in_l(self, number))
+        arc = self.lexicon.emitting_arc(place, _index_in_l(number))
         is_barred = self.repeats_need_blank & (arc.ilabel == place.last_token)
         return Arc(arc.ilabel, arc.word, np.inf if is_barred else arc.weight, arc.next)
 
@@ -97,7 +77,7 @@ class DynamicSpace(NamedTuple):
         rank = number & 0xFFFFFFFF
         if rank < _OF_L:
             return _arc_of_t(self, place, rank)
-        index = _index_in_l(self, number)
+        index = _index_in_l(number)
         arc = self.lexicon.emitting_arc(place, index)
         return _composed(self, place, index, arc, arc.ilabel if self.has_repeats else NO_LAST_TOKEN)
 
@@ -122,12 +102,7 @@ class DynamicSpace(NamedTuple):
         prefetch_history(self.ngrams, place.history, place.lookahead)
 
     def prefetch_taken(self, place: Place, number: int) -> None:
-        prefetch_step(
-            self.ngrams,
-            self.memo,
-            place.history,
-            _index_in_l(self, max(number, (number >> 32 << 32) + _OF_L)),
-        )
+        prefetch_step(self.ngrams, self.memo, place.history, _index_in_l(number))
 
     def prefetch_epsilons(self, place: Place) -> None:
         pass
@@ -136,16 +111,13 @@ class DynamicSpace(NamedTuple):
 def dynamic_space(graph: Graph, ngrams: NgramTable) -> DynamicSpace:
     """It can be searched once `for_one_thread` has given it memory."""
     facts = graph.facts
-    root, _ = cast(tuple[int, int], facts.new_word_states)
     return DynamicSpace(
         lexicon=static_space(graph.fst, facts.dead_end),
         ngrams=NgramTable(*map(read_only, ngrams)),
-        root=root,
         blank=facts.blank,
         has_repeats=facts.topology != "minimal",
         repeats_need_blank=facts.topology == "full",
         memo=np.empty(0),
-        shortlist=np.empty(0, np.int64),
     )
 
 
@@ -159,9 +131,8 @@ def _arc_of_t(space: DynamicSpace, place: Place, rank: int) -> Arc:
 
 
 @inner
-def _index_in_l(space: DynamicSpace, number: int) -> int:
-    first, position = number >> 32, (number & 0xFFFFFFFF) - _OF_L
-    return wide(space.shortlist[unsigned(1 + position)]) if first == _SHORTLISTED else first + position
+def _index_in_l(number: int) -> int:
+    return (number >> 32) + (number & 0xFFFFFFFF) - _OF_L
 
 
 @inner

@@ -12,7 +12,7 @@ from graphkit.decode.search.space import DAMAGED, NO_CONTEXT, Arc, Place, place_
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
 from graphkit.errors import GraphError
 from graphkit.fst.flat import FlatFst
-from graphkit.runtime.arrays import Array, Record
+from graphkit.runtime.arrays import Record
 from graphkit.runtime.jit import kernel_class, unsigned, wide
 
 
@@ -40,9 +40,6 @@ class HmmSpace(NamedTuple):
     def set_place(self, token: Record, place: Place) -> None:
         token.state = place.state
         token.context = place.context
-
-    def shortlist_arcs(self, row: Array, least_score: float) -> None:
-        pass
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context != NO_CONTEXT:

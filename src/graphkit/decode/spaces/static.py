@@ -41,9 +41,6 @@ class StaticSpace(NamedTuple):
     def set_place(self, token: Record, place: Place) -> None:
         token.state = place.state
 
-    def shortlist_arcs(self, row: Array, least_score: float) -> None:
-        pass
-
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         _, first_emitting, end = _arc_range(self, place.state)
         return first_emitting, end

@@ -65,9 +65,6 @@ class SubgraphSpace(NamedTuple):
         self.graph.set_place(token, place)
         token.context = place.context
 
-    def shortlist_arcs(self, row: Array, least_score: float) -> None:
-        self.graph.shortlist_arcs(row, least_score)
-
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context == NO_CONTEXT:
             return self.graph.emitting_arcs(place)
