@@ -1,14 +1,10 @@
-"""Grow a trigram into a 4-gram of any size.
-
-usage: synthetic_lm.py TRIGRAM NGRAMS OUT.arpa
+"""Grow a trigram into a 4-gram of 8M n-grams or more.
 
 The result holds every n-gram of the trigram. As in a model counted from text, each n-gram's prefix and
 suffix are n-grams too, and likely words stand in many more n-grams than rare ones. A new n-gram has nearly
 the probability that backing off gives it, so the result decodes about as well as the trigram does.
 """
 
-import sys
-from pathlib import Path
 from typing import NamedTuple
 
 import numba
@@ -62,10 +58,10 @@ def draw(rng, draws, suffix, first_child, cumulative):
 
 def add_keys(keys, wanted, below, rng):
     """The sorted keys, and so many drawn ones that there are `wanted`."""
-    histories = np.bincount(below.history, minlength=below.suffix.max() + 1)
-    first_child = np.append(0, np.cumsum(histories))
+    children = np.bincount(below.history, minlength=below.suffix.max() + 1)
+    first_child = np.append(0, np.cumsum(children))
     cumulative = np.append(0, np.cumsum(10 ** (FLATTENING * below.logprob), dtype=float))
-    expected = 10 ** (FLATTENING * below.joint) * (histories[below.suffix] > 0)
+    expected = 10 ** (FLATTENING * below.joint) * (children[below.suffix] > 0)
     expected *= wanted / 2 / expected.sum()
     while len(keys) < wanted:
         new = draw(rng, rng.poisson(expected), below.suffix, first_child, cumulative)
@@ -155,7 +151,7 @@ def words_of(orders, rows):
     return np.column_stack(columns[::-1])
 
 
-def write(words, orders, file):
+def write_orders(words, orders, file):
     """As `write_arpa` does, but compiled: that would take longer than all the rest."""
     spellings = [word.encode() for word in words]
     letters, starts = np.frombuffer(b"".join(spellings), np.uint8), np.cumsum([0, *map(len, spellings)])
@@ -171,12 +167,7 @@ def write(words, orders, file):
     file.write(b"\n\\end\\\n")
 
 
-def main(trigram, total, out):
-    model = read_lm(Path(trigram))
-    orders = grow(model, int(total))
+def write(out, trigram, total):
+    model = read_lm(trigram)
     with open(out, "wb") as file:
-        write(model.words, orders, file)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) == 4 else sys.exit(__doc__)
+        write_orders(model.words, grow(model, total), file)
