@@ -1,172 +1,105 @@
-"""What N-best lists, confidences, boosting and an open vocabulary do for accuracy, on the large workload.
+"""What N-best lists, confidences, an open vocabulary and `graphkit tune` do for accuracy.
 
-usage: accuracy.py WORKLOAD_DIR [--sets DIR] [--tune]
-
-Defaults are chosen on the even utterances, which --tune shows, and reported on the odd ones.
+graphkit's defaults were chosen on the even utterances of other sets than the benchmark's own. Where it
+matters, the odd ones are reported apart. --sweep also tries other unknown costs, on the even ones.
 """
 
-import argparse
 import dataclasses
-import json
+import functools
 import logging
-import random
-import time
 
 import kaldialign
 import numpy as np
 
 import graphkit
-from graphkit.formats.lm.reader import read_lm
-from workload import SETS, add_arguments, build_options, errors, read_set, wer
+import graphs
+import workload
+from process import least_seconds
+from report import ratio, say
+from sets import errors
 
-RARE_AFTER = 5000  # A word is rare unless it is among this many of the model's likeliest.
-DISTRACTORS = 100
-
-
-def least_seconds(work, repeats=5):
-    def once():
-        began = time.process_time()
-        work()
-        return time.process_time() - began
-
-    return min(once() for _ in range(repeats))
+NBEST = 10
+UNKNOWN_COSTS = (1, 1.5, 2, 2.5, 3, 3.5, 4, 5)
 
 
-def nbest(graph, scores, references):
+def nbest(work, data, graph):
     decoder = graphkit.Decoder(graph)
-    lists = {key: decoder.nbest(matrix, 10) for key, matrix in scores.items()}
+
+    def decode(n):
+        return {key: [one.text for one in decoder.nbest(matrix, n)] for key, matrix in data.scores.items()}
+
+    lists = decode(NBEST)
+    best = {key: texts[0] for key, texts in lists.items()}
     oracle = {
-        key: min((r.text for r in found), key=lambda t: errors(references[key], t))
-        for key, found in lists.items()
+        key: min(texts, key=functools.partial(errors, data.references[key])) for key, texts in lists.items()
     }
-    one, ten = (least_seconds(lambda n=n: [decoder.nbest(m, n) for m in scores.values()]) for n in (1, 10))
-    best = {key: found[0].text for key, found in lists.items()}
-    return {
-        "wer": wer(references, best),
-        "oracle_wer": wer(references, oracle),
-        "time_ratio": round(ten / one, 2),
-    }
-
-
-def confidence_auc(graph, scores, references):
-    decoder, right, values = graphkit.Decoder(graph, confidence=True), [], []
-    for key, matrix in scores.items():
-        best = decoder.decode(matrix)
-        right += [a == b for a, b in kaldialign.align(references[key], best.text.split(), "*") if b != "*"]
-        values += [word.confidence for word in best.words]
-    differences = np.array(values)[right][:, None] - np.array(values)[np.logical_not(right)]
-    return round(float(np.mean((np.sign(differences) + 1) / 2)), 3)
-
-
-def boosting(graph, scores, references, lists, strength):
-    """Errors on listed words, and the error rate on the others. An insertion counts against its own kind."""
-    decoder, report = graphkit.Decoder(graph, boost_strength=strength), {}
-    for name in ("plain", "boosted"):
-        listed = others = num_others = 0
-        for key, matrix in scores.items():
-            text = decoder.decode(matrix, boost=lists[key] if name == "boosted" else None).text
-            words = {line.split()[0] for line in lists[key]}
-            for said, heard in kaldialign.align(references[key], text.split(), "*"):
-                is_listed = (heard if said == "*" else said) in words
-                listed += is_listed and said != heard
-                others += not is_listed and said != heard
-                num_others += not is_listed and said != "*"
-        report[name] = {"listed_errors": listed, "other_wer": round(100 * others / num_others, 2)}
-    return report
-
-
-def boost_lists(references, common, pool, pronounce):
-    rng, lists = random.Random(0), {}
-    for key, words in references.items():
-        own = [word for word in dict.fromkeys(words) if word not in common]
-        others = [word for word in rng.sample(pool, DISTRACTORS + len(words)) if word not in words]
-        lists[key] = [pronounce(word) for word in own + others[:DISTRACTORS]]
-    return lists
-
-
-def pronouncer(graph, folder, tokens_are_phones):
-    """A phone model needs a pronunciation of each word that its graph lacks: those of its own G2P."""
-    if not tokens_are_phones:
-        return lambda word: word
-    import hama
-
-    g2p, known = hama.G2PModel(), set(graph.words)
-    tokens = sorted((line.split()[0] for line in (folder / "tokens.txt").read_text().splitlines()), key=len)
-
-    def pronounce(word):
-        if word in known:
-            return word
-        ipa, phones = g2p.predict(word).ipa.replace(" ", ""), []
-        while ipa:
-            phones.append(next(token for token in reversed(tokens) if ipa.startswith(token)))
-            ipa = ipa[len(phones[-1]) :]
-        return f"{word} /{' '.join(phones)}/"
-
-    return pronounce
-
-
-def boosting_speed(graph, scores, pool):
-    """With 1,000 phrases of one to three words from the pool."""
-    rng, decoder = random.Random(0), graphkit.Decoder(graph)
-    lists = [[" ".join(rng.sample(pool, rng.randint(1, 3))) for _ in range(1000)] for _ in range(6)]
-    decoder.decode(next(iter(scores.values())), boost=lists.pop())
-    set_up = least_seconds(lambda: decoder.stream(boost=lists.pop()), 4)
-    plain, boosted = (
-        least_seconds(lambda b=b: [decoder.decode(m, boost=b) for m in scores.values()], 9)
-        for b in (None, lists[0])
+    say(
+        data.name,
+        f"WER, the best -> the oracle of {NBEST}",
+        f"{data.wer(best):.2f}% -> {data.wer(oracle):.2f}%",
     )
-    return {"set_up_ms": round(1000 * set_up, 1), "time_ratio": round(boosted / plain, 2)}
+    seconds = ([least_seconds(functools.partial(decode, n), work.runs)] for n in (NBEST, 1))
+    say(data.name, f"time, {NBEST}-best / 1-best", ratio(*seconds, "s"))
 
 
-def slot_seconds(options, pool):
-    rng = random.Random(0)
-    graph = graphkit.build_tlg(**options, add_words=["$CONTACT"], slots={"CONTACT": ["anne elliot"]})
-    entries = [" ".join(rng.sample(pool, 2)) for _ in range(10_000)]
-    return round(least_seconds(lambda: graphkit.Decoder(graph, slots={"CONTACT": entries}), 3), 2)
+def area_under_roc(words):
+    """From pairs of a word's confidence and whether it is right."""
+    right = np.array([confidence for confidence, is_right in words if is_right])
+    wrong = np.array([confidence for confidence, is_right in words if not is_right])
+    return np.mean((np.sign(right[:, None] - wrong) + 1) / 2)
 
 
-def open_vocabulary(graph, scores, references, cost):
-    if cost is not None:
-        facts = dataclasses.replace(graph.facts, unknown=graph.facts.unknown._replace(cost=cost))
-        graph = dataclasses.replace(graph, facts=facts)
-    decoder = graphkit.Decoder(graph)
-    return wer(references, {key: decoder.decode(matrix).text for key, matrix in scores.items()})
+def confidence(data, graph):
+    decoder, judged = graphkit.Decoder(graph, confidence=True), {}
+    for key, matrix in data.scores.items():
+        best = decoder.decode(matrix)
+        pairs = kaldialign.align(data.references[key].split(), best.text.split(), "*")
+        are_right = [said == heard for said, heard in pairs if heard != "*"]
+        judged[key] = list(zip((word.confidence for word in best.words), are_right, strict=True))
+    areas = {
+        name: area_under_roc([word for key in keys for word in judged[key]])
+        for name, keys in {"all": data.scores, **data.halves}.items()
+    }
+    say(
+        data.name, "confidence, area under the ROC curve", ", ".join(f"{n} {a:.3f}" for n, a in areas.items())
+    )
+
+
+def tune(data, graph):
+    tuned = graphkit.tune(graph, data.emissions, text=data.text, hold_out=0.5)
+    before, after = tuned.held_out_wer
+    say(data.name, "tune --hold-out 0.5, WER held out", f"{before:.2f}% -> {after:.2f}%")
+
+
+def with_unknown_cost(graph, cost):
+    facts = dataclasses.replace(graph.facts, unknown=graph.facts.unknown._replace(cost=cost))
+    return dataclasses.replace(graph, facts=facts)
+
+
+def open_vocabulary(data, closed, opened, costs):
+    for half, keys in data.halves.items():
+        before, after = (data.wer(data.texts_by(graphkit.Decoder(graph), keys)) for graph in (closed, opened))
+        say(data.name, f"--open-vocabulary, WER on the {half} half", f"{before:.2f}% -> {after:.2f}%")
+    for cost in costs:
+        texts = data.texts_by(graphkit.Decoder(with_unknown_cost(opened, cost)), data.halves["even"])
+        say(data.name, f"--unknown-cost {cost}, WER on the even half", f"{data.wer(texts):.2f}%")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    add_arguments(parser)
-    parser.add_argument("--tune", action="store_true")
-    args = parser.parse_args()
+    parser = workload.parser_for(__doc__)
+    parser.add_argument("--sweep", action="store_true")
+    work = workload.Workload(parser.parse_args())
     logging.getLogger("graphkit").setLevel(logging.ERROR)
-    model = read_lm(args.workload / "en-us.arpa")
-    by_rank = [model.words[i] for i in np.argsort(-model.orders[0].logprob)]
-    for name in SETS:
-        options = build_options(args, name) | {"arpa": model}
-        graph, (scores, references) = graphkit.build_tlg(**options), read_set(args, name)
-        half = {key: scores[key] for key in list(scores)[0 if args.tune else 1 :: 2]}
-        pool = sorted(set(by_rank[RARE_AFTER:]) & set(graph.words))
-        pronounce = pronouncer(graph, args.sets / name, name == "speech-phones")
-        lists = boost_lists(references, set(by_rank[:RARE_AFTER]), pool, pronounce)
-        strengths = (2, 3, 4, 5, 6, 7, 8, 10) if args.tune else (None,)
-        report = {
-            "set": name,
-            "boost": {str(s): boosting(graph, half, references, lists, s) for s in strengths},
-        }
-        report["confidence_auc"] = {"half": confidence_auc(graph, half, references)}
-        if not args.tune:
-            report["confidence_auc"]["all"] = confidence_auc(graph, scores, references)
-            report["nbest"] = nbest(graph, scores, references)
-            report["boost_speed"] = boosting_speed(graph, scores, pool)
-            if name == "ocr-letters":
-                report["boost_speed_new_words"] = boosting_speed(graph, scores, [word[::-1] for word in pool])
-            report["slot_seconds"] = slot_seconds(options, pool)
-        if name == "ocr-letters":
-            report["closed_wer"] = open_vocabulary(graph, half, references, None)
-            graph = graphkit.build_tlg(**options, open_vocabulary=True)
-            costs = (1, 1.5, 2, 2.5, 3, 3.5, 4, 5) if args.tune else (None,)
-            report["open_wer"] = {str(cost): open_vocabulary(graph, half, references, cost) for cost in costs}
-        print(json.dumps(report), flush=True)
+    for group in graphs.sharing_a_graph(work, work.narrow_sets):
+        graph = graphkit.load(graphs.kept(work, group[0], "static"))
+        for data in group:
+            nbest(work, data, graph)
+            confidence(data, graph)
+            tune(data, graph)
+        if not group[0].in_phones:
+            opened = graphkit.build_tlg(**work.tlg_options(group[0]), open_vocabulary=True)
+            for data in group:
+                open_vocabulary(data, graph, opened, UNKNOWN_COSTS if work.options.sweep else ())
 
 
 if __name__ == "__main__":

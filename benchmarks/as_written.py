@@ -1,45 +1,32 @@
-"""What --as-written gains on printed lines with capitals and punctuation, and what it costs in size.
+"""What --as-written gains on printed lines, where a word counts only with its capitals and punctuation."""
 
-usage: as_written.py WORKLOAD_DIR [--sets DIR]
-"""
-
-import argparse
-import json
+import logging
 
 import graphkit
+import workload
 from graphkit.decode.greedy import GreedyDecoder
-from workload import add_arguments, read_set, wer
+from inputs.printed_lines import SHARP_LINES
+from process import flags
+from report import say
 
-BUILDS = {
-    "plain": {},
-    "open vocabulary": {"open_vocabulary": True},
-    "as written": {"as_written": True},
-    "as written, open vocabulary": {"as_written": True, "open_vocabulary": True},
-}
+BUILDS = ({}, {"open_vocabulary": True}, {"as_written": True}, {"as_written": True, "open_vocabulary": True})
 
 
-def error_rates(references, texts):
-    """Every fourth line is sharp."""
-    sharp = dict(list(texts.items())[3::4])
-    return {"wer": wer(references, texts), "sharp_wer": wer(references, sharp)}
+def error_rates(data, texts):
+    sharp = dict(list(texts.items())[SHARP_LINES])
+    return f"WER {data.wer(texts):.2f}%, on the sharp lines {data.wer(sharp):.2f}%"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_arguments(parser)
-    args = parser.parse_args()
-    scores, references = read_set(args, "ocr-print")
-    inputs = {"tokens": args.sets / "ocr-print" / "dict.txt", "arpa": args.workload / "en-us.arpa"}
-    for name, options in BUILDS.items():
-        graph = graphkit.build_tlg(**inputs, scores=scores, **options)
-        decoder = graphkit.Decoder(graph)
-        texts = {key: decoder.decode(matrix).text for key, matrix in scores.items()}
-        report = {"build": name, "arcs": len(graph.fst.arcs), **error_rates(references, texts)}
-        print(json.dumps(report), flush=True)
-    greedy = GreedyDecoder(graph)
-    texts = {key: greedy.decode(matrix) for key, matrix in scores.items()}
-    print(json.dumps({"build": "greedy", **error_rates(references, texts)}))
+def main(work):
+    logging.getLogger("graphkit").setLevel(logging.ERROR)
+    for data in (data for data in work.sets if data.has_capitals):
+        for options in BUILDS:
+            graph = graphkit.build_tlg(**work.tlg_options(data), scores=data.scores, **options)
+            rates = error_rates(data, data.texts_by(graphkit.Decoder(graph)))
+            say(data.name, " ".join(flags(options)) or "no flag", f"{rates}, {len(graph.fst.arcs):,} arcs")
+        greedy = GreedyDecoder(graph)
+        say(data.name, "greedy", error_rates(data, {key: greedy.decode(m) for key, m in data.scores.items()}))
 
 
 if __name__ == "__main__":
-    main()
+    main(workload.from_command_line(__doc__))

@@ -1,35 +1,38 @@
-"""How often graphkit, searching the Kaldi peer's own TLG.fst, gives the peer's words and costs.
+"""How often graphkit, searching the Kaldi peer's own graph, gives the peer's words and costs."""
 
-usage: bare_agreement.py PEER_DIR EMISSIONS.npz PEER_RESULTS.json BEAM
-
-PEER_RESULTS.json is what `kaldi_peer.py decode` printed at that beam.
-"""
-
-import json
 import math
-import sys
-from pathlib import Path
-
-import numpy as np
 
 import graphkit
-from graphkit import load_bare
+import graphs
+import workload
+from decoders import with_last_frame
+from report import say
+from search import BEAM, COST_TOLERANCE, SETTINGS
+from searcher import Searcher
+
+LAST_FRAME_COST = math.log(2)  # graphkit normalises the added frame, which has two free columns.
 
 
-def main(peer, emissions, results, beam):
-    graph = load_bare(Path(peer, "TLG.fst"), words=Path(peer, "words.txt"))
-    decoder = graphkit.Decoder(graph, beam=float(beam), level="text")
-    expected = json.loads(Path(results).read_text())["results"]
-    closing = np.full((1, graph.columns), -1e4, np.float32)  # The peer's free last frame.
-    closing[0, json.loads(Path(peer, "ends.json").read_text())] = 0
-    report = {"utterances": len(expected), "same_words": 0, "cost_within_0.2": 0}
-    for key, scores in np.load(emissions).items():
-        found = decoder.decode(np.vstack([np.maximum(scores.astype(np.float32), -1e4), closing]))
-        report["same_words"] += found.text == expected[key]["text"]
-        # graphkit normalises that frame, whose two tokens then cost ln 2.
-        report["cost_within_0.2"] += bool(abs(found.cost - math.log(2) - expected[key]["cost"]) < 0.2)
-    print(json.dumps(report))
+def compare(work, data, decoder):
+    with Searcher(work, data, "kaldi") as kaldi:
+        theirs = kaldi.search(beam=BEAM, **SETTINGS)
+    free_columns = [data.info["blank"], data.symbols.index(data.info["separator"])]
+    same_words = same_cost = 0
+    for key, matrix in data.scores.items():
+        best = decoder.decode(with_last_frame(matrix, free_columns))
+        same_words += best.text == theirs.texts[key]
+        same_cost += abs(best.cost - LAST_FRAME_COST - theirs.costs[key]) <= COST_TOLERANCE
+    figures = f"the same words in {same_words}, and a cost within {COST_TOLERANCE} in {same_cost}"
+    say(data.name, f"of {len(data.scores)} utterances", figures)
+
+
+def main(work):
+    for group in graphs.sharing_a_graph(work, work.narrow_sets):
+        folder = graphs.kept(work, group[0], "kaldi")
+        graph = graphkit.load_bare(folder / "TLG.fst", words=folder / "words.txt")
+        for data in group:
+            compare(work, data, graphkit.Decoder(graph, beam=BEAM, level="text", **SETTINGS))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:]) if len(sys.argv) == 5 else sys.exit(__doc__)
+    main(workload.from_command_line(__doc__))

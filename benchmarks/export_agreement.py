@@ -1,25 +1,21 @@
-"""How often other runtimes give graphkit's words on the large OCR graph, once it is exported.
+"""How often other runtimes give graphkit's words on the graph in letters, once it is exported.
 
-usage: export_agreement.py WORKLOAD_DIR [--sets DIR] [--sherpa-python PYTHON]
-
-kaldi-decoder runs in the interpreter that KALDI_PYTHON names, or in this one. With --sherpa-python, the
-sherpa-onnx installed there also runs, on a network that plays the scores back.
+They are kaldi-decoder, and offline sherpa-onnx on a network that plays the scores back.
 """
 
-import argparse
 import json
-import subprocess
 import sys
-import tempfile
-import time
-from pathlib import Path
 
 import numpy as np
+import onnx
 
 import graphkit
-from workload import add_arguments, build_options, read_set
+import graphs
+import workload
+from process import HERE, measure, python_of
+from report import say
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(HERE.parent / "tests"))
 from export_support import as_sherpa_reads, kaldi_decode
 
 BEAM, MAX_ACTIVE = 16, 3000  # sherpa-onnx's own
@@ -40,8 +36,6 @@ for number in range(count):
 
 def write_playback_network(scores, path):
     """For 100 + n frames of features, it gives the scores of utterance n."""
-    import onnx
-
     lengths = np.array([0] * 100 + [len(frames) for frames in scores])
     rows = np.maximum(np.concatenate(scores).astype(np.float32), -1e4)[None]
     model = onnx.parser.parse_model(f"""
@@ -57,37 +51,36 @@ def write_playback_network(scores, path):
     onnx.save(model, path)
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    add_arguments(parser)
-    parser.add_argument("--sherpa-python")
-    args = parser.parse_args()
-    graph = graphkit.build_tlg(**build_options(args, "ocr-letters"))
-    scores, _ = read_set(args, "ocr-letters")
-    decoder = graphkit.Decoder(graph, level="text")
-    ours = [decoder.decode(frames).text for frames in scores.values()]
+def compare(data, graph, folder):
+    """`folder` has the exported graph in `out`."""
+    ours = list(data.texts_by(graphkit.Decoder(graph, level="text")).values())
 
-    def agreeing(label_lists):
-        texts = (" ".join(graph.words[label] for label in labels) for labels in label_lists)
-        return sum(a == b for a, b in zip(texts, ours, strict=True))
+    def report(title, texts):
+        same = sum(a == b for a, b in zip(texts, ours, strict=True))
+        say(data.name, title, f"the same in {same} of {len(ours)}")
 
-    with tempfile.TemporaryDirectory() as name:
-        folder, began = Path(name), time.process_time()
-        graphkit.export(graph, runtime="sherpa-onnx", out=folder / "out")
-        report = {"lines": len(ours), "export_cpu_seconds": round(time.process_time() - began, 1)}
-        report["exported_mb"] = (folder / "out/TLG.fst").stat().st_size // 10**6
-        emissions = args.sets / "ocr-letters/emissions.npz"
-        paths = kaldi_decode(folder / "out/TLG.fst", emissions, BEAM, MAX_ACTIVE, timeout=1800).values()
-        report["kaldi_decoder_agrees"] = agreeing(as_sherpa_reads(p["arcs"])[1] if p else [] for p in paths)
-        if args.sherpa_python:
-            write_playback_network(list(scores.values()), folder / "net.onnx")
-            command = [args.sherpa_python, "-c", SHERPA, name, str(len(ours))]
-            results = [json.loads(line) for line in subprocess.check_output(command).splitlines()]
-            report["sherpa_onnx_words_agree"] = agreeing(words for _, words in results)
-            texts = (" ".join(text.replace("|", " ").split()) for text, _ in results)
-            report["sherpa_onnx_text_agrees"] = sum(a == b for a, b in zip(texts, ours, strict=True))
-    print(json.dumps(report))
+    def text_of(labels):
+        return " ".join(graph.words[label] for label in labels)
+
+    paths = kaldi_decode(folder / "out/TLG.fst", data.emissions, BEAM, MAX_ACTIVE, timeout=1800).values()
+    report("kaldi-decoder's words", (text_of(as_sherpa_reads(p["arcs"])[1] if p else []) for p in paths))
+    write_playback_network(list(data.scores.values()), folder / "net.onnx")
+    output = measure(python_of("sherpa"), "-c", SHERPA, folder, len(ours)).output
+    results = [json.loads(line) for line in output.splitlines()]
+    report("sherpa-onnx's words", (text_of(labels) for _, labels in results))
+    texts = (text.replace(data.info["separator"], " ") for text, _ in results)
+    report("sherpa-onnx's text", (" ".join(text.split()) for text in texts))
+
+
+def main(work):
+    for group in graphs.sharing_a_graph(work, work.letter_sets):
+        graph = graphkit.load(graphs.kept(work, group[0], "static"))
+        with work.scratch() as scratch:
+            graphkit.export(graph, runtime="sherpa-onnx", out=scratch / "out")
+            say("exported", graphs.describe_fst(scratch / "out/TLG.fst"))
+            for data in group:
+                compare(data, graph, scratch)
 
 
 if __name__ == "__main__":
-    main()
+    main(workload.from_command_line(__doc__))

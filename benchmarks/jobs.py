@@ -1,77 +1,90 @@
-"""How much faster `graphkit decode --jobs 2` is than `--jobs 1`, and the memory that each takes.
+"""`graphkit decode --jobs 2` beside `--jobs 1`: time by the clock, and memory.
 
-    python benchmarks/jobs.py GRAPH SCORES.npz [--seconds 60] [--runs 3] [DECODE OPTIONS...]
-
-The utterances are repeated until one job has that much work. Memory is the sum of the processes'
+A set's utterances are repeated until one job has enough work. Memory is the sum of the processes'
 proportional set sizes, which counts a shared page once.
 """
 
-import argparse
 import contextlib
 import math
-import os
-import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+import graphs
+import workload
+from inputs import write_lines
+from process import GRAPHKIT
+from report import ratio, say
+from searcher import Searcher
 
-def memory_of(pid):
-    with contextlib.suppress(OSError, IndexError):
-        own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) * 1024
-        return own + sum(map(memory_of, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
+SECONDS, QUICK_SECONDS = 12, 1  # of search, for one job
+
+
+class Decoding(NamedTuple):
+    seconds: float
+    peak_mb: float
+    output: bytes
+
+
+def memory_mb(pid):
+    """Of a process and its descendants."""
+    with contextlib.suppress(OSError, IndexError):  # It may have ended.
+        own = int(Path(f"/proc/{pid}/smaps_rollup").read_text().split("Pss:")[1].split()[0]) * 1024 / 1e6
+        return own + sum(map(memory_mb, Path(f"/proc/{pid}/task/{pid}/children").read_text().split()))
     return 0
 
 
-def measure(command):
-    """Wall seconds, CPU seconds, peak bytes and the output."""
-    with tempfile.TemporaryFile() as out:
-        started, before, peak = time.perf_counter(), sum(os.times()[2:4]), 0
-        process = subprocess.Popen(command, stdout=out, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            peak = max(peak, memory_of(process.pid))
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(2)
-        if process.returncode:
-            sys.exit(f"failed: {' '.join(command)}")
-        out.seek(0)
-        return time.perf_counter() - started, sum(os.times()[2:4]) - before, peak, out.read()
+def decode(graph, script, jobs):
+    out, began, peak = script.with_name("out"), time.perf_counter(), 0
+    with open(out, "wb") as file:
+        command = [*GRAPHKIT, "decode", graph, script, "--jobs", str(jobs)]
+        process = subprocess.Popen(command, stdout=file, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        peak = max(peak, memory_mb(process.pid))
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+    if process.returncode:
+        sys.exit(f"graphkit decode --jobs {jobs} failed")
+    return Decoding(time.perf_counter() - began, peak, out.read_bytes())
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument("graph")
-    parser.add_argument("scores")
-    parser.add_argument("--seconds", type=float, default=60)
-    parser.add_argument("--runs", type=int, default=3)
-    given, options = parser.parse_known_args()
-    with tempfile.TemporaryDirectory() as folder:
-        scores, script = np.load(given.scores), Path(folder, "all.scp")
-        for number, matrix in enumerate(scores.values()):
-            np.save(f"{folder}/{number}.npy", matrix)
+def write_script(path, keys):
+    """A list of utterances, whose scores are .npy files beside it."""
+    write_lines(path, (f"{place} {path.with_name(key)}.npy" for place, key in enumerate(keys)))
+    return path
 
-        def decode(count, jobs):
-            script.write_text("".join(f"u{n} {folder}/{n % len(scores)}.npy\n" for n in range(count)))
-            arguments = ["decode", given.graph, str(script), "--jobs", str(jobs), *options]
-            return measure([sys.executable, "-m", "graphkit", *arguments])
 
-        start, count = min(decode(1, 1)[1] for _ in range(2)), len(scores)
-        while (work := decode(count, 1)[1] - start) < 1:
-            count *= 4
-        count = math.ceil(count * given.seconds / work)
-        runs = [[decode(count, jobs) for jobs in (1, 2)] for _ in range(given.runs)]
-    if len({result[3] for pair in runs for result in pair}) != 1:
+def compare(work, data, folder):
+    with Searcher(work, data, "static") as searcher:
+        repeats = math.ceil((QUICK_SECONDS if work.quick else SECONDS) / searcher.search().seconds)
+    for key, matrix in data.scores.items():
+        np.save(folder / f"{key}.npy", matrix)
+    graph, keys = graphs.kept(work, data, "static"), list(data.scores) * repeats
+    one, two = (decode(graph, write_script(folder / "all.scp", keys), jobs) for jobs in (1, 2))
+    if one.output != two.output:
         sys.exit("The outputs differ.")
-    for jobs, results in enumerate(zip(*runs, strict=True), 1):
-        wall, cpu, peak = (statistics.median(result[at] for result in results) for at in range(3))
-        print(f"--jobs {jobs}: {count:,} utterances, {wall:.1f} s, {cpu:.1f} CPU s, {peak / 1e6:,.0f} MB")
-    ratios = sorted(one[0] / two[0] for one, two in runs)
-    print(f"Speed-up: {statistics.median(ratios):.2f} (from {ratios[0]:.2f} to {ratios[-1]:.2f})")
+    start_of_one, start_of_two = (
+        decode(graph, write_script(folder / "few.scp", keys[:2]), jobs) for jobs in (1, 2)
+    )
+    say(
+        data.name,
+        f"time for {len(keys):,} utterances, 1 job / 2 jobs",
+        ratio([one.seconds], [two.seconds], "s"),
+    )
+    working = [one.seconds - start_of_one.seconds], [two.seconds - start_of_two.seconds]
+    say(data.name, "the same, less the time for 2 utterances", ratio(*working, "s"))
+    say(data.name, "memory, 2 jobs / 1 job", ratio([two.peak_mb], [one.peak_mb], "MB"))
+
+
+def main(work):
+    for data in graphs.one_for_each_graph(work, work.narrow_sets):
+        with work.scratch() as scratch:
+            compare(work, data, scratch.resolve())
 
 
 if __name__ == "__main__":
-    main()
+    main(workload.from_command_line(__doc__))

@@ -4,25 +4,30 @@ Both run through the command line and the public API alone, in pairs whose order
 small run that compiles their kernels. A ratio is this checkout's figure over the other's: the median
 of the pairs, with the least and the greatest. The exit status is 1 if any result differs.
 
-    python benchmarks/regression.py ../released/src WORKLOAD --only tri --only build --runs 5
+    python benchmarks/regression.py ../released/src --only print-letters --only build --runs 5
+
+The graphs are one for each narrow set, one more with an open vocabulary for those in letters (NAME-open),
+and with --kaldi-model `tri` and `tri-simulated`. That model's folder also needs a `text`, and an
+expected.json with `num_pdfs` and `alignments`, the first of which has `pdfs`.
 """
 
-import argparse
 import filecmp
 import json
 import sys
-import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+import prepare
 import workload
-from hclg import write_inputs
-from process import flags, measure, seconds_to_first_line, spread
+from graphs import TINY_ARPA
+from hclg import hclg_options
+from inputs import english
+from process import HERE, flags, measure, seconds_to_first_line
+from report import spread
 
-HERE = Path(__file__).resolve().parent
-GRAPHS = ("speech-phones", "ocr-letters", "ocr-letters-open", "tri", "tri-simulated")
+HMM_GRAPHS = ("tri", "tri-simulated")
 STEPS = ("build", "search", "start")
 SEARCHES = ("best", "nbest", "boost")
 FRAMES = 334  # of a synthetic utterance
@@ -48,20 +53,20 @@ class Case(NamedTuple):
     text: Path  # lines of an id and words; some of the words are boosted
 
 
-def ctc_case(args, name):
-    data = name.removesuffix("-open")
-    options = workload.build_options(args, data)
+def ctc_case(work, name):
+    [data] = (data for data in work.sets if name in (data.name, f"{data.name}-open"))
+    options = work.tlg_options(data)
     arpa = options.pop("arpa")
-    build = ["tlg", *flags(options), *(["--open-vocabulary"] if name != data else [])]
-    return Case(build, arpa, args.sets / data / "emissions.npz", args.sets / data / "text")
+    build = ["tlg", *flags(options), *(["--open-vocabulary"] if name != data.name else [])]
+    return Case(build, arpa, data.emissions, data.text)
 
 
-def hmm_case(args, name, folder):
+def hmm_case(work, name, folder):
     """Its scores are seeded noise, in which the pdfs of a real alignment stand out."""
-    model = args.model
-    lexicon, arpa = write_inputs(args.workload, folder, None)
-    files = {"model": model / "final.mdl", "tree": model / "tree", "phones": model / "phones.txt"}
-    build = ["hclg", *flags(files), "--lexicon", lexicon, *(["--simulate-hmms"] if name != "tri" else [])]
+    model = work.options.kaldi_model
+    options = hclg_options(model, english.ranked_words(), folder)
+    build = ["hclg", *flags(options), *(["--simulate-hmms"] if name != "tri" else [])]
+    arpa = work.arpa if work.quick else work.folder / "bigram.arpa"
     expected = json.loads((model / "expected.json").read_text(encoding="utf-8"))
     pdfs = expected["alignments"][0]["pdfs"]
     scores = np.random.default_rng(0).normal(-40, 8, (len(pdfs), expected["num_pdfs"])).astype(np.float32)
@@ -91,20 +96,15 @@ def report_sameness(title, same):
     return same
 
 
-def compare_builds(versions, case, runs, folder):
+def compare_builds(versions, case, runs):
     def build(version, arpa=case.arpa):
         return measure(*version.graphkit(*case.build, "--arpa", arpa, "--out", version.graph))
 
-    small = folder / "small.arpa"
-    small.write_text(
-        "\\data\\\nngram 1=3\nngram 2=1\n\\1-grams:\n-9 <s> -1\n-1 </s>\n-1 the -1\n"
-        "\\2-grams:\n-1 <s> the\n\\end\\\n"
-    )
     for version in versions:
-        build(version, small)
+        build(version, TINY_ARPA)
     pairs = paired(versions, runs, build)
     report_ratio("build CPU time", [[run.cpu_seconds for run in pair] for pair in pairs], "s")
-    report_ratio("build peak memory", [[run.peak_bytes / 1e9 for run in pair] for pair in pairs], "GB")
+    report_ratio("build peak memory", [[run.peak_gb for run in pair] for pair in pairs], "GB")
     names = {path.name for version in versions for path in version.graph.glob("*.fst")}
     same, _, _ = filecmp.cmpfiles(*(version.graph for version in versions), names, shallow=False)
     return report_sameness(f"bytes of {', '.join(sorted(names))}", bool(names) and set(same) == names)
@@ -131,15 +131,16 @@ def compare_starts(versions, case, runs, folder):
     report_ratio("start to first result", paired(versions, runs, start), "s")
 
 
-def compare(args, name, steps, folder):
+def compare(work, name, steps, folder):
     """Whether all results on one graph are the same. The graph is built even if that is not a step."""
     print(name, flush=True)
+    args = work.options
     versions = [
         Version(HERE.parent / "src", folder / "ours"),
         Version(args.other.resolve(), folder / "theirs"),
     ]
-    case = hmm_case(args, name, folder) if name.startswith("tri") else ctc_case(args, name)
-    same = [compare_builds(versions, case, args.runs if "build" in steps else 1, folder)]
+    case = hmm_case(work, name, folder) if name in HMM_GRAPHS else ctc_case(work, name)
+    same = [compare_builds(versions, case, args.runs if "build" in steps else 1)]
     if "search" in steps:
         same += [compare_searches(versions, case, args.runs, search) for search in SEARCHES]
     if "start" in steps:
@@ -147,28 +148,32 @@ def compare(args, name, steps, folder):
     return all(same)
 
 
+def graph_names(work):
+    names = [data.name for data in work.narrow_sets]
+    names += [f"{data.name}-open" for data in work.letter_sets]
+    return [*names, *(HMM_GRAPHS if work.options.kaldi_model else ())]
+
+
 def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = workload.parser_for(__doc__)
     parser.add_argument("other", type=Path, help="the src folder of the other checkout")
-    workload.add_arguments(parser)
-    parser.add_argument(
-        "--model",
-        type=Path,
-        default=workload.SHARED / "data" / "kaldi" / "tri",
-        help="the folder of the `tri` model",
-    )
-    parser.add_argument("--only", action="append", default=[], choices=GRAPHS + STEPS, help="may be repeated")
+    parser.add_argument("--only", action="append", default=[], help="a graph or a step; may be repeated")
     parser.add_argument("--runs", type=int, default=3, help="pairs of runs for each figure")
     args = parser.parse_args()
     if not (args.other / "graphkit" / "__init__.py").is_file():  # Python would take the installed one.
         parser.error(f"{args.other} holds no package graphkit")
     if args.runs < 1:
         parser.error("--runs must be 1 or more")
-    graphs, steps = ([name for name in names if name in args.only] or names for names in (GRAPHS, STEPS))
+    work = workload.Workload(args)
+    prepare.main(work)
+    choices = graph_names(work), STEPS
+    if unknown := set(args.only).difference(*choices):
+        parser.error(f"--only: no {', '.join(unknown)} among {', '.join([*choices[0], *STEPS])}")
+    graphs, steps = ([name for name in names if name in args.only] or names for names in choices)
     same = []
     for name in graphs:
-        with tempfile.TemporaryDirectory() as folder:
-            same.append(compare(args, name, steps, Path(folder)))
+        with work.scratch() as folder:
+            same.append(compare(work, name, steps, folder))
     sys.exit(not all(same))
 
 

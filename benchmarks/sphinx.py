@@ -1,15 +1,10 @@
-"""Build the English Sphinx graph, decode beside PocketSphinx, and print one JSON object.
+"""PocketSphinx's English model under graphkit, beside PocketSphinx.
 
-The recordings are the five from LibriVox in Debian's pocketsphinx-testdata. graphkit runs with the
-graph's default scales, and its time is that of scoring plus that of the search. --quick leaves out the
-simulated HMMs and the word beams.
+The recordings are the five from LibriVox in Debian's pocketsphinx-testdata. graphkit's whole time is that
+of scoring plus that of a search. --quick leaves out the simulated HMMs and the word beams.
 """
 
-import argparse
-import json
 import re
-import tempfile
-import time
 import wave
 from pathlib import Path
 
@@ -17,31 +12,32 @@ import numpy as np
 import pocketsphinx
 
 import graphkit
-from hclg import size_of
-from process import GRAPHKIT, measure
-from workload import errors
+import workload
+from hclg import build
+from inputs import english
+from process import timed
+from report import number, say
+from sets import errors
 
-ENGLISH = Path(pocketsphinx.get_model_path("en-us"))
 RECORDINGS = Path("/usr/share/pocketsphinx/test/data/librivox")
+RATE = 16000
 WORD_BEAMS = (12, 10, 8, 6)
 
 
 def read_recordings():
-    """Each one's 16-bit samples and its words."""
-    for words, name in re.findall(r"<s> (.*) </s> \((.*)\)", (RECORDINGS / "transcription").read_text()):
+    """Each one's 16-bit samples and its text."""
+    for text, name in re.findall(r"<s> (.*) </s> \((.*)\)", (RECORDINGS / "transcription").read_text()):
         with wave.open(str(RECORDINGS / f"{name}.wav")) as file:
-            yield np.frombuffer(file.readframes(file.getnframes()), "<i2"), words.split()
+            yield np.frombuffer(file.readframes(file.getnframes()), "<i2"), text
 
 
-def timed(recognise, inputs, references):
-    began = time.process_time()
-    texts = [recognise(one) for one in inputs]
-    seconds = round(time.process_time() - began, 2)
-    return {"cpu_seconds": seconds, "errors": sum(map(errors, references, texts))}
+def recognise_all(recognise, inputs, references):
+    seconds, texts = timed(lambda: [recognise(one) for one in inputs])
+    return f"{number(seconds)} s, {sum(map(errors, references, texts))} errors"
 
 
-def pocketsphinx_recogniser(**options):
-    decoder = pocketsphinx.Decoder(loglevel="FATAL", **options)
+def pocketsphinx_recogniser(arpa, **options):
+    decoder = pocketsphinx.Decoder(loglevel="FATAL", lm=str(arpa), **options)
 
     def recognise(samples):
         decoder.start_utt()
@@ -52,42 +48,45 @@ def pocketsphinx_recogniser(**options):
     return recognise
 
 
-def search(graph, scores, references, **options):
-    decoder = graphkit.Decoder(graph, level="text", **options)
+def graphkit_recogniser(folder, scores, **options):
+    decoder = graphkit.Decoder(graphkit.load(folder), level="text", **options)
     for one in scores:  # Loads the kernels, and the pages of the graph.
         decoder.decode(one)
-    return timed(lambda one: decoder.decode(one).text, scores, references)
+    return lambda one: decoder.decode(one).text
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    quick = parser.parse_args().quick
+def main(work):
+    if not RECORDINGS.exists():
+        say("skipped", "the recordings of Debian's pocketsphinx-testdata are not installed")
+        return
     recordings, references = zip(*read_recordings(), strict=True)
-    report = {
-        "words": sum(map(len, references)),
-        "audio_seconds": round(sum(map(len, recordings)) / 16000, 1),
-    }
-    with tempfile.TemporaryDirectory() as folder:
-        build = [*GRAPHKIT, "hclg", "--sphinx", ENGLISH / "en-us"]
-        build += ["--lexicon", ENGLISH / "cmudict-en-us.dict", "--arpa", ENGLISH / "en-us.lm.bin"]
-        kinds = {"expanded": []} | ({} if quick else {"simulated": ["--simulate-hmms"]})
-        for kind, flags in kinds.items():
-            built = measure(*build, *flags, "--out", Path(folder, kind)).figures()
-            report[kind] = {"build": built | size_of(Path(folder, kind, "HCLG.fst"))}
-        model, began = graphkit.load_model(f"sphinx:{ENGLISH / 'en-us'}"), time.process_time()
-        scores = [model.scores(samples / np.float32(32768)) for samples in recordings]
-        report["scoring_cpu_seconds"] = round(time.process_time() - began, 2)
-        for kind in kinds:
-            report[kind]["search"] = search(graphkit.load(Path(folder, kind)), scores, references)
-        graph = graphkit.load(Path(folder, "expanded"))
-        beams = () if quick else WORD_BEAMS
-        report["word_beam"] = {beam: search(graph, scores, references, word_beam=beam) for beam in beams}
-    report["pocketsphinx"] = timed(pocketsphinx_recogniser(), recordings, references)
-    first_pass = pocketsphinx_recogniser(fwdflat=False, bestpath=False)
-    report["pocketsphinx_first_pass"] = timed(first_pass, recordings, references)
-    print(json.dumps(report))
+    words, duration = sum(len(text.split()) for text in references), sum(map(len, recordings)) / RATE
+    say("recordings", f"{words} words in {number(duration)} s")
+    model = graphkit.load_model(f"sphinx:{english.ACOUSTIC_MODEL}")
+    seconds, scores = timed(lambda: [model.scores(samples / np.float32(32768)) for samples in recordings])
+    say("graphkit", "scoring", f"{number(seconds)} s")
+
+    def search(title, folder, **options):
+        say(
+            "graphkit",
+            title,
+            recognise_all(graphkit_recogniser(folder, scores, **options), scores, references),
+        )
+
+    arpa = work.arpa if work.quick else english.TRIGRAM
+    options = {"sphinx": english.ACOUSTIC_MODEL, "lexicon": english.DICTIONARY, "arpa": arpa}
+    with work.scratch() as scratch:
+        build("graphkit", "build", options, scratch / "hclg")
+        search("search", scratch / "hclg")
+        if not work.quick:
+            for beam in WORD_BEAMS:
+                search(f"search, --word-beam {beam}", scratch / "hclg", word_beam=beam)
+            build("graphkit", "build, simulated HMMs", options | {"simulate_hmms": True}, scratch / "hclg")
+            search("search, simulated HMMs", scratch / "hclg")
+    for title, passes in {"all passes": {}, "first pass": {"fwdflat": False, "bestpath": False}}.items():
+        recognise = pocketsphinx_recogniser(arpa, **passes)
+        say("pocketsphinx", f"{title}, with scoring", recognise_all(recognise, recordings, references))
 
 
 if __name__ == "__main__":
-    main()
+    main(workload.from_command_line(__doc__))
