@@ -1,7 +1,8 @@
 """WER against search time for every decoder, each under its own best weights, and the plot of that.
 
 The weights are chosen on the set itself, one at a time, at a narrow beam. A curve's points are then its
-beams. pyctcdecode can only spell words, so it is left out of the sets in phones.
+beams. pyctcdecode can only spell words, so it is left out of the sets in phones. --quick tunes on an eighth
+of the set.
 """
 
 import functools
@@ -46,14 +47,14 @@ SWEEPS = {
 }
 
 
-def tuned_weights(searcher, sweep, passes):
+def tuned_weights(searcher, sweep, utterances):
     @functools.cache
     def trial(**weights):
-        search = searcher.search(beam=sweep.tuning_beam, **weights)
+        search = searcher.search(utterances=utterances, beam=sweep.tuning_beam, **weights)
         return search.wer, search.seconds
 
     best = {name: values[0] for name, values in sweep.weights.items()}
-    for _ in range(passes):
+    for _ in range(TUNING_PASSES):
         for name, values in sweep.weights.items():
             candidates = [best | {name: value} for value in values]
             best = min(candidates, key=lambda weights: trial(**weights))
@@ -63,7 +64,7 @@ def tuned_weights(searcher, sweep, passes):
 def curve(work, data, decoder):
     sweep = SWEEPS[decoder]
     with Searcher(work, data, decoder) as searcher:
-        weights = tuned_weights(searcher, sweep, 0 if work.quick else TUNING_PASSES)
+        weights = tuned_weights(searcher, sweep, len(data.references) // (8 if work.quick else 1))
         beams = sweep.beams[:4:2] if work.quick else sweep.beams
         searches = {beam: searcher.search(beam=beam, **weights) for beam in beams}
     lowest = min(searches.values(), key=lambda search: (search.wer, search.seconds))
