@@ -9,7 +9,7 @@ import functools
 from typing import NamedTuple
 
 import matplotlib.pyplot as plt
-from matplotlib.ticker import FormatStrFormatter
+from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 import workload
 from report import say
@@ -39,7 +39,7 @@ SWEEPS = {
         {
             "beta": [7.0, 5.0, 9.0, 11.0],
             "alpha": [0.1, 0.05, 0.2, 0.4],
-            "unk_score_offset": [-40.0, -20.0, -80.0],
+            "unk_score_offset": [-80.0, -20.0, -40.0],
         },
         10,
         [3, 10, 25, 100],
@@ -82,6 +82,7 @@ def draw(axis, curves):
     axis.set(xscale="log", xlabel="search, CPU seconds", ylabel="WER, %")
     axis.set_ylim(max(min(lowest) - 0.5, 0), max(max(lowest) + 2, min(lowest) + 6))
     axis.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.xaxis.set_minor_formatter(NullFormatter())
     axis.grid(alpha=0.3)
     axis.legend()
 
