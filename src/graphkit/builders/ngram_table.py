@@ -44,7 +44,7 @@ def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> tuple[N
     by_word = _entries_by_word(words, len(labels))
 
     states = _make_states(model, roles, histories, by_word)
-    arcs = np.empty(states["first"][-1], LM_ARC)
+    arcs = np.zeros(int(states["first"][-1]) + BLOCK_SIZE, LM_ARC)
     for order, rows in _chunks(model, roles):
         source, own_arcs = _arcs_of(model, order, rows, histories, by_word, entries)
         _store(arcs, states, source, own_arcs)

@@ -91,7 +91,7 @@ class Graph:
         _, states, arcs = self.fst
         size = format_size(sum(table.nbytes for table in (states, arcs, *(self.ngrams or ()))))
         if self.ngrams:
-            return f"Dynamic TLG: {len(arcs):,} arcs in L, {len(self.ngrams.arcs):,} in G, {size}"
+            return f"Dynamic TLG: {len(arcs):,} arcs in L, {self.ngrams.states[-1].first:,} in G, {size}"
         return f"{self.kind.upper()}: {len(states):,} states, {len(arcs):,} arcs, {size}"
 
     def __repr__(self) -> str:

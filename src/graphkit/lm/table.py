@@ -43,7 +43,7 @@ SUBTREE = record(
 
 class NgramTable(NamedTuple):
     states: Array  # of LM_STATE, and one more row, whose `first` is the number of arcs
-    arcs: Array  # of LM_ARC
+    arcs: Array  # of LM_ARC, and BLOCK_SIZE more rows, so that a whole block can be read from any arc on
     blocks: Array  # of LM_ARC: the first key and the least cost of each BLOCK_SIZE arcs
     minima: Array  # the least cost of each BLOCK_SIZE blocks
     subtrees: Array  # of SUBTREE, by arc of L
@@ -62,7 +62,7 @@ def check_table(table: NgramTable, num_lexicon_arcs: int) -> None:
     """Raises `Misfit` unless the arrays have shapes that fit. The search checks the values that it reads."""
     states, arcs, blocks, minima, subtrees = table
     require(states.dtype == LM_STATE and states.ndim == 1 and len(states) > 2, "lm.states.npy")
-    require(arcs.dtype == LM_ARC and arcs.shape == (states["first"][-1],), "lm.arcs.npy")
+    require(arcs.dtype == LM_ARC and arcs.shape == (int(states["first"][-1]) + BLOCK_SIZE,), "lm.arcs.npy")
     require(blocks.dtype == LM_ARC and blocks.shape == arcs[::BLOCK_SIZE].shape, "lm.blocks.npy")
     require(has_form(minima, "f4", blocks[::BLOCK_SIZE].shape), "lm.minima.npy")
     require(subtrees.dtype == SUBTREE and subtrees.shape == (num_lexicon_arcs,), "lm.subtrees.npy")

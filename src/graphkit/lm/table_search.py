@@ -7,11 +7,11 @@ import numpy as np
 from graphkit.errors import GraphError
 from graphkit.lm.ngram import MAX_ORDER
 from graphkit.lm.table import BLOCK_SIZE, EMPTY_HISTORY, END_KEY, NgramTable
+from graphkit.lm.table_scan import scan
 from graphkit.runtime.arrays import Array, Record, record
 from graphkit.runtime.jit import inner, prefetch, unsigned, wide
 
 DAMAGED_TABLE = "The graph is damaged: its n-gram table points outside itself. Copy it again, or rebuild it."
-_MOST_SCANNED = 16  # arcs; more are searched by halves, and the result is kept in the memo
 _MEMO_BITS = 14
 _MEMO = record([("history", "i4"), ("subtree", "i4"), ("cost", "f4"), ("first", "u4"), ("end", "u4")])
 
@@ -139,7 +139,7 @@ def cost_of_forgetting(table: NgramTable, history: int) -> float:
 def _own_arcs(table: NgramTable, memo: Array, history: int, first: int, end: int, number: int) -> Lookahead:
     """Those of a history's arcs that are in a subtree. They lie between `first` and `end`."""
     subtree = table.subtrees[unsigned(number)]
-    if end - first <= _MOST_SCANNED:
+    if end - first <= BLOCK_SIZE:
         return _scan(table.arcs, first, end, subtree)
     known = memo[_memo_row(history, number)]
     if known.history != history or known.subtree != number:
@@ -151,14 +151,7 @@ def _own_arcs(table: NgramTable, memo: Array, history: int, first: int, end: int
 
 @inner
 def _scan(arcs: Array, first: int, end: int, subtree: Record) -> Lookahead:
-    least = np.float32(np.inf)
-    num_below = num_not_above = 0
-    for at in range(first, end):
-        arc = arcs[unsigned(at)]
-        is_below, is_not_above = arc.key < subtree.first_key, arc.key < subtree.end_key
-        num_below += is_below
-        num_not_above += is_not_above
-        least = min(least, arc.cost if is_not_above > is_below else np.float32(np.inf))
+    num_below, num_not_above, least = scan(arcs, first, end - first, subtree.first_key, subtree.end_key)
     return Lookahead(np.float64(least), first + num_below, first + num_not_above)
 
 
@@ -168,7 +161,7 @@ def _arc_range(table: NgramTable, state: int) -> tuple[int, int]:
         raise GraphError(DAMAGED_TABLE)
     first = wide(table.states[unsigned(state)].first)
     end = wide(table.states[unsigned(state + 1)].first)
-    if first > end or end > len(table.arcs):
+    if first > end or end > len(table.arcs) - BLOCK_SIZE:
         raise GraphError(DAMAGED_TABLE)
     return first, end
 
@@ -178,7 +171,7 @@ def _search(table: NgramTable, first: int, end: int, subtree: Record) -> Lookahe
     """As `_scan`, but only the blocks that hold the subtree's two edges are read arc by arc."""
     low = high = first // BLOCK_SIZE
     count = (end - 1) // BLOCK_SIZE + 1 - low
-    while count > 1:  # Two binary searches at once, with no branch, so that their waits for memory overlap.
+    while count > 1:  # Two binary searches at once, so that their waits for memory overlap.
         half = count >> 1
         low += half * (table.blocks[unsigned(low + half)].key < subtree.first_key)
         high += half * (table.blocks[unsigned(high + half)].key < subtree.end_key)

@@ -1,8 +1,8 @@
 """What the search asks of a search space. `decode.spaces` has those that there are.
 
 A space numbers the arcs of each place in a row, in any way that suits it. Emitting arcs read a frame,
-and but for the first two are sorted by input label; epsilon arcs read none. A space trusts no index that
-came from a file, and raises `GraphError(DAMAGED)` for one that points outside its tables.
+and are sorted by input label; epsilon arcs read none. A space trusts no index that came from a file,
+and raises `GraphError(DAMAGED)` for one that points outside its tables.
 """
 
 from typing import NamedTuple, Protocol
@@ -13,7 +13,6 @@ from graphkit.runtime.jit import inner
 
 NO_CONTEXT = -1
 NO_LAST_TOKEN = 0
-UNSORTED_ARCS = 2  # at the start of a place's emitting arcs, at most
 BEFORE_FRAMES, AMONG_FRAMES, AFTER_FRAMES = range(3)  # the stages of an utterance
 DAMAGED = (
     "The graph is damaged: an arc or state points outside it, or has a label that its "
@@ -36,6 +35,11 @@ class Place(NamedTuple):
 def place_at(state: int, context: int = NO_CONTEXT, history: int = 0) -> Place:
     """One with no last token and no look-ahead."""
     return Place(state, context, NO_LAST_TOKEN, history, no_lookahead())
+
+
+@inner
+def after_blank(place: Place) -> Place:
+    return Place(place.state, place.context, NO_LAST_TOKEN, place.history, place.lookahead)
 
 
 @inner
@@ -68,14 +72,23 @@ class SearchSpace(Protocol):
 
     def set_place(self, token: Record, place: Place) -> None: ...
 
+    def implied_blank(self, place: Place) -> int:
+        """The blank's label, if the place has no arcs for it or for holding its last token; else 0.
+
+        The search then supplies those two, which are all that T adds to the arcs of LG.
+        """
+
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""
 
     def emitting_arc(self, place: Place, number: int) -> Arc:
-        """Enough to prune by: its weight may be too low, and only a blank's next place need be whole."""
+        """Enough to prune by: its weight may be too low, and only a blank's next place need be right."""
 
     def taken_arc(self, place: Place, number: int) -> Arc:
         """The whole of an emitting arc that is not closed."""
+
+    def has_epsilons_among_frames(self) -> bool:
+        """False spares the search from looking for any."""
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         """The number of the first, and one past that of the last."""

@@ -17,6 +17,7 @@ NO_TOKEN = -1
 NO_BLANK = -1
 NO_BACK_POINTER = -1
 NOT_LISTED = -1
+PREFETCHED_TOKENS = 64  # at a time
 
 TOKEN_FIELDS = [
     ("cost", "f8"),  # of the whole path, with all scales, penalties and bonuses

@@ -10,7 +10,7 @@ from graphkit.decode.search.back_pointers import add_back_pointer
 from graphkit.decode.search.space import DAMAGED, Arc, Place, is_same_place
 from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Search, Token
 from graphkit.errors import GraphError
-from graphkit.runtime.jit import inner, unsigned, wide
+from graphkit.runtime.jit import inner, prefetch, unsigned, wide
 
 HASH_FACTOR = 0x2545F4914F6CDD1D
 _LAST_STAMP = 1 << 30
@@ -39,19 +39,28 @@ def clear_new_tokens(search: Search) -> None:
 
 
 @inner
+def _first_slot(frame: Frame, place: Place, node: int) -> int:
+    key = place.state + (place.context + 1) * 0x9E3779B1 + node * 0x85EBCA6B
+    key += place.history * 0xC2B2AE35 + place.last_token * 0x27D4EB2F
+    return (key * HASH_FACTOR >> 32) & (len(frame.memory.slots) - 1)
+
+
+@inner
+def prefetch_slot(frame: Frame, place: Place, node: int) -> None:
+    prefetch(frame.memory.slots, _first_slot(frame, place, node))
+
+
+@inner
 def _find_or_add(frame: Frame, place: Place, node: int) -> int:
     """The index of the token there. If there is none, the draft's row is counted in as that token."""
     state, slots = frame.state, frame.memory.slots
-    mask = len(slots) - 1
-    key = place.state + (place.context + 1) * 0x9E3779B1 + node * 0x85EBCA6B
-    key += place.history * 0xC2B2AE35 + place.last_token * 0x27D4EB2F
-    slot = (key * HASH_FACTOR >> 32) & mask
+    slot = _first_slot(frame, place, node)
     while slots[unsigned(slot)] >= state.stamp:
         index = wide(slots[unsigned(slot)] - state.stamp)
         token = frame.new[unsigned(index)]
         if is_same_place(frame.space.place_of(token), place) and frame.boost.node_of(token) == node:
             return index
-        slot = (slot + 1) & mask
+        slot = (slot + 1) & (len(slots) - 1)
     index = wide(state.num_new)
     if index + 2 > len(frame.new):
         raise OutOfTokens

@@ -4,12 +4,12 @@ A place is a state of L, the token that was just read, and a history of G. Withi
 its *look-ahead*: the least that any word which it may still become would cost. An arc costs the rise in that.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from graphkit.decode.search.space import NO_CONTEXT, NO_LAST_TOKEN, Arc, Place
-from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
+from graphkit.decode.search.space import NO_CONTEXT, NO_LAST_TOKEN, Arc, Place, place_at
+from graphkit.decode.spaces.static import StaticSpace, static_space
 from graphkit.graph.graph import Graph
 from graphkit.lm.table import NgramTable
 from graphkit.lm.table_search import (
@@ -24,29 +24,24 @@ from graphkit.lm.table_search import (
 from graphkit.runtime.arrays import Array, Record, read_only
 from graphkit.runtime.jit import inner, kernel_class, wide
 
-_BLANK, _REPEAT, _OF_L = range(3)  # the ranks of T's two arcs among a place's, and of the first of L's
-
 
 @kernel_class
 class DynamicSpace(NamedTuple):
-    """An emitting arc's number is the index of its state's first arc in L, followed by 32 bits of rank."""
+    """Its arcs are those of L, under the same numbers."""
 
     lexicon: StaticSpace  # L
-    ngrams: NgramTable
+    ngrams: NgramTable  # G
+    memo: Array  # of look-ups in G
     blank: int
     has_repeats: bool  # a token may be held over several frames
     repeats_need_blank: bool  # to be read anew
-    memo: Array  # of look-ups in G
+    root: int  # the state of L between words
+    free_token: int  # one that only loops at the root, so that having just read it makes no difference; or 0
+    has_inner_epsilons: bool  # L has some that neither start nor end an utterance
 
     def token_fields(self) -> list[tuple[str, str]]:
-        return [
-            ("state", "i4"),
-            ("last_token", "i4"),
-            ("history", "i4"),
-            ("lookahead", "f4"),
-            ("first_ngram", "u4"),
-            ("end_ngram", "u4"),
-        ]
+        lookahead = [("lookahead", "f4"), ("first_ngram", "u4"), ("end_ngram", "u4")]
+        return [("state", "i4"), ("last_token", "i4"), ("history", "i4"), *lookahead]
 
     def for_one_thread(self) -> "DynamicSpace":
         return self._replace(memo=empty_memo())
@@ -61,25 +56,24 @@ class DynamicSpace(NamedTuple):
         token.history = place.history
         token.lookahead, token.first_ngram, token.end_ngram = place.lookahead
 
+    def implied_blank(self, place: Place) -> int:
+        return self.blank
+
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
-        first, end = self.lexicon.emitting_arcs(place)
-        return first << 32, (first << 32) + _OF_L + end - first
+        return self.lexicon.emitting_arcs(place)
 
     def emitting_arc(self, place: Place, number: int) -> Arc:
-        rank = number & 0xFFFFFFFF
-        if rank < _OF_L:
-            return _arc_of_t(self, place, rank)
-        arc = self.lexicon.emitting_arc(place, _index_in_l(number))
-        is_barred = self.repeats_need_blank & (arc.ilabel == place.last_token)
-        return Arc(arc.ilabel, arc.word, np.inf if is_barred else arc.weight, arc.next)
+        arc = self.lexicon.emitting_arc(place, number)
+        return Arc(arc.ilabel, arc.word, 0.0, place)
 
     def taken_arc(self, place: Place, number: int) -> Arc:
-        rank = number & 0xFFFFFFFF
-        if rank < _OF_L:
-            return _arc_of_t(self, place, rank)
-        index = _index_in_l(number)
-        arc = self.lexicon.emitting_arc(place, index)
-        return _composed(self, place, index, arc, arc.ilabel if self.has_repeats else NO_LAST_TOKEN)
+        arc = self.lexicon.emitting_arc(place, number)
+        is_free = (arc.ilabel == self.free_token) & (arc.next.state == self.root)
+        last_token = arc.ilabel if self.has_repeats & (not is_free) else NO_LAST_TOKEN
+        return _composed(self, place, number, arc, last_token)
+
+    def has_epsilons_among_frames(self) -> bool:
+        return self.has_inner_epsilons
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         return self.lexicon.epsilon_arcs(place)
@@ -96,50 +90,46 @@ class DynamicSpace(NamedTuple):
         return cost_of_forgetting(self.ngrams, place.history)
 
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
-        return True
+        return not (self.repeats_need_blank and arc.ilabel == place.last_token)
 
     def prefetch_emitting(self, place: Place) -> None:
+        self.lexicon.prefetch_emitting(place)
         prefetch_history(self.ngrams, place.history, place.lookahead)
 
     def prefetch_taken(self, place: Place, number: int) -> None:
-        prefetch_step(self.ngrams, self.memo, place.history, _index_in_l(number))
+        prefetch_step(self.ngrams, self.memo, place.history, number)
 
     def prefetch_epsilons(self, place: Place) -> None:
         pass
 
 
+@inner
+def _composed(space: DynamicSpace, place: Place, number: int, arc: Arc, last_token: int) -> Arc:
+    """An arc of L, with the step that G takes along it."""
+    step = follow_arc(space.ngrams, space.memo, place.history, place.lookahead, number, arc.word != 0)
+    target = Place(arc.next.state, place.context, last_token, step.history, step.lookahead)
+    rise = step.cost + step.lookahead.cost - place.lookahead.cost
+    return Arc(arc.ilabel, arc.word, arc.weight + rise, target)
+
+
 def dynamic_space(graph: Graph, ngrams: NgramTable) -> DynamicSpace:
     """It can be searched once `for_one_thread` has given it memory."""
-    facts = graph.facts
+    facts, arcs = graph.facts, graph.fst.arcs
+    lexicon = static_space(graph.fst, facts.dead_end)
+    root, _ = cast(tuple[int, int], facts.new_word_states)
+    at_root = arcs[slice(*lexicon.emitting_arcs(place_at(root)))]
+    with_separator = at_root[at_root["ilabel"] == facts.separator].tolist()
+    is_inner_epsilon = (arcs["ilabel"] == 0) & (arcs["next"] != lexicon.dead_end)
+    if graph.fst.start != root:  # No arc leads back to such a start.
+        is_inner_epsilon[slice(*lexicon.epsilon_arcs(place_at(graph.fst.start)))] = False
     return DynamicSpace(
-        lexicon=static_space(graph.fst, facts.dead_end),
+        lexicon=lexicon,
         ngrams=NgramTable(*map(read_only, ngrams)),
+        memo=np.empty(0),
         blank=facts.blank,
         has_repeats=facts.topology != "minimal",
         repeats_need_blank=facts.topology == "full",
-        memo=np.empty(0),
-    )
-
-
-@inner
-def _arc_of_t(space: DynamicSpace, place: Place, rank: int) -> Arc:
-    """A blank, or the last token again. Neither moves in L or in G."""
-    if rank == _BLANK:
-        after_blank = Place(place.state, place.context, NO_LAST_TOKEN, place.history, place.lookahead)
-        return Arc(space.blank, 0, 0.0, after_blank)
-    return closed_arc(place) if place.last_token == NO_LAST_TOKEN else Arc(place.last_token, 0, 0.0, place)
-
-
-@inner
-def _index_in_l(number: int) -> int:
-    return (number >> 32) + (number & 0xFFFFFFFF) - _OF_L
-
-
-@inner
-def _composed(space: DynamicSpace, place: Place, index: int, arc: Arc, last_token: int) -> Arc:
-    """The arc of L that has this index, with the step that G takes along it."""
-    step = follow_arc(space.ngrams, space.memo, place.history, place.lookahead, index, arc.word != 0)
-    target = Place(arc.next.state, place.context, last_token, step.history, step.lookahead)
-    return Arc(
-        arc.ilabel, arc.word, arc.weight + step.cost + step.lookahead.cost - place.lookahead.cost, target
+        root=root,
+        free_token=facts.separator if with_separator == [(facts.separator, 0, 0.0, root)] else 0,
+        has_inner_epsilons=bool(is_inner_epsilon.any()),
     )

@@ -41,6 +41,9 @@ class HmmSpace(NamedTuple):
         token.state = place.state
         token.context = place.context
 
+    def implied_blank(self, place: Place) -> int:
+        return 0
+
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context != NO_CONTEXT:
             return self.hmms.emitting_arcs(place)
@@ -63,6 +66,9 @@ class HmmSpace(NamedTuple):
 
     def taken_arc(self, place: Place, number: int) -> Arc:
         return self.emitting_arc(place, number)
+
+    def has_epsilons_among_frames(self) -> bool:
+        return True
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         if place.context == NO_CONTEXT:

@@ -17,7 +17,7 @@ from graphkit.runtime.arrays import Array, Record, read_only
 from graphkit.runtime.jit import inner, kernel_class, prefetch, unsigned, wide
 
 _NO_STATE = -1
-ARCS_A_CACHE_LINE = 4
+_ARCS_A_CACHE_LINE = 4
 _PREFETCHED_LINES = 4  # of a state's emitting arcs
 
 
@@ -41,6 +41,9 @@ class StaticSpace(NamedTuple):
     def set_place(self, token: Record, place: Place) -> None:
         token.state = place.state
 
+    def implied_blank(self, place: Place) -> int:
+        return 0
+
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         _, first_emitting, end = _arc_range(self, place.state)
         return first_emitting, end
@@ -52,6 +55,9 @@ class StaticSpace(NamedTuple):
 
     def taken_arc(self, place: Place, number: int) -> Arc:
         return self.emitting_arc(place, number)
+
+    def has_epsilons_among_frames(self) -> bool:
+        return True
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         first, first_emitting, _ = _arc_range(self, place.state)
@@ -100,7 +106,7 @@ def closed_arc(place: Place) -> Arc:
 def _prefetch_arcs(space: StaticSpace, number: int, lines: int) -> None:
     state = space.states[min(unsigned(number), unsigned(len(space.states) - 1))]
     for line in range(lines):
-        prefetch(space.arcs, wide(state.first) + min(ARCS_A_CACHE_LINE * line, wide(state.count) - 1))
+        prefetch(space.arcs, wide(state.first) + min(_ARCS_A_CACHE_LINE * line, wide(state.count) - 1))
 
 
 @inner

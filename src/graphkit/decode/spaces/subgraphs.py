@@ -65,6 +65,9 @@ class SubgraphSpace(NamedTuple):
         self.graph.set_place(token, place)
         token.context = place.context
 
+    def implied_blank(self, place: Place) -> int:
+        return self.graph.implied_blank(place) if place.context == NO_CONTEXT else 0
+
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context == NO_CONTEXT:
             return self.graph.emitting_arcs(place)
@@ -79,6 +82,9 @@ class SubgraphSpace(NamedTuple):
         if place.context == NO_CONTEXT:
             return self.graph.taken_arc(place, number)
         return self.subgraphs.taken_arc(place, number)
+
+    def has_epsilons_among_frames(self) -> bool:
+        return True
 
     def epsilon_arcs(self, place: Place) -> tuple[int, int]:
         if place.context != NO_CONTEXT:
@@ -99,7 +105,8 @@ class SubgraphSpace(NamedTuple):
     def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
         """A call or a return leads to a state that does not know the last token, so T's rule is kept here."""
         says_token_again = arc.ilabel == last_label and not is_same_place(arc.next, place)
-        return not (says_token_again and self.repeats_need_blank and arc.ilabel != self.blank)
+        is_barred = says_token_again and self.repeats_need_blank and arc.ilabel != self.blank
+        return self.graph.allows(last_label, place, arc) and not is_barred
 
     def prefetch_emitting(self, place: Place) -> None:
         self.graph.prefetch_emitting(place)
