@@ -92,7 +92,7 @@ def test_slots_unknown_words_and_boosting(kind):
         ]
         dynamic, static = (Decoder(graph, **UNPRUNED, boost_strength=1) for graph in both(**inputs))
         scores = random_scores(rng, 12, len(inputs["tokens"]))
-        ours, theirs = (decoder.nbest(scores, 2, boost=boost)[0] for decoder in (dynamic, static))
+        ours, theirs = (decoder.decode(scores, boost=boost) for decoder in (dynamic, static))
         assert ours.cost == pytest.approx(theirs.cost, abs=1e-3)
 
 
@@ -100,7 +100,7 @@ def test_a_new_word_costs_a_full_backoff_and_leaves_no_history():
     grams = {(w,): (-1.0, -0.25) for w in ("<s>", "</s>", "a", "pear")}
     grams |= {("<s>", "a"): (-0.5, -0.125), ("a", "pear"): (-0.1, 0), ("<s>", "a", "pear"): (-0.2, 0)}
     decoder = Decoder(build_tlg(tokens=LETTERS, arpa=arpa_text(grams), method="dynamic"))
-    best = decoder.nbest(written("a kiwi pear"), 2, boost=["Kiwi"])[0]
+    best = decoder.decode(written("a kiwi pear"), boost=["Kiwi"])
     assert best.text == "a Kiwi pear"
     # a after <s>; two back-offs and the median unigram; pear with no history; a back-off and the end
     assert best.graph_cost == pytest.approx(np.log(10) * (0.5 + (0.125 + 0.25 + 1) + 1 + (0.25 + 1)))
@@ -180,6 +180,20 @@ def test_real_tokenizers_give_the_static_graphs_words_and_times(kind, script, as
             (w.word, w.start, w.end) for w in theirs.words
         ]
         assert [(u.symbol, u.start) for u in ours.units] == [(u.symbol, u.start) for u in theirs.units]
+
+
+@pytest.mark.parametrize("method", ["direct", "dynamic"])
+def test_seeking_the_likeliest_of_very_many_arcs_finds_what_an_unpruned_search_finds(method):
+    """In some frames more labels are within the beam than the shortlist holds."""
+    rng, characters = random.Random(0), [chr(0x4E00 + number) for number in range(300)]
+    words = [*characters, *{"".join(rng.choices(characters[:20], k=2)) for _ in range(100)}]
+    graph = build_tlg(
+        tokens=["<blk>", *characters], arpa=arpa_text(random_ngrams(rng, words, 2)), method=method
+    )
+    for spread in (1, 3, 6, 12):
+        scores = random_scores(rng, 6, 301, spread)
+        pruned, exact = Decoder(graph, beam=9).decode(scores), Decoder(graph, **UNPRUNED).decode(scores)
+        assert (pruned.text, pruned.cost) == (exact.text, pytest.approx(exact.cost))
 
 
 def test_a_word_that_is_one_token_twice_with_no_blank_is_two_words():

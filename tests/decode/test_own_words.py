@@ -1,6 +1,7 @@
 import math
 import random
 
+import numpy as np
 import pynini
 import pytest
 
@@ -207,6 +208,16 @@ def test_an_open_vocabulary_spells_unknown_words_at_the_stated_cost(level):
 def test_an_open_vocabulary_needs_no_separator(tokens, frames, text):
     graph = build_tlg(tokens=tokens, arpa=unigram_arpa({"a": -0.1}), open_vocabulary=True)
     assert Decoder(graph).decode(spoken(tokens, frames)).text == text
+
+
+def test_an_unknown_word_of_very_many_tokens_costs_what_it_does_under_the_whole_of_t():
+    rng, tokens = random.Random(0), ["<blk>", "|", *(chr(0x100 + number) for number in range(300))]
+    graph = build_tlg(tokens=tokens, arpa=unigram_arpa(tokens[2:4]), open_vocabulary=True, unknown_cost=1)
+    called, whole = Decoder(graph, **UNPRUNED), Decoder(without_calls(graph), **UNPRUNED)
+    for _ in range(20):
+        scores = np.full((10, len(tokens)), -30, np.float32)
+        scores[:, [0, 1, 2, 150, 151]] = random_scores(rng, 10, 5, spread=3)
+        assert called.decode(scores).cost == pytest.approx(whole.decode(scores).cost, abs=1e-3)
 
 
 def test_neighbouring_unknown_words_part_where_a_piece_starts_a_word():

@@ -23,11 +23,14 @@ def results():
     runner._FIRST_TOKENS, runner._FIRST_BACK_POINTERS = 8, 64
     found = {}
     boosts = {"1-subwords": None, "1-tlg": ["a bob"], "1-simulated": None, "2-as-written": None}
-    for name, boost in boosts.items():
-        graph = graphkit.load(SAVED / name)
+    graphs = {name: graphkit.load(SAVED / name) for name in boosts}
+    graphs["dynamic"] = graphkit.build_tlg(
+        tokens=DEMO / "tokens.txt", arpa=DEMO / "lm.arpa", method="dynamic"
+    )
+    for name, graph in graphs.items():
         scores = np.random.default_rng(0).normal(0, 3, (30, graph.columns))
         decoder = graphkit.Decoder(graph, max_active=5, level="states")
-        hypotheses = [decoder.decode(scores), *decoder.nbest(scores, 4, boost=boost)]
+        hypotheses = [decoder.decode(scores), *decoder.nbest(scores, 4, boost=boosts.get(name))]
         found[name] = [[h.text, round(h.cost, 3), h.labels, [w.end for w in h.words]] for h in hypotheses]
     return found
 

@@ -13,7 +13,7 @@ from corpus_support import SILENCE_LEMMA, bliss_lexicon
 from folder_support import SAVED, files_of, resealed, write_files
 from graphkit.alignment.rasr import Allophones
 from graphkit.check.run import check_graph
-from reference import written
+from reference import LETTERS, written
 
 
 def rasr_files():
@@ -29,6 +29,15 @@ def rasr_files():
         return files_of(path)
 
 
+def dynamic_files():
+    """The sentence's start has more arcs than one block."""
+    words = ["a", "pear", *(a + b for a in "abcde" for b in "abcd")]
+    with tempfile.TemporaryDirectory() as folder:
+        text = ["a pear", "a a pear", *words]
+        graphkit.build_tlg(tokens=LETTERS, text=text, method="dynamic").save(path := Path(folder, "g"))
+        return files_of(path)
+
+
 @functools.cache
 def folders():
     """Each one's files, some scores, and their words."""
@@ -39,6 +48,7 @@ def folders():
         (files_of(SAVED / "2-as-written"), np.eye(9)[[1, 2, 3, 4, 5]], "A pear,"),
         (files_of(SAVED / "1-hclg"), phones, "ab ba"),
         (files_of(SAVED / "1-simulated"), phones, "ab ba"),
+        (dynamic_files(), written("a pear ab"), "pear a"),
         (rasr_files(), np.zeros((9, 5)), "ab ba"),
     ]
 

@@ -20,8 +20,8 @@ from support import ROOT, run
 DEMO = ["--tokens", ROOT / "data/demo/tokens.txt", "--arpa", ROOT / "data/demo/lm.arpa"]
 
 
-def graph_of(*words):
-    return build_tlg(tokens=LETTERS, arpa=unigram_arpa(words))
+def graph_of(*words, **options):
+    return build_tlg(tokens=LETTERS, arpa=unigram_arpa(words), **options)
 
 
 def reading(graph, text="a pear"):
@@ -109,6 +109,16 @@ def test_a_tlg_of_version_2_opens_whole():
     ]
 
 
+def test_a_dynamic_graph_of_version_3_opens_whole():
+    """Its words are a, pear, $NAME and <unk>. A unigram has a log10 probability of -1, and backs off at -0.25."""
+    graph = graphkit.load(SAVED / "3-dynamic", verify=True)
+    best = Decoder(graph).decode(written("a pear bo kiwi"), boost=["plum"])
+    assert [(w.word, w.start) for w in best.words] == [("a", 0), ("pear", 4), ("bo", 14), ("kiwi", 20)]
+    # <s> a; <s> a pear; $NAME after backing off twice; <unk> and the end, after backing off once each
+    assert best.graph_cost == pytest.approx(LN10 * (0.5 + 0.2 + (0.5 + 0.25 + 1) + 1.25 + 1.25) + 4 * 3)
+    assert [w.word for w in aligned(graph, written("pear a"), "pear a").words] == ["pear", "a"]
+
+
 def test_every_version_has_a_saved_folder():
     assert {int(path.name.split("-")[0]) for path in SAVED.iterdir()} == set(
         range(1, folder_files.VERSION + 1)
@@ -132,8 +142,10 @@ def test_the_defaults_may_be_edited(saved):
 
 
 @pytest.mark.parametrize("damage", ["cut", "flip", "missing", "other build"])
-def test_any_damaged_file_is_an_error_at_load(saved, damage):
-    graph_of("b", "plums").save(other := saved.with_name("other"))
+@pytest.mark.parametrize("method", ["direct", "dynamic"])
+def test_any_damaged_file_is_an_error_at_load(saved, damage, method):
+    graph_of("a", "pear", method=method).save(saved)
+    graph_of("b", "plums", method=method).save(other := saved.with_name("other"))
     for path in sorted(saved.iterdir()):
         whole = path.read_bytes()
         data = {"cut": whole[:-9], "flip": whole[:-5] + bytes([whole[-5] ^ 1]) + whole[-4:]}.get(damage)
@@ -158,6 +170,19 @@ def test_a_large_fst_is_checked_whole_only_on_request(tmp_path, monkeypatch):
     (tmp_path / "g/TLG.fst").write_bytes(data)
     with pytest.raises(GraphError, match="damaged"):
         graphkit.load(tmp_path / "g").to_fst()
+
+
+def test_a_large_ngram_table_is_sampled_and_checked_as_it_is_searched(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder_files, "_WHOLE_CHECK_BYTES", 0)
+    words = [a + b for a in "abcdefgh" for b in "abcdefgh"]
+    graph = build_tlg(tokens=LETTERS, text=words, order=2, method="dynamic")
+    for row, refused_at_load in ((0, True), (1, False)):  # The sample skips row 1, which is <s>.
+        graph.save(tmp_path / "g")
+        np.load(tmp_path / "g/lm.states.npy", mmap_mode="r+")["shorter"][row] = 2**30
+        with pytest.raises(GraphError, match="another build" if refused_at_load else "points outside"):
+            reading(graphkit.load(tmp_path / "g"), "ab")
+        with pytest.raises(GraphError, match=r"lm\.states\.npy"):
+            graphkit.load(tmp_path / "g", verify=True)
 
 
 def test_saving_replaces_a_graph_keeps_the_users_files_and_spares_an_open_decoder(saved):

@@ -1,28 +1,16 @@
 """`graphkit tlg` and `graphkit hclg`."""
 
-import contextlib
-import gc
 import time
-from collections.abc import Iterator
 from typing import Any
 
 import click
 
 from graphkit.cli.options import encoding_option, flags
 from graphkit.options.building import HclgOptions, TlgOptions
+from graphkit.runtime.garbage import no_garbage_collection
 from graphkit.runtime.report import log, step
 
 _out_option = click.option("--out", metavar="DIR", required=True, help="The graph folder to write.")
-
-
-@contextlib.contextmanager
-def _no_garbage_collection() -> Iterator[None]:
-    """A lexicon is a million small objects with no cycles. Searching them for some takes a second."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
 
 
 @click.command("tlg")
@@ -42,7 +30,7 @@ def tlg_command(out: str, **options: Any) -> None:
     from graphkit.graph.files import check_replaceable
 
     check_replaceable(out)
-    with _no_garbage_collection():
+    with no_garbage_collection():
         graph = build_tlg(**options)
     step(STEPS, STEPS, f"Writing {out}")
     graph.save(out)
@@ -67,7 +55,7 @@ def hclg_command(out: str, **options: Any) -> None:
     from graphkit.graph.files import check_replaceable
 
     check_replaceable(out)
-    with _no_garbage_collection():
+    with no_garbage_collection():
         graph = build_hclg(**options)
     graph.save(out)
     log.info(f"{graph.describe()}\nBuilt in {time.perf_counter() - began:.1f} s")

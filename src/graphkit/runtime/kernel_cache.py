@@ -17,6 +17,7 @@ from typing import Any
 import numba
 from numba.core import event
 
+from graphkit.runtime.garbage import no_garbage_collection
 from graphkit.runtime.report import log
 
 _DIGEST_MARK = "_source_"
@@ -30,6 +31,7 @@ def cached_dispatcher(function: Any, options: dict[str, Any]) -> Any:
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         numba.config.CACHE_DIR = str(_private_temporary_folder())
         dispatcher = numba.njit(cache=True, **options)(function)
+    dispatcher.compile = no_garbage_collection()(dispatcher.compile)
     with contextlib.suppress(ImportError, AttributeError):  # Another numba's private parts.
         _harden_cache(dispatcher._cache)
     return dispatcher

@@ -1,6 +1,5 @@
 """The second half of a frame: passing the new tokens along the arcs that read nothing."""
 
-
 from graphkit.decode.search.space import (
     place_at,
 )
