@@ -23,6 +23,7 @@ from support import ROOT
 
 WORDS = ["a", "ab", "abb", "ba", "bab", "ca", "cab"]
 FOLDERS = ("fst", "lm", "formats/lm", "builders")
+PARTS_OF_THE_SEARCH = ("table_search.py", "table_scan.py")  # These run in decode/test_plain_python.py.
 
 
 def digest(*parts):
@@ -36,6 +37,7 @@ def graphs():
     yield "phi", graphkit.build_tlg(**letters, backoff="phi")
     yield "compact", graphkit.build_tlg(**letters, topology="compact")
     yield "subwords", graphkit.build_tlg(tokens=["<blk>", "▁", "▁a", "▁ba", "a", "ab", "b", "c"], arpa=arpa)
+    yield "dynamic", graphkit.build_tlg(**letters, method="dynamic")
     kaldi = random_system(np.random.default_rng(1), 3, 1).keywords()
     kaldi |= {"lexicon": "".join(f"{word} {' '.join(word[:2])}\n" for word in WORDS), "arpa": arpa}
     yield "hclg", graphkit.build_hclg(**kaldi)
@@ -47,6 +49,7 @@ def results():
     for name, graph in graphs():
         fsts = [fst for fst in (graph.fst, graph.hmms) if fst is not None]
         found[name] = [[int(fst.start), digest(fst.states.tobytes(), fst.arcs.tobytes())] for fst in fsts]
+        found[name] += [digest(table.tobytes()) for table in graph.ngrams or ()]
     rng = random.Random(1)
     for number in range(30):
         left, right = (compiled(random_text(rng, labels=(0, 2, 3), cyclic=True)) for _ in "lr")
@@ -70,6 +73,7 @@ def test_plain_python_runs_every_kernel_and_builds_the_same_graphs():
         f"{path}:{name}"
         for folder in FOLDERS
         for path in (ROOT / "src" / "graphkit" / folder).rglob("*.py")
+        if path.name not in PARTS_OF_THE_SEARCH
         for name in re.findall(r"^@(?:kernel|inner)\ndef (\w+)", path.read_text(encoding="utf-8"), re.M)
     }
     assert kernels and kernels - set(plain["called"]) == set()

@@ -170,7 +170,7 @@ def test_real_tokenizers_give_the_static_graphs_words_and_times(kind, script, as
     trained = TRAINERS[kind]([write(script, words) for words in sentences])
     graphs = both(tokens=trained.tokens, append_blank=True, text=sentences, as_written=as_written)
     dynamic, static = (Decoder(graph, beam=30, level="tokens") for graph in graphs)
-    for words in sentences_in(script, 5, seed=1)[:-1]:
+    for words in sentences[:5]:  # A tokenizer may drop a letter of any other sentence.
         scores = sure_frames(
             trained.encode(write(script, words)), len(trained.tokens) + 1, len(trained.tokens)
         )

@@ -110,7 +110,7 @@ def test_a_tlg_of_version_2_opens_whole():
 
 
 def test_a_dynamic_graph_of_version_3_opens_whole():
-    """Its words are a, pear, $NAME and <unk>. A unigram has a log10 probability of -1, and backs off at -0.25."""
+    """Its words are a, pear, $NAME and <unk>, each with a log10 probability of -1 and a back-off of -0.25."""
     graph = graphkit.load(SAVED / "3-dynamic", verify=True)
     best = Decoder(graph).decode(written("a pear bo kiwi"), boost=["plum"])
     assert [(w.word, w.start) for w in best.words] == [("a", 0), ("pear", 4), ("bo", 14), ("kiwi", 20)]

@@ -30,6 +30,7 @@ from graphkit.decode.search.tokens import (
     enter_draft,
     pass_token,
     prefetch_slot,
+    with_word,
 )
 from graphkit.errors import GraphError
 from graphkit.runtime.arrays import Array
@@ -44,8 +45,8 @@ def expand_emitting(frame: Frame, row: Array, best_other: float) -> None:
     """Pass each token that survives pruning along the arcs that read this row of scores.
 
     The search is bound by cache misses and mispredicted branches. So arcs are prefetched, and those that
-    may be within the beam are listed in batches before they are taken. The best token's likeliest arc is a
-    batch of its own, and its other arcs are the next, so that the cutoff is nearly right from the start.
+    may be within the beam are listed in batches before they are taken. The first batch is the best token's
+    likeliest arc, which only sets the cutoff. That token's arcs are the next batch.
     """
     state = frame.state
     threshold = survivor_threshold(frame)
@@ -60,7 +61,7 @@ def expand_emitting(frame: Frame, row: Array, best_other: float) -> None:
         elif frame.old[unsigned(index)].cost <= threshold:
             listed = _expand_token(frame, index, row, best_other, listed)
         if turn <= 0 or listed > _BATCH or turn == state.num_old - 1:
-            _take_candidates(frame, row, listed)
+            _take_candidates(frame, row, listed, turn < 0)
             listed = 0
 
 
@@ -209,7 +210,7 @@ def _list_candidates(frame: Frame, index: int, first: int, end: int, row: Array,
 
 
 @inner
-def _take_candidates(frame: Frame, row: Array, listed: int) -> None:
+def _take_candidates(frame: Frame, row: Array, listed: int, only_for_cutoff: bool) -> None:
     labels, settings, state = frame.labels, frame.settings, frame.state
     for position in range(listed):
         candidate = frame.memory.candidates[position]
@@ -227,6 +228,9 @@ def _take_candidates(frame: Frame, row: Array, listed: int) -> None:
             continue
         acoustic = -np.float64(row[labels.column[unsigned(arc.ilabel)]])
         cost = token.cost + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight
+        if only_for_cutoff:
+            state.cutoff = min(state.cutoff, with_word(frame, token, arc.word, cost)[1] + state.beam)
+            continue
         label = wide(token.label) if labels.segment_rule[unsigned(arc.ilabel)] == IGNORED else arc.ilabel
         move = Move(arc, label, acoustic, cost, starts_segment(labels, token.label, place, arc))
         index = pass_token(frame, token, move, state.frames)

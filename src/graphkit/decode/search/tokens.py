@@ -88,19 +88,25 @@ def enter_draft(frame: Frame) -> None:
 
 
 @inner
+def with_word(frame: Frame, source: Token, word: int, cost: float) -> tuple[int, float]:
+    """A path's boosted node and its cost, once it has output this word, which may be 0."""
+    node = frame.boost.node_of(source)
+    if not word:
+        return node, cost
+    if not 0 < word < frame.labels.num_words:
+        raise GraphError(DAMAGED)
+    node, bonus = frame.boost.follow(node, word)
+    return node, cost + frame.settings.word_penalty - bonus
+
+
+@inner
 def pass_token(frame: Frame, source: Token, move: Move, frames: int) -> int:
     """Move a copy of a token that has read so many frames. Gives its index, or NO_TOKEN if it is dropped."""
     state, arc = frame.state, move.arc
-    cost = move.cost
-    node = frame.boost.node_of(source)
-    if arc.word:
-        if not 0 < arc.word < frame.labels.num_words:
-            raise GraphError(DAMAGED)
-        node, bonus = frame.boost.follow(node, arc.word)
-        cost = cost + frame.settings.word_penalty - bonus
-        best_cost = state.cutoff - state.beam
-        if cost - frame.settings.word_beam >= best_cost:
-            return NO_TOKEN
+    node, cost = with_word(frame, source, arc.word, move.cost)
+    best_cost = state.cutoff - state.beam
+    if arc.word and cost - frame.settings.word_beam >= best_cost:
+        return NO_TOKEN
     if cost >= state.cutoff:
         return NO_TOKEN
 
