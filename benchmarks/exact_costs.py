@@ -6,10 +6,9 @@ With the dynamic method it must be. A static graph may back off where that is ch
 import math
 import sys
 
-import kenlm
-
 import graphkit
 import graphs
+import kenlm
 import workload
 from report import say
 

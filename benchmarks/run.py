@@ -28,6 +28,8 @@ TIMED_PARTS = (
     "long_stream",
     "pruning",
     "tools",
+    "kenlm_files",
+    "mixing",
     "own_words",
     "accuracy",
 )

@@ -13,7 +13,12 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from graphkit.api.export import export as export
     from graphkit.api.graph import Graph as Graph, load as load
     from graphkit.api.kaldi import Topology as Topology, TransitionModel as TransitionModel, Tree as Tree
-    from graphkit.api.lm import estimate_lm as estimate_lm, perplexity as perplexity, prune_lm as prune_lm
+    from graphkit.api.lm import (
+        estimate_lm as estimate_lm,
+        mix_lm as mix_lm,
+        perplexity as perplexity,
+        prune_lm as prune_lm,
+    )
     from graphkit.api.phi import phi_compose as phi_compose
     from graphkit.api.rasr import (
         read_rasr_alignments as read_rasr_alignments,
@@ -53,7 +58,7 @@ _PUBLIC = {
     "api.building": "build_tlg build_hclg load_bare",
     "api.transducers": "make_t make_l make_g make_c make_h add_self_loops remove_disambig",
     "api.phi": "phi_compose",
-    "api.lm": "estimate_lm prune_lm perplexity",
+    "api.lm": "estimate_lm prune_lm mix_lm perplexity",
     "api.export": "export",
     "api.rasr": "read_rasr_alignments write_rasr_alignments",
     "api.corpus": "decode_corpus align tune",

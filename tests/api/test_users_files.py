@@ -401,7 +401,7 @@ def test_positive_backoffs_end_the_build_and_the_search(method):
         (FRUIT.replace("-1.0\tape", "nan\tape"), "line 10"),
         (FRUIT.replace("-1.0\tape", "-1,0\tape"), "line 10"),
         (FRUIT.replace("ngram 1=6", "ngram 1=6\nngram 999=1"), "order must be from 1 to 32"),
-        (b"mmap lm http://kheafield.com/code format version 5\n\0", "a KenLM binary.*ARPA"),
+        (b"mmap lm http://kheafield.com/code format version 5\n\0", "cut short"),
         (gzip.compress(FRUIT.encode(), mtime=0)[:-9], "damaged or cut short"),
         (FRUIT.replace("ape", "apé").encode("latin-1"), "line 10: not UTF-8.*--encoding"),
         ("a pear\n", "not an ARPA"),

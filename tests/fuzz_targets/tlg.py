@@ -9,6 +9,7 @@ import numpy as np
 import graphkit
 from graphkit.formats.phrases import read_new_words, read_phrases
 from reference import arpa_text, random_ngrams, unigram_arpa, written
+from support import ROOT
 
 TOKENS = ["<blk>", "|", "a", "b", "1"]
 ARPA = unigram_arpa(["a", "ab", "b1", "$A"])
@@ -16,6 +17,20 @@ ARPA = unigram_arpa(["a", "ab", "b1", "$A"])
 
 def arpa(path):
     graphkit.Decoder(graphkit.build_tlg(tokens=TOKENS, arpa=path)).decode(written("a ab", TOKENS))
+
+
+def kenlm_binaries():
+    folder = ROOT / "tests" / "kenlm"
+    return [path.read_bytes() for path in sorted([*folder.glob("holes*.bin"), *folder.glob("twice*.bin")])]
+
+
+def saved_weights(path):
+    """The input is the attrs.json beside a model folder's language model."""
+    (saved := path.with_name("saved") / "language_model").mkdir(parents=True, exist_ok=True)
+    saved.with_name("vocab.json").write_text(json.dumps(VOCAB))
+    (saved / "lm.arpa").write_text(ARPA)
+    (saved / "attrs.json").write_bytes(path.read_bytes())
+    graphkit.Decoder(graphkit.build_tlg(tokens=saved.parent))
 
 
 def tokens(path):
@@ -57,6 +72,8 @@ def encoded(*texts):
 VOCAB = {"<pad>": 0, "|": 1, "a": 2, "b": 3}
 TARGETS = {
     "arpa": (arpa, encoded(*(arpa_text(random_ngrams(random.Random(n), ["a", "ab"], n)) for n in (1, 2, 4)))),
+    "kenlm": (arpa, kenlm_binaries),
+    "saved-weights": (saved_weights, encoded('{"alpha": 0.5, "beta": 1.5, "score_boundary": true}')),
     "tokens": (
         tokens,
         encoded(
@@ -83,6 +100,7 @@ TARGETS = {
     "lexicon": (
         lexicon,
         encoded(
+            "a\nab\n",
             "a a\nab a b |\nb1 b 1\n",
             "a 0.5 a\nab 1.0 a b\nb1 0.9 0.1 1.0 1.0 b 1\n",
             ";;; note\na a1\na(2) b0 # other\n",

@@ -1,10 +1,12 @@
 import math
 import random
+import unicodedata
 from collections import Counter, defaultdict
 
+import pynini
 import pytest
 
-from graphkit import GraphkitError, estimate_lm, perplexity
+from graphkit import GraphkitError, estimate_lm, make_g, mix_lm, perplexity
 from lm_support import arpa_entries, assert_sums_to_one, probability, random_sentences
 from support import SHARED, invoke
 
@@ -77,7 +79,7 @@ def test_lmplzs_flags_prune_by_count_and_by_word(tmp_path):
     invoke("lm", "-o", 3, *flags, tmp_path / "text", "--arpa", tmp_path / "lm")
     kept = {" ".join(ngram) for ngram in arpa_entries(tmp_path / "lm")}
     assert kept == {"<unk>", "<s>", "</s>", "a", "b", "c", "<s> a", "a b", "<s> a b"}
-    assert "--memory" in invoke("lm", "--memory=1G", status=2).stderr
+    assert "--smoothing" in invoke("lm", "--smoothing=none", status=2).stderr
 
 
 def test_sentence_marks_and_empty_lines_in_the_text_change_nothing(tmp_path):
@@ -136,3 +138,79 @@ def test_perplexity_follows_the_back_off_formula(tmp_path):
     entries = arpa_entries(tmp_path / "lm")
     product = math.prod(probability(entries, pair) for pair in [("<s>", "b"), ("b", "a"), ("a", "</s>")])
     assert perplexity(tmp_path / "lm", "b a\n").perplexity == pytest.approx(product ** (-1 / 3))
+
+
+def test_an_arpa_is_not_taken_for_a_text(tmp_path):
+    model = estimate_lm(["a b"], verbose_header=True, out=tmp_path / "lm")
+    for use in (
+        estimate_lm,
+        lambda text: perplexity(model, text),
+        lambda text: make_g(text=text),
+        lambda text: mix_lm([model, model], text=text),
+    ):
+        with pytest.raises(GraphkitError, match="is an ARPA model, and not a text"):
+            use(tmp_path / "lm")
+
+
+@pytest.mark.parametrize("word", ["café", "Việt", "한국", "йод"])
+def test_a_word_in_both_forms_of_its_accents_is_one(word):
+    one, other = (unicodedata.normalize(form, word) for form in ("NFC", "NFD"))
+    model = estimate_lm([[other, "x"], [one], [other]], limit_vocab_file=[other, "x"])
+    expected = estimate_lm([[one, "x"], [one], [one]])
+    assert model.words == expected.words
+    assert perplexity(model, [[other, "x"]]) == perplexity(expected, [[one, "x"]])
+    assert other in estimate_lm([[other]]).words
+
+
+def test_characters_that_may_be_ids_stay_apart():
+    ids = ["\u0300", "\u0340", "\u00c5", "\u212b", "\x85", "\xa0", "\u2028"]  # Two pairs are alike in NFC.
+    assert estimate_lm(" ".join(ids) + "\n").words[3:] == ids
+    assert perplexity(estimate_lm([ids[::2]]), [ids[:2]]).unknown == 1
+
+
+def lmplz(tmp_path, text, *flags):
+    (tmp_path / "lm").write_text(invoke("lm", *flags, input=text).stdout)
+    return arpa_entries(tmp_path / "lm")
+
+
+def test_lmplzs_flags_for_memory_and_files_change_nothing(tmp_path):
+    flags = "-S 80% -T /nowhere --vocab_estimate 9 --minimum_block 8K --sort_block=64M --block_count 2"
+    flags += " --memory=1G --temp_prefix . -S4G --renumber --interpolate_unigrams 1 --verbose_header"
+    assert lmplz(tmp_path, "a b\nb\n") == lmplz(tmp_path, "a b\nb\n", *flags.split())
+    assert "# Token count: 3\n" in (tmp_path / "lm").read_text()
+    assert lmplz(tmp_path, "a <s> <unk> b\n</s> b\n", "--skip_symbols") == lmplz(tmp_path, "a b\nb\n")
+    assert "graphkit mix" in invoke("lm", "--intermediate", "x", status=2).stderr
+
+
+def test_lmplzs_flags_say_where_the_unigrams_discounts_go(tmp_path):
+    # The counts are a 2, b 1 and </s> 1. The discounts, 1, 0.5 and 0.5, free a half.
+    for flags, a, unknown in (
+        ([], 1 / 4 + 0.5 / 4, 0.5 / 4),
+        (["--interpolate_unigrams", "0"], 1 / 4, 0.5),
+        (["--vocab_pad", "10"], 1 / 4 + 0.5 / 10, 0.5 / 10),
+    ):
+        entries = lmplz(tmp_path, "a a b\n", "-o1", *flags)
+        assert [probability(entries, (word,)) for word in ("a", "<unk>")] == pytest.approx([a, unknown])
+
+
+def test_collapsed_values_keep_each_sentences_probability(tmp_path):
+    def logprob(entries, words):
+        marked = ("<s>", *words, "</s>")
+        return sum(math.log(probability(entries, marked[: end + 1][-3:])) for end in range(len(marked)))
+
+    sentences = random_sentences(random.Random(3), 60)
+    text = "".join(" ".join(words) + "\n" for words in sentences[:40])
+    plain, collapsed = lmplz(tmp_path, text), lmplz(tmp_path, text, "--collapse_values")
+    assert not any(backoff for _, backoff in collapsed.values())
+    for words in sentences:
+        assert logprob(collapsed, words) == pytest.approx(logprob(plain, words), abs=1e-4)
+
+
+def test_arpa2fst_takes_the_flags_of_kaldis_scripts(tmp_path):
+    estimate_lm(["a b", "b"], order=3, out=tmp_path / "lm")
+    flags = "--max-arpa-warnings=-1 --ilabel-sort=false --print-args=false --verbose=1"
+    plain = invoke("arpa2fst", tmp_path / "lm").stdout_bytes
+    assert invoke("arpa2fst", *flags.split(), tmp_path / "lm").stdout_bytes == plain
+    invoke("arpa2fst", "--disambig-symbol=#0", "--max-order=1", tmp_path / "lm", tmp_path / "G.fst")
+    g = pynini.Fst.read(str(tmp_path / "G.fst"))
+    assert (g.num_states(), g.num_arcs(0)) == (1, 2)

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 def build_tlg(options: TlgOptions) -> Graph:
     """The decoding graph of a CTC model, as `graphkit tlg` builds it.
 
-    Give `tokens`, and one of `arpa`, `text` and `grammar`. With no `lexicon`, the tokens spell the words.
-    A file may be a path, an open file, or the same data in memory.
+    Give `tokens`, and one of `arpa`, `text` and `grammar`. With none of those, the language model is that in
+    the tokens' folder, or else the lexicon's words are equally likely. With no `lexicon`, the tokens
+    spell the words. A file may be a path, an open file, or the same data in memory.
 
     Args:
         {options}

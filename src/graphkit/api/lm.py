@@ -1,12 +1,17 @@
-"""Estimating, pruning and testing n-gram models, from the user's files or the same data in memory."""
+"""Estimating, pruning, mixing and testing n-gram models, from the user's files or the same data in memory."""
 
+from collections.abc import Sequence
+
+from graphkit.builders.mixture import mix_files
 from graphkit.builders.ngram_files import estimate_from_text, prune_file
 from graphkit.formats.lm.reader import read_lm
-from graphkit.formats.text import name_of, rows_of
+from graphkit.formats.lm.sentences import read_sentences
+from graphkit.formats.text import name_of
 from graphkit.lm.ngram import NgramModel
 from graphkit.lm.sentences import Perplexity, encode, perplexity_of
 from graphkit.options.declare import Lines, Source, takes
-from graphkit.options.lm import EstimateOptions, PruneOptions
+from graphkit.options.lm import EstimateOptions, MixOptions, PruneOptions
+from graphkit.runtime.report import log
 
 
 @takes(EstimateOptions)
@@ -31,6 +36,22 @@ def prune_lm(arpa: Source | NgramModel, options: PruneOptions) -> NgramModel:
     return prune_file(arpa, options)
 
 
+@takes(MixOptions)
+def mix_lm(models: Sequence[Source | NgramModel], options: MixOptions) -> NgramModel:
+    """One back-off model, in which each n-gram of any of the models has their weighted probability.
+
+    The weights that a `text` chooses go to the log, with the perplexities.
+
+    Args:
+        models: Two or more language models, of any orders and vocabularies.
+        {options}
+    """
+    model, report = mix_files(models, options)
+    if report:
+        log.info(report)
+    return model
+
+
 def perplexity(arpa: Source | NgramModel, text: Lines) -> Perplexity:
     """How well a model predicts a text, and how many of its words the model lacks.
 
@@ -38,5 +59,5 @@ def perplexity(arpa: Source | NgramModel, text: Lines) -> Perplexity:
         arpa: The language model.
         text: A sentence on each line.
     """
-    encoded = encode(rows_of(text), name_of(text))
+    encoded = encode(read_sentences(text), name_of(text))
     return perplexity_of(read_lm(arpa), encoded)

@@ -8,25 +8,33 @@ import numpy as np
 from graphkit.builders.language import Language
 from graphkit.errors import InputError
 from graphkit.formats.lm.reader import read_lm
+from graphkit.formats.lm.sentences import read_sentences
 from graphkit.formats.phrases import read_new_words, read_slots
-from graphkit.formats.text import digest, name_of, rows_of
+from graphkit.formats.text import digest, name_of
 from graphkit.fst.flat import ARC, from_arcs
-from graphkit.lexicon.entries import Pronunciation
+from graphkit.lexicon.conventions import is_special
+from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
 from graphkit.lexicon.phrases import refuse_nesting
 from graphkit.lm.estimate import estimate
+from graphkit.lm.ngram import NgramModel, uniform_model
 from graphkit.options.building import LanguageOptions
+from graphkit.options.lm import EstimateOptions
 from graphkit.runtime.report import examples, log
 
 NO_FST = from_arcs(-1, [], [], np.empty(0, ARC))
 """What a graph has while it is being built."""
+_LANGUAGES = "--arpa (a language model), --text (to make one from) and --grammar"
 
 
-def read_language(options: LanguageOptions) -> Language:
+def names_a_language(options: LanguageOptions) -> bool:
+    return any(source is not None for source in (options.arpa, options.text, options.grammar))
+
+
+def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> Language:
+    """Where the options name no language, the lexicon's words are all equally likely."""
     arpa, text, grammar = options.arpa, options.text, options.grammar
-    if sum(source is not None for source in (arpa, text, grammar)) != 1:
-        raise InputError(
-            "Give exactly one of --arpa (a language model), --text (to make one from) and --grammar."
-        )
+    if sum(source is not None for source in (arpa, text, grammar)) > 1:
+        raise InputError(f"Give exactly one of {_LANGUAGES}.")
     added = read_new_words(options.add_words) if options.add_words is not None else []
     fillings = read_slots(options.slots)
     if grammar is not None:
@@ -35,11 +43,16 @@ def read_language(options: LanguageOptions) -> Language:
         language = Language(name_of(grammar), *read_grammar(grammar))
         if unused := sorted({phrase.words[0] for phrase in added} - set(language.own_words)):
             log.warning(f"--add-words: the grammar has no place for {examples(unused)}. Add them to it.")
+    elif arpa is not None:
+        language = _of_model(name_of(arpa), read_lm(arpa))
+    elif text is not None:
+        model = estimate(read_sentences(text), EstimateOptions(order=options.order), name=name_of(text))
+        language = _of_model(name_of(text), model)
+    elif lexicon and (words := _plain_words(lexicon)):
+        log.info(f"There is no language model, so the words of {lexicon.name} are all equally likely.")
+        language = _of_model(lexicon.name, uniform_model(words))
     else:
-        model = (
-            read_lm(arpa) if arpa is not None else estimate(rows_of(text), options.order, name=name_of(text))
-        )
-        language = Language(name_of(text if arpa is None else arpa), model, model.words)
+        raise InputError(f"Give exactly one of {_LANGUAGES}; or a --lexicon alone, for equally likely words.")
     if added:
         usual = language.new_word_logprob
         language = language.with_words({p.words[0]: min(0.0, usual + math.log10(p.weight)) for p in added})
@@ -58,6 +71,14 @@ def read_language(options: LanguageOptions) -> Language:
         own_entries=[Pronunciation(*pair) for pair in given],
         slots=fillings,
     )
+
+
+def _plain_words(lexicon: Lexicon) -> list[str]:
+    return [word for word in dict.fromkeys(lexicon.words) if word not in NOT_WORDS and not is_special(word)]
+
+
+def _of_model(name: str, model: NgramModel) -> Language:
+    return Language(name, model, model.words)
 
 
 def input_digests(options: LanguageOptions, *further: str) -> dict[str, str]:

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from graphkit.fst.splice import splice
 from graphkit.lexicon.entries import Pronunciation
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, with_letters_only
-from graphkit.lm.ngram import LOG_ZERO, UNKNOWN, NgramModel
+from graphkit.lm.ngram import END, LOG_ZERO, UNKNOWN, NgramModel
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
@@ -31,6 +32,7 @@ class Language:
     own_entries: list[Pronunciation] = field(default_factory=list)  # of added words and slot entries
     added: Sequence[str] = ()
     slots: Mapping[str, Sequence[Phrase]] = field(default_factory=dict)  # by its word, such as $CONTACT
+    settings: Mapping[str, Any] = field(default_factory=dict)  # the decoder's, that were saved with the model
 
     @cached_property
     def slot_words(self) -> list[str]:
@@ -90,6 +92,13 @@ class Language:
         if not isinstance(self.source, NgramModel):
             return 0.0
         return max(float(np.median(self.source.orders[0].logprob)), _LEAST_NEW_WORD_LOGPROB)
+
+    @property
+    def end_logprob(self) -> float:
+        """That of a sentence's end after no history, or else that of a new word."""
+        if isinstance(self.source, NgramModel) and END in self.own_words:
+            return float(self.source.orders[0].logprob[self.own_words.index(END)])
+        return self.new_word_logprob
 
     def with_words(self, logprobs: Mapping[str, float]) -> "Language":
         """Further unigrams. A word that the model has keeps its own probability, unless that is zero."""

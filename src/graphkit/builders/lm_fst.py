@@ -10,6 +10,7 @@ from graphkit.formats.text import Source, name_of
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.lm.ngram import BEGIN, END, UNKNOWN, NgramModel
+from graphkit.lm.prune import subset
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
 
@@ -72,9 +73,12 @@ def arpa2fst(
     disambig_symbol: str | None,
     bos_symbol: str,
     eos_symbol: str,
+    max_order: int = -1,
 ) -> StoredFst:
     """With a disambiguation symbol, back-off arcs read it. With none, the sentence marks are real arcs."""
     table, model = read_table(read_symbol_table), _read_model(arpa, bos_symbol, eos_symbol)
+    if max_order > 0:
+        model = subset(model, [np.ones(len(ngrams.word), bool) for ngrams in model.orders[:max_order]])
     needed = [disambig_symbol] if disambig_symbol else [bos_symbol, eos_symbol]
     words = [word for word in model.words if word not in (BEGIN, END)]
     table = table or _new_table("ArpaSymbols", ["<eps>", *needed, bos_symbol, eos_symbol, *words])

@@ -1,15 +1,17 @@
-"""Making an n-gram model from the user's text or from a larger model, and writing it as ARPA."""
+"""Making an n-gram model from the user's text or from other models, and writing it as ARPA."""
 
 import gzip
 import os
+from collections.abc import Iterator, Sequence
 from typing import IO, cast
 
 from graphkit.errors import InputError
 from graphkit.formats.lm.arpa import write_arpa
 from graphkit.formats.lm.reader import read_lm
+from graphkit.formats.lm.sentences import read_sentences
 from graphkit.formats.text import name_of, rows_of
 from graphkit.lm.estimate import estimate
-from graphkit.lm.ngram import NgramModel
+from graphkit.lm.ngram import MARKS, NgramModel
 from graphkit.lm.prune import prune
 from graphkit.options.declare import Lines, Source
 from graphkit.options.lm import EstimateOptions, PruneOptions
@@ -18,18 +20,23 @@ from graphkit.runtime.report import log
 
 
 def estimate_from_text(text: Lines, options: EstimateOptions) -> NgramModel:
-    vocabulary = _word_set(options.limit_vocab_file)
-    model = estimate(
-        rows_of(text),
-        options.order,
-        discount_fallback=options.discount_fallback,
-        prune=options.prune,
-        vocabulary=vocabulary,
-        name=name_of(text),
-    )
-    if len(model.words) == 3:
+    num_words = 0
+
+    def counted() -> Iterator[list[str]]:
+        nonlocal num_words
+        for sentence in read_sentences(text):
+            num_words += len(sentence)
+            yield sentence
+
+    model = estimate(counted(), options, vocabulary=_word_set(options.limit_vocab_file), name=name_of(text))
+    if len(model.words) == len(MARKS):
         raise InputError(f"{name_of(text)}: no word is left. Check --limit_vocab_file and --prune.")
-    return _finished(model, options.out)
+    comments = [
+        f"Input file: {name_of(text)!r}",
+        f"Token count: {num_words}",
+        "Smoothing: Modified Kneser-Ney",
+    ]
+    return write_model(model, options.out, comments if options.verbose_header else ())
 
 
 def prune_file(arpa: Source | NgramModel, options: PruneOptions) -> NgramModel:
@@ -45,7 +52,7 @@ def prune_file(arpa: Source | NgramModel, options: PruneOptions) -> NgramModel:
         vocabulary=vocabulary,
         words=options.words,
     )
-    return _finished(pruned, options.out)
+    return write_model(pruned, options.out)
 
 
 def _word_set(lines: Lines | None) -> set[str] | None:
@@ -56,13 +63,16 @@ def _sizes(model: NgramModel) -> str:
     return ", ".join(f"{len(ngrams.word):,} {order}-grams" for order, ngrams in enumerate(model.orders, 1))
 
 
-def _finished(model: NgramModel, out: str | os.PathLike[str] | None) -> NgramModel:
+def write_model(
+    model: NgramModel, out: str | os.PathLike[str] | None, comments: Sequence[str] = ()
+) -> NgramModel:
+    """As ARPA, if there is an `out`. The model is given back."""
     if out is not None:
         with atomic_file(out) as file:
             if os.fspath(out).endswith(".gz"):
                 with gzip.open(file, "wb", compresslevel=4) as packed:
-                    write_arpa(model, cast(IO[bytes], packed))
+                    write_arpa(model, cast(IO[bytes], packed), comments)
             else:
-                write_arpa(model, file)
+                write_arpa(model, file, comments)
     log.info(f"The model has {_sizes(model)}.")
     return model

@@ -4,7 +4,7 @@
 AREAS = {
     "Build a graph": {"build": "tlg hclg", "check": "check", "export": "export"},
     "Decode and score": {"decode": "decode", "align": "align", "score": "score", "tune": "tune"},
-    "Language models": {"lm": "lm perplexity prune ngramread arpa2fst"},
+    "Language models": {"lm": "lm perplexity prune mix to-arpa ngramread arpa2fst"},
     "One transducer at a time": {
         "transducers": "make-t make-l make-g make-c make-h add-self-loops remove-disambig",
     },

@@ -52,7 +52,7 @@ def check_command(
     if folder and values["scores"]:
         inputs = (*inputs, values["scores"])
     model = values.pop("model") if folder else None
-    if folder is None and sentence and values["arpa"] is None and values["grammar"] is None:
+    if folder is None and sentence and all(values[name] is None for name in ("arpa", "lm", "grammar")):
         values["text"], sentence = sentence, None
     has_build_inputs = any(values.get(name) is not None for name in ("tokens", "model", "sphinx"))
     if (folder is not None) == has_build_inputs:

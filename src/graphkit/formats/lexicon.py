@@ -17,15 +17,25 @@ _Rows = list[tuple[int, list[str]]]
 
 
 def read_lexicon(
-    source: LexiconSource, *, units: Collection[str] | None = None, format: str | None = None
+    source: LexiconSource,
+    *,
+    units: Collection[str] | None = None,
+    format: str | None = None,
+    may_be_list: bool = False,
 ) -> Lexicon:
-    """`units`, the model's tokens or phones, tell a unit from a number, a comment or a stress mark."""
+    """`units`, the model's tokens or phones, tell a unit from a number, a comment or a stress mark.
+
+    With `may_be_list`, a lexicon in which no line has a pronunciation is a list of words.
+    """
     if isinstance(source, Lexicon):
         return source
     known = frozenset(units or ())
     given: Any = source
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
-        return _from_rows(_rows_in_memory(given), "the lexicon", known, has_numbers=False)
+        rows = _rows_in_memory(given)
+        if may_be_list and _is_word_list(rows):
+            return _word_list(rows, "the lexicon")
+        return _from_rows(rows, "the lexicon", known, has_numbers=False)
     name, rows = name_of(source), []
     with open_bytes(given) as file:
         head = file.peek()[:200].replace(b"\0", b"").lstrip(b"\xff\xfe").decode(errors="ignore")
@@ -36,17 +46,28 @@ def read_lexicon(
         for first, block in text_blocks(file, name):
             lines = enumerate(block.decode().split("\n"), first)
             rows += [(number, fields) for number, line in lines if (fields := split_fields(line))]
+    if may_be_list and _is_word_list(rows):
+        return _word_list(rows, name)
     if format in (None, "cmudict"):
         rows = _without_cmudict_marks(rows, known)
     has_numbers = format == "probabilities" or (format is None and _has_numbers(rows, known))
     return _from_rows(rows, name, known, has_numbers=has_numbers)
 
 
+def _is_word_list(rows: _Rows) -> bool:
+    return bool(rows) and all(len(fields) == 1 for _, fields in rows)
+
+
+def _word_list(rows: _Rows, name: str) -> Lexicon:
+    return Lexicon(name, [], list(dict.fromkeys(fields[0] for _, fields in rows)))
+
+
 def _rows_in_memory(data: Any) -> _Rows:
-    """Pairs of a word and its units, or a mapping to units or to a list of several pronunciations."""
+    """Words, pairs of a word and its units, or a mapping to units or to a list of several pronunciations."""
     rows: _Rows = []
     try:
-        for word, value in data.items() if isinstance(data, Mapping) else data:
+        for item in data.items() if isinstance(data, Mapping) else data:
+            word, value = (item, "") if isinstance(item, str) else item
             several = not isinstance(value, str) and any(not isinstance(v, str) or " " in v for v in value)
             for one in value if several else [value]:
                 units = split_fields(one) if isinstance(one, str) else list(one)

@@ -1,7 +1,7 @@
 """A lexicon as the user gave it, and the matching of symbols that differ only in their accents' form."""
 
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 NOT_WORDS = frozenset(["<eps>", "<epsilon>", "<phi>", "#0", "<s>", "</s>"])
@@ -20,6 +20,11 @@ class Pronunciation(NamedTuple):
 class Lexicon(NamedTuple):
     name: str  # of the file, for messages
     entries: list[Pronunciation]  # no two with the same word and units
+    word_list: Sequence[str] = ()  # the words of a file that has no pronunciations, and so no entries
+
+    @property
+    def words(self) -> list[str]:
+        return [*self.word_list, *(entry.word for entry in self.entries)]
 
 
 class SymbolIndex(dict[str, int]):

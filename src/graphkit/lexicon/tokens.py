@@ -14,7 +14,7 @@ SPACE = "<space>"
 UNUSED = "<unused-"  # The name of a column that has none of its own starts so.
 _BLANKS = ("<blk>", "<blank>", "[blank]", "<ctc_blank>", "<ctc>", "<eps>", "<epsilon>")
 _PADS = ("<pad>", "[pad]")
-_SEPARATORS = ("<wb>", SPACE, "|", WORD_START)
+SEPARATORS = ("<wb>", SPACE, "|", WORD_START)
 _MOST_COLUMNS = 1 << 24
 _TRY_SCORES = "Give --scores a sample of the model's output, which shows it."
 
@@ -47,6 +47,7 @@ class Tokens(NamedTuple):
     separator: int  # 0 for none
     separator_named: bool
     encode: Callable[[str], list[str]] | None
+    listed: list[int]  # the label of each of the file's tokens, in its order
     notes: list[str]
     warnings: tuple[str, ...] = ()
 
@@ -56,6 +57,7 @@ def choose_tokens(listed: TokenList, options: TokenOptions) -> Tokens:
     listed_texts, convention = texts_of(tuple(listed.symbols))
     names = (name_of_token(*token, convention) for token in zip(listed.symbols, listed_texts, strict=True))
     symbols, texts = _printable(list(names)), [None, *listed_texts]
+    as_listed = symbols[1:]
     blank = _place_blank(symbols, texts, listed, options)
     for symbol in [options.ignore_token] if isinstance(options.ignore_token, str) else options.ignore_token:
         is_listed = symbol in listed.symbols  # The graph may call it something else.
@@ -78,7 +80,11 @@ def choose_tokens(listed: TokenList, options: TokenOptions) -> Tokens:
     if convention not in ("", WORD_START):
         notes.append(f"Subwords: {convention}")
     is_named = options.separator is not None
-    return Tokens(listed.name, symbols, texts, blank, separator, is_named, listed.encode, notes)
+    labels = {symbol: label for label, symbol in enumerate(symbols)}
+    listed_labels = [labels.get(symbol, blank) for symbol in as_listed]  # A moved blank may be renamed.
+    return Tokens(
+        listed.name, symbols, texts, blank, separator, is_named, listed.encode, listed_labels, notes
+    )
 
 
 def _place_blank(symbols: list[str], texts: list[Text], listed: TokenList, options: TokenOptions) -> int:
@@ -150,7 +156,7 @@ def _choose_separator(
         return 0
     lowered = [symbol.lower() for symbol in symbols]
     spaces = [label for label, text in enumerate(texts) if text == b" "]
-    by_name = {name: [lowered.index(name)] if name in lowered else [] for name in _SEPARATORS}
+    by_name = {name: [lowered.index(name)] if name in lowered else [] for name in SEPARATORS}
     candidates = [*by_name["<wb>"], *by_name[SPACE], *spaces, *by_name["|"], *by_name[WORD_START]]
     return next((label for label in candidates if label != blank and texts[label] != b""), 0)
 

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.errors import BuildError, InputError
-from graphkit.lm.ngram import LOG_ZERO, MAX_ORDER, NgramModel, Ngrams
+from graphkit.lm.accents import are_among, in_one_form
+from graphkit.lm.ngram import LOG_ZERO, MARKS, MAX_ORDER, NgramModel, Ngrams
 from graphkit.lm.prune import subset
-from graphkit.lm.sentences import BEGIN_ID, END_ID, Text, encode
+from graphkit.lm.sentences import BEGIN_ID, FIRST_WORD_ID, UNKNOWN_ID, Text, encode, renamed
+from graphkit.options.lm import EstimateOptions
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.memory import require_memory
 from graphkit.runtime.report import log
@@ -33,31 +35,28 @@ class _Counts(NamedTuple):
 
 def estimate(
     sentences: Iterable[list[str]],
-    order: int,
+    options: EstimateOptions,
     *,
-    discount_fallback: bool | Sequence[float] = True,
-    prune: Sequence[int] = (),
     vocabulary: Collection[str] | None = None,
     name: str = "The text",
 ) -> NgramModel:
-    """`prune[k]` drops the (k + 1)-grams seen no more often than that; its last value holds for the rest."""
-    if not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
-        raise InputError(f"--order: {order!r} is not from 1 to {MAX_ORDER}. The usual order is 3.")
-    if len(prune) > order or list(prune) != sorted(prune) or min(prune, default=0) < 0:
-        raise InputError(f"--prune takes up to {order} counts, one an order, that never fall. Try 0 0 1.")
-    fallback = _fallback(discount_fallback)
+    """`vocabulary` has the words of the options' `limit_vocab_file`. `name` is the text's, for messages."""
+    _check(options)
+    order, prune, fallback = options.order, options.prune, _fallback(options.discount_fallback)
+    if options.skip_symbols:
+        sentences = ([word for word in sentence if word not in MARKS] for sentence in sentences)
     text = encode(sentences, name)
+    text = renamed(text, in_one_form(text.words))
     words, orders = text.words, _count(text, order)
     del text
-    allowed = np.array([vocabulary is None or word in vocabulary for word in words])
     thresholds = [*prune, *[prune[-1] if prune else 0] * order]
-    allowed &= orders[0].seen > thresholds[0]
-    allowed[: END_ID + 1] = True
+    allowed = (orders[0].seen > thresholds[0]) & (vocabulary is None or are_among(words, vocabulary))
+    allowed[:FIRST_WORD_ID] = True
 
     estimated: list[Ngrams] = []
     kept = [np.ones(1, bool)]  # by order, from the empty history on
     fell_back = []
-    lower = np.array([1 / (allowed.sum() - 1)])  # <s> is never predicted.
+    lower = np.array([1 / max(allowed.sum() - 1, options.vocab_pad)])  # <s> is never predicted.
     for k, (counts, adjusted) in enumerate(zip(orders, _adjusted(orders), strict=True)):
         kept.append(
             kept[k][counts.history] & allowed[counts.word] & ((counts.seen > thresholds[k]) | (k == 0))
@@ -69,7 +68,8 @@ def estimate(
         totals = np.bincount(counts.history, adjusted, len(lower))
         backoff = np.bincount(counts.history, freed, len(lower)) / np.maximum(totals, 1)
         backoff[totals == 0] = 1  # A history that nothing follows passes everything down.
-        lower = (adjusted - freed) / totals[counts.history] + backoff[counts.history] * lower[counts.suffix]
+        below = lower[counts.suffix] if k or options.interpolate_unigrams else counts.word == UNKNOWN_ID
+        lower = (adjusted - freed) / totals[counts.history] + backoff[counts.history] * below
         if k:
             estimated[-1].backoff[:] = _log10(backoff)
         estimated.append(Ngrams(counts.history, counts.word, _log10(lower), np.zeros(len(lower), np.float32)))
@@ -78,10 +78,33 @@ def estimate(
         cause = (
             f"{name} is too small or too regular to estimate the discounts of order {', '.join(fell_back)}"
         )
-        if discount_fallback is False:
+        if options.discount_fallback is False:
             raise BuildError(f"{cause}. Give --discount_fallback.")
         log.info(f"{cause}, so {', '.join(f'{value:g}' for value in fallback)} are used.")
+    if options.collapse_values:
+        estimated = _collapsed(estimated, orders)
     return subset(NgramModel(words, estimated), kept[1:])
+
+
+def _check(options: EstimateOptions) -> None:
+    order, prune = options.order, options.prune
+    if not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
+        raise InputError(f"--order: {order!r} is not from 1 to {MAX_ORDER}. The usual order is 3.")
+    if len(prune) > order or list(prune) != sorted(prune) or min(prune, default=0) < 0:
+        raise InputError(f"--prune takes up to {order} counts, one an order, that never fall. Try 0 0 1.")
+    if options.vocab_pad and not options.interpolate_unigrams:
+        raise InputError("--vocab_pad works only where the unigrams are interpolated. Leave one flag out.")
+
+
+def _collapsed(estimated: list[Ngrams], orders: list[_Counts]) -> list[Ngrams]:
+    """Each n-gram pays in advance for backing off from it, and gets back what its history paid so."""
+    collapsed = []
+    change, paid = np.zeros(1, np.float32), np.zeros(1, np.float32)  # by row of the order below
+    for ngrams, counts in zip(estimated, orders, strict=True):
+        change = change[counts.suffix] + ngrams.backoff - paid[counts.history]
+        paid = ngrams.backoff
+        collapsed.append(ngrams._replace(logprob=ngrams.logprob + change, backoff=np.zeros_like(paid)))
+    return collapsed
 
 
 def _fallback(given: bool | Sequence[float]) -> Sequence[float]:

@@ -16,7 +16,9 @@ from graphkit.runtime.jit import inner, kernel, wide
 from graphkit.runtime.report import examples, log
 
 BEGIN, END, UNKNOWN = "<s>", "</s>", "<unk>"
+MARKS = (BEGIN, END, UNKNOWN)
 LOG_ZERO = -99.0  # ARPA's way of writing a probability of zero
+ABSENT_UNKNOWN_LOGPROB = -100.0  # of an unknown word, under a model with no <unk>; it is KenLM's choice
 MAX_ORDER = 32
 MAX_NGRAMS = 2**31 - 1  # Nodes are numbered in 32 bits.
 
@@ -107,6 +109,14 @@ class NgramModel:
             *(np.append(a, b).astype(a.dtype) for a, b in zip(self.orders[0], new, strict=True))
         )
         return NgramModel(self.words + words, [unigrams, *self.orders[1:]])
+
+
+def uniform_model(words: list[str]) -> NgramModel:
+    """Each of these different words is as likely as any other, and a sentence may end anywhere."""
+    count = len(words)
+    logprob, backoff = np.full(count, -np.log10(count), np.float32), np.zeros(count, np.float32)
+    unigrams = Ngrams(np.zeros(count, np.int32), np.arange(count, dtype=np.int32), logprob, backoff)
+    return NgramModel(words, [unigrams])
 
 
 def from_rows(words: list[str], tables: list[tuple[Array, Array, Array]], name: str) -> NgramModel:

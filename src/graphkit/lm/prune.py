@@ -5,12 +5,11 @@ from collections.abc import Collection
 import numpy as np
 
 from graphkit.errors import InputError
-from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, UNKNOWN, NgramModel, Ngrams
+from graphkit.lm.accents import are_among
+from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, MARKS, NgramModel, Ngrams
+from graphkit.lm.normalise import normalise, own_and_lower
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
-
-_SPECIAL = (BEGIN, END, UNKNOWN)
-_NOTHING_LEFT = 1e-5  # Less probability than this is rounding in the file.
 
 
 def subset(model: NgramModel, kept: list[Array]) -> NgramModel:
@@ -41,7 +40,7 @@ def prune(
     """Cut the order and the vocabulary, then prune to the threshold and the number of n-grams."""
     kept = [np.ones(len(ngrams.word), bool) for ngrams in model.orders[:order]]
     kept[0] = _kept_words(model, vocabulary, words)
-    model = _normalised(subset(model, kept))
+    model = normalise(subset(model, kept))
     if threshold is None and ngrams is None:
         return model
     if ngrams is not None and ngrams < len(model.words):
@@ -53,12 +52,12 @@ def prune(
     stays = losses >= (np.log1p(threshold) if threshold else -np.inf)
     if ngrams is not None:  # A history loses no less than its n-grams, and wins a tie by coming first.
         stays[np.argsort(-losses, kind="stable")[ngrams:]] = False
-    return _normalised(subset(model, np.split(stays, model.first_nodes[2:-1] - 1)))
+    return normalise(subset(model, np.split(stays, model.first_nodes[2:-1] - 1)))
 
 
 def _kept_words(model: NgramModel, vocabulary: Collection[str] | None, most: int | None) -> Array:
-    special = np.array([word in _SPECIAL for word in model.words])
-    chosen = np.flatnonzero(~special & [vocabulary is None or word in vocabulary for word in model.words])
+    special = np.array([word in MARKS for word in model.words])
+    chosen = np.flatnonzero(~special & (vocabulary is None or are_among(model.words, vocabulary)))
     if not len(chosen):
         raise InputError(
             f"No word would be left: the model has {examples(model.words)}, and the vocabulary "
@@ -68,46 +67,14 @@ def _kept_words(model: NgramModel, vocabulary: Collection[str] | None, most: int
     return special
 
 
-def _probabilities(model: NgramModel, order: int) -> tuple[Array, Array]:
-    """Of each n-gram's word after its history, and after that less its first word. <s> is never predicted."""
-    ngrams = model.orders[order - 1]
-    predicted = ngrams.word != (model.words.index(BEGIN) if BEGIN in model.words else -1)
-    lower = model.logprobs(model.rows(order)[:, 1:]) if order > 1 else np.full(len(predicted), -np.inf)
-    logs = np.stack([ngrams.logprob, lower]).clip(LOG_ZERO, -LOG_ZERO)
-    own, backed_off = 10**logs * predicted
-    return own, backed_off
-
-
-def _normalised(model: NgramModel) -> NgramModel:
-    """Set the back-off weights, in place, so that every history's probabilities sum to 1."""
-    for order, ngrams in enumerate(model.orders, 1):
-        own, lower = _probabilities(model, order)
-        if order == 1:
-            ngrams.logprob[own > 10**LOG_ZERO] -= np.log10(own.sum())
-            continue
-        backoff = model.orders[order - 2].backoff
-        taken, rest = (
-            np.bincount(ngrams.history, own, len(backoff)),
-            np.bincount(ngrams.history, lower, len(backoff)),
-        )
-        rest = np.maximum(1 - rest, 0)
-        # Where no weight can fill the gap, the history's whole distribution is scaled instead.
-        stuck = (1 - taken < _NOTHING_LEFT) | (rest < _NOTHING_LEFT)
-        old = 10 ** backoff.astype(np.float64).clip(LOG_ZERO, -LOG_ZERO)
-        scale = np.where(stuck, np.maximum(taken + old * rest, 10**LOG_ZERO), 1)
-        backoff[:] = np.log10(np.where(stuck, old / scale, (1 - taken) / np.maximum(rest, _NOTHING_LEFT)))
-        ngrams.logprob[:] -= np.log10(scale)[ngrams.history]
-    return model
-
-
 def _losses(model: NgramModel) -> list[Array]:
     """By order: the relative entropy, in nats, that dropping an n-gram, or one that it starts, costs."""
-    reach = _probabilities(model, 1)[0]  # the probability of each history
+    reach = own_and_lower(model, 1)[0]  # the probability of each history
     if BEGIN in model.words:  # Sentences begin as often as they end.
         reach[model.words.index(BEGIN)] = reach[model.words.index(END)] if END in model.words else 1
     losses = [np.full(len(reach), np.inf)]
     for order, ngrams in enumerate(model.orders[1:], 2):
-        own, lower = (np.maximum(part, 10**LOG_ZERO) for part in _probabilities(model, order))
+        own, lower = (np.maximum(part, 10**LOG_ZERO) for part in own_and_lower(model, order))
         left, rest = (
             np.maximum(1 - np.bincount(ngrams.history, part, len(reach)), 1e-12)[ngrams.history]
             for part in (own, lower)

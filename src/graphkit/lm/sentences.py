@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.errors import InputError
-from graphkit.lm.ngram import BEGIN, END, UNKNOWN, NgramModel
+from graphkit.lm.accents import numbers_in
+from graphkit.lm.ngram import ABSENT_UNKNOWN_LOGPROB, BEGIN, END, UNKNOWN, NgramModel
 from graphkit.runtime.arrays import Array, ranges
 
-UNKNOWN_ID, BEGIN_ID, END_ID = range(3)
-_ABSENT_LOGPROB = -100.0  # of an unknown word, under a model with no <unk>; it is KenLM's choice
+UNKNOWN_ID, BEGIN_ID, END_ID, FIRST_WORD_ID = range(4)
 _BLOCK = 1 << 20
 
 
@@ -51,21 +51,21 @@ def encode(sentences: Iterable[list[str]], name: str) -> Text:
     ids = np.full(len(places), -1, np.int32)
     ids[places == 0], ids[np.cumsum(lengths) - 1] = BEGIN_ID, END_ID
     ids[ids < 0] = raw[is_word]
-    words = list(numbers)
-    if "<UNK>" in numbers:  # An ARPA file cannot tell <UNK> from <unk>.
-        ids[ids == numbers["<UNK>"]] = UNKNOWN_ID
-        ids -= ids > numbers["<UNK>"]
-        words.remove("<UNK>")
-    return Text(words, ids, places)
+    # An ARPA file cannot tell <UNK> from <unk>.
+    return renamed(Text(list(numbers), ids, places), [UNKNOWN if w == "<UNK>" else w for w in numbers])
 
 
-def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
-    if UNKNOWN not in model.words:
-        model = model.with_unigrams([UNKNOWN], np.array([_ABSENT_LOGPROB]))
-    known = {word: number for number, word in enumerate(model.words)}
-    unknown = known[UNKNOWN]
-    numbers = np.array([known.get(word, unknown) for word in text.words], np.int32)
-    numbers[[BEGIN_ID, END_ID]] = known.get(BEGIN, -1), known.get(END, -1)
+def renamed(text: Text, names: list[str]) -> Text:
+    """With a new name for each word. Those that get the same name become one word."""
+    if names == text.words:
+        return text
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    new_ids = np.array([numbers[name] for name in names], np.int32)
+    return Text(list(numbers), new_ids[text.ids], text.places)
+
+
+def predicted_logprobs(model: NgramModel, text: Text, numbers: Array) -> Array:
+    """Of each word and sentence end in turn. `numbers` has the model's id of each of the words, or -1."""
     ids = numbers[text.ids]
     back = np.arange(len(model.orders))[::-1]  # how far each word of an n-gram is from its last
     predicted = np.flatnonzero(text.places)
@@ -74,10 +74,21 @@ def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
         at = predicted[start : start + _BLOCK, None]
         windows = np.where(back <= text.places[at], ids[np.maximum(at - back, 0)], -1)
         logprobs[start : start + _BLOCK] = model.logprobs(windows)
-    is_end = text.ids[predicted] == END_ID
-    if END not in known:  # As in G, a sentence may then end anywhere at no cost.
+    return logprobs
+
+
+def perplexity_of(model: NgramModel, text: Text) -> Perplexity:
+    if UNKNOWN not in model.words:
+        model = model.with_unigrams([UNKNOWN], np.array([ABSENT_UNKNOWN_LOGPROB]))
+    numbers = numbers_in(model.words, text.words)
+    unknown, plain_words = numbers[UNKNOWN_ID], numbers[FIRST_WORD_ID:]
+    plain_words[plain_words < 0] = unknown
+    logprobs = predicted_logprobs(model, text, numbers)
+    predicted = text.ids[text.places > 0]
+    is_end = predicted == END_ID
+    if numbers[END_ID] < 0:  # As in G, a sentence may then end anywhere at no cost.
         logprobs[is_end] = 0
-    is_unknown = ids[predicted] == unknown
+    is_unknown = numbers[predicted] == unknown
     with np.errstate(over="ignore"):
         overall, of_known = (float(10 ** -part.mean()) for part in (logprobs, logprobs[~is_unknown]))
     counts = (int(mask.sum()) for mask in (is_end, ~is_end, is_unknown))

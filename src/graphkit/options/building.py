@@ -22,6 +22,7 @@ from graphkit.options.declare import (
 
 CtcTopology = Literal["full", "compact", "minimal"]
 Backoff = Literal["epsilon", "phi"]
+LmUnits = Literal["words", "tokens", "nemo"]
 Method = Literal["direct", "dynamic", "pynini"]
 TokenSource = Source | Sequence[str] | Mapping[str, int]
 PhoneSource = Source | Sequence[str]
@@ -94,7 +95,9 @@ class TokenOptions(Options):
 
 class LexiconOptions(Options):
     lexicon: Source | Mapping[str, Any] | Iterable[Any] | None = option(
-        default=None, metavar="FILE", help="Words and their pronunciations, in tokens or phones."
+        default=None,
+        metavar="FILE",
+        help="Words and their pronunciations, in tokens or phones. For a CTC model, words alone will do.",
     )
     lexicon_format: str | None = option(
         default=None,
@@ -106,7 +109,10 @@ class LexiconOptions(Options):
 class LanguageOptions(Options):
     """What may be said."""
 
-    arpa: Any = option(default=None, metavar="FILE", help="The language model: ARPA, or a Sphinx binary.")
+    arpa: Any = option(
+        default=None, metavar="FILE", help="The language model: ARPA, or a KenLM or Sphinx binary."
+    )
+    lm: Any = option(default=None, metavar="FILE", stands_for="arpa", help="Another name for arpa.")
     text: Source | Iterable[str] | None = option(
         default=None, metavar="FILE", help="In place of a language model: sentences to estimate one from."
     )
@@ -140,6 +146,11 @@ class TlgOptions(BuildOptions, UnknownOptions, LanguageOptions, LexiconOptions, 
         default=None,
         metavar="FILE",
         help="A sample of the model's output. It settles the blank, the separator and any unlisted columns.",
+    )
+    lm_units: LmUnits | None = option(
+        default=None,
+        rule=Choice(get_args(LmUnits)),
+        help="What the language model's words are; nemo is NeMo's codes for tokens. Default: by its content.",
     )
     as_written: bool = option(
         default=False,
@@ -266,6 +277,8 @@ class LOptions(EncodingOption, PhoneLexiconOptions, LexiconOptions, TokenOptions
         SystemOptions, "phones", help="In place of tokens: an HMM system's phones."
     )
     arpa: Any = like(LanguageOptions, "arpa", help="Take this model's words, numbered as they are in its G.")
+    lm: Any = like(LanguageOptions, "lm")
+    lm_units: LmUnits | None = like(TlgOptions, "lm_units")
     words: Any = like(GOptions, "words")
     disambiguate: bool = option(
         default=False, help="Add the disambiguation symbols #0, #1..., so that L and G can be determinized."

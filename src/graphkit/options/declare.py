@@ -68,6 +68,7 @@ class Declaration(NamedTuple):
     flag: str | None = None  # where it is not made of the option's name
     repeated: bool = False  # the flag may be given several times, and the keyword takes a list
     python_only: bool = False
+    stands_for: str | None = None  # the option of which it is another name, and which gets its value
 
 
 def option(*, help: str, default: Any = dataclasses.MISSING, **details: Any) -> Any:
@@ -123,6 +124,11 @@ class Options:
             vars(self)[name] = value if value is field.default else _checked(field, value)
         if values:
             raise TypeError(f"{type(self).__name__} has no option {', '.join(values)}")
+        for name, field in self.__dataclass_fields__.items():
+            if (other := declaration_of(field).stands_for) and vars(self)[name] is not None:
+                if vars(self)[other] is not None:
+                    raise InputError(f"{flag_of(name)} is another name for {flag_of(other)}. Give one.")
+                vars(self)[other], vars(self)[name] = vars(self)[name], None
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise dataclasses.FrozenInstanceError(name)

@@ -1,4 +1,4 @@
-"""The options of estimating and pruning n-gram models."""
+"""The options of estimating, pruning and mixing n-gram models."""
 
 import math
 import os
@@ -23,6 +23,20 @@ class EstimateOptions(Options):
         metavar="[X...]",
         help="The discounts where the text gives none, or false to stop there. Default: 0.5 1 1.5.",
     )
+    skip_symbols: bool = option(default=False, help="Pass over <s>, </s> and <unk> in the text.")
+    interpolate_unigrams: bool = option(
+        default=True, help="Share what the unigrams' discounts free among all words. Else <unk> gets it."
+    )
+    vocab_pad: int = option(
+        default=0,
+        metavar="N",
+        rule=Range(0, 2**63, "{flag} must be {least} or more, not {value}.", whole=True),
+        help="Share it as if there were at least this many words.",
+    )
+    collapse_values: bool = option(
+        default=False, help="Move the back-off weights into the probabilities, which then do not sum to 1."
+    )
+    verbose_header: bool = option(default=False, help="Start the file with comments on how it was made.")
     out: str | os.PathLike[str] | None = option(
         default=None, metavar="FILE", help="Write the model here as ARPA; - is standard output."
     )
@@ -44,5 +58,15 @@ class PruneOptions(Options):
     )
     words: int | None = option(
         default=None, metavar="N", rule=_AT_LEAST_ONE, help="Keep this many of the likeliest words."
+    )
+    out: str | os.PathLike[str] | None = like(EstimateOptions, "out")
+
+
+class MixOptions(Options):
+    weights: Sequence[float] | str | None = option(
+        default=None, metavar="X,X...", help="Each model's share; they sum to 1. Default: equal shares."
+    )
+    text: Lines | None = option(
+        default=None, metavar="FILE", help="Choose the weights that suit these sentences best."
     )
     out: str | os.PathLike[str] | None = like(EstimateOptions, "out")

@@ -27,6 +27,9 @@ from graphkit.runtime.kernel_cache import cached_dispatcher
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
 
+NUM_CORES: int = numba.config.NUMBA_NUM_THREADS
+"""Those that this process may use, unless the environment's NUMBA_NUM_THREADS says fewer."""
+
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {**_OPTIONS, "forceinline": True}
 _method_names: set[str] = set()

@@ -1,16 +1,19 @@
 """What a TLG is made of: reading the user's files, choosing its words, and noting all that in a `Graph`."""
 
+import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from graphkit.builders.ctc.layout import read_sample, settle_layout
+from graphkit.builders.ctc.lm_units import are_nemo_codes, coded_tokens, settle_units
 from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
-from graphkit.builders.inputs import NO_FST, input_digests, read_language
+from graphkit.builders.inputs import NO_FST, input_digests, names_a_language, read_language
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError
 from graphkit.formats.lexicon import read_lexicon
+from graphkit.formats.lm.folder import find_saved_lm
 from graphkit.formats.tokens import read_token_lists, read_tokens
 from graphkit.graph.facts import Facts, UnknownWord
 from graphkit.graph.graph import CTC_DEFAULTS, Graph, pack_folds, pack_omissions, pack_token_texts
@@ -22,7 +25,7 @@ from graphkit.lexicon.tokens import Tokens, choose_tokens
 from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.options.building import LexiconOptions, TlgOptions, TokenOptions
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples
+from graphkit.runtime.report import examples, log
 
 _SAVED_OPTIONS = ("topology", "backoff", "method", "open_vocabulary", "allow_unknown", "unknown_cost")
 
@@ -41,15 +44,43 @@ def read_tlg_inputs(options: TlgOptions) -> TlgInputs:
         )
     if options.scores is None:
         tokens = load_tokens(options)
-        return TlgInputs(tokens, load_lexicon(options, tokens.symbols), read_language(options))
+        lexicon = load_lexicon(options, tokens.symbols)
+        return TlgInputs(tokens, lexicon, _read_language(options, lexicon))
     readings, sample = read_token_lists(options, every_format=True), read_sample(options.scores)
     lexicon = load_lexicon(options, [symbol for listed in readings.values() for symbol in listed.symbols])
-    language = read_language(options)
-    phones = [entry.units for entry in lexicon.entries] if lexicon and is_phonetic(lexicon) else None
-    token_options = TokenOptions(**options.keywords(TokenOptions))
-    return TlgInputs(
-        settle_layout(readings, token_options, sample, KnownWords(language.words, phones)), lexicon, language
-    )
+    language = _read_language(options, lexicon)
+    known = _known_words(language, lexicon, next(iter(readings.values())).symbols, options)
+    tokens = settle_layout(readings, TokenOptions(**options.keywords(TokenOptions)), sample, known)
+    return TlgInputs(tokens, lexicon, language)
+
+
+def _read_language(options: TlgOptions, lexicon: Lexicon | None) -> Language:
+    """That which the options name; or else that in the model's folder; or else the lexicon's words."""
+    if not names_a_language(options) and (saved := find_saved_lm(options.tokens)):
+        log.info("\n".join(saved.notes))
+        language = read_language(dataclasses.replace(options, arpa=saved.path))
+        return dataclasses.replace(language, settings=saved.settings)
+    return read_language(options, lexicon)
+
+
+def _known_words(
+    language: Language, lexicon: Lexicon | None, listed: list[str], options: TlgOptions
+) -> KnownWords:
+    """What the model's output is held to. `listed` are the token file's symbols."""
+    if lexicon and is_phonetic(lexicon):
+        return KnownWords(language.words, [entry.units for entry in lexicon.entries])
+    words = _models_words(language)
+    if options.lm_units == "nemo" or (
+        not options.lm_units and are_nemo_codes(words, len(listed), "".join(listed))
+    ):
+        return KnownWords(coded_tokens(words, listed))
+    return KnownWords(language.words)
+
+
+def _models_words(language: Language) -> list[str]:
+    """Without those that the user added."""
+    added = {*language.added, *language.slots}
+    return [word for word in language.own_words if word not in added]
 
 
 def load_tokens(options: TokenOptions) -> Tokens:
@@ -59,12 +90,24 @@ def load_tokens(options: TokenOptions) -> Tokens:
 def load_lexicon(options: LexiconOptions, units: Sequence[str]) -> Lexicon | None:
     if options.lexicon is None:
         return None
-    return read_lexicon(options.lexicon, units=units, format=options.lexicon_format)
+    return read_lexicon(options.lexicon, units=units, format=options.lexicon_format, may_be_list=True)
 
 
 def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, TokenVocabulary]:
     """Which words the graph will have, and which of them are calls. The language may gain <unk>."""
     tokens, lexicon, language = inputs
+    units = settle_units(_models_words(language), tokens, lexicon, options.lm_units, language.name)
+    lexicon = units.lexicon
+    separator = tokens.symbols[tokens.separator]
+    if (
+        units.are_tokens
+        and tokens.separator
+        and separator not in {*language.own_words, *units.names.values()}
+    ):
+        language = language.with_words({separator: language.end_logprob})
+        units.notes.append(
+            f"{language.name} lacks {separator!r}, which is made as likely as a sentence's end"
+        )
     if options.as_written:
         language = language.with_letters_only()
     calls = _slots_of(language, lexicon) if options.method != "pynini" else []
@@ -78,13 +121,17 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
     vocabulary = make_vocabulary(
         tokens,
         lexicon,
-        words,
+        [units.names.get(word, word) for word in words],
         name=language.name,
         own_entries=language.own_entries,
         wanted=users_words,
         calls=calls,
+        token_words=units.are_tokens,
         as_written=options.as_written,
     )
+    if isinstance(language.source, NgramModel):  # A grammar of letters is no cause for doubt.
+        vocabulary.notes.extend(units.notes)
+        vocabulary.warnings.extend(units.warnings)
 
     kept = set(vocabulary.words) if language.added else set()
     if lacking := [word for word in language.added if word not in kept]:
@@ -140,7 +187,7 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
         units=tokens.symbols,
         labels=ctc_labels(columns),
         columns=columns,
-        defaults=CTC_DEFAULTS,
+        defaults=CTC_DEFAULTS._replace(**language.settings),
         facts=_facts(language, vocabulary, options),
         pronunciations=vocabulary.pronunciations,
         fillers=[

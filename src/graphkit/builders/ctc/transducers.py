@@ -6,6 +6,7 @@ import numpy as np
 
 from graphkit.builders.ctc import l as l_factor, t as t_factor
 from graphkit.builders.ctc.inputs import load_lexicon, load_tokens
+from graphkit.builders.ctc.lm_units import settle_units
 from graphkit.builders.ctc.vocabulary import make_vocabulary
 from graphkit.builders.inputs import read_language
 from graphkit.builders.word_symbols import backoff_label_in, number_words, read_word_symbols
@@ -42,15 +43,19 @@ def make_l(options: LOptions) -> "pynini.Fst":
     lexicon = load_lexicon(options, tokens.symbols)
     table = _word_symbols(options, lexicon)
     name = name_of(options.arpa if options.words is None else options.words)
-    vocabulary = make_vocabulary(tokens, lexicon, list(table), name=name, is_table=True)
-    log.info("\n".join(tokens.notes + vocabulary.notes))
-    for warning in vocabulary.warnings:
+    units = settle_units(list(table), tokens, lexicon, options.lm_units, name)
+    labels = {units.names.get(word, word): label for word, label in table.items()}
+    vocabulary = make_vocabulary(
+        tokens, units.lexicon, list(labels), name=name, token_words=units.are_tokens, is_table=True
+    )
+    log.info("\n".join(tokens.notes + vocabulary.notes + units.notes))
+    for warning in vocabulary.warnings + units.warnings:
         log.warning(warning)
 
     found, speller = vocabulary.pronunciations, vocabulary.speller
     rows = np.flatnonzero(found.label < vocabulary.first_call).tolist()
     pronunciations = table_of(
-        [(table[vocabulary.words[found.label[row]]], units_of(found, row), found.cost[row]) for row in rows]
+        [(labels[vocabulary.words[found.label[row]]], units_of(found, row), found.cost[row]) for row in rows]
     )
     first_disambig = max(len(tokens.symbols) - 1, int(found.units.max())) + 1 if options.disambiguate else 0
     flat = l_factor.make_l(
@@ -71,4 +76,4 @@ def _word_symbols(options: LOptions, lexicon: Lexicon | None) -> dict[str, int]:
         return read_word_symbols(options.words)
     if options.arpa is not None or lexicon is None:
         return number_words(read_language(LanguageOptions(arpa=options.arpa)).words)
-    return number_words(entry.word for entry in lexicon.entries)
+    return number_words(lexicon.words)

@@ -51,17 +51,22 @@ def make_vocabulary(
     own_entries: Sequence[Pronunciation] = (),
     wanted: Collection[str] = (),
     calls: Sequence[str] = (),
+    token_words: bool = False,
     is_table: bool = False,
     as_written: bool = False,
 ) -> TokenVocabulary:
     """Find the pronunciations of `words`, which the file `name` has.
 
     The `wanted` words are the user's own, and are spelled out if the lexicon lacks them. `calls`
-    are words whose sub-graphs the decoder makes. A symbol table, unlike a text, is expected to have #0; and
-    with it no case is folded, as the caller's own decoder would not know of that.
+    are words whose sub-graphs the decoder makes. With `token_words`, each word is a token. A symbol table,
+    unlike a text, is expected to have #0; and with it no case is folded, as the caller's own decoder would
+    not know of that.
     """
     real = [word for word in words if word not in NOT_WORDS and word not in calls]
-    token_words = lexicon is None and _are_tokens(real, tokens)
+    unlisted: list[str] = []
+    if lexicon is not None and lexicon.word_list:
+        real, unlisted = _split_by_list(real, wanted, lexicon, name)
+        lexicon = None
     phonetic = lexicon is not None and is_phonetic(lexicon)
     if as_written and phonetic:
         raise BuildError(
@@ -78,6 +83,8 @@ def make_vocabulary(
     left_out += [word for word in ("#0", "<phi>") if word in words and not is_table]
 
     notes, warnings = _count_words(name, len(by_word), left_out)
+    if unlisted:
+        notes.append(f"Words that the list lacks are left out too ({len(unlisted):,}: {examples(unlisted)})")
     warnings += tokens.warnings
     if lexicon is None:
         warnings += _doubt_letters(tokens, real)
@@ -96,7 +103,7 @@ def make_vocabulary(
     label_of = {word: label for label, word in enumerate([*by_word, *calls], 1)}
     first_call = len(by_word) + 1
     by_word |= {word: [] for word in calls} | pronouncer.unused(label_of)
-    omissions = {word: Omission(True, []) for word in left_out}
+    omissions = {word: Omission(True, []) for word in left_out + unlisted}
     for entry in pronouncer.unspellable:
         if entry.word not in by_word:
             omissions[entry.word] = Omission(entry.word in omissions, pronouncer.lacking_in(entry.units))
@@ -115,6 +122,25 @@ def make_vocabulary(
         omissions=omissions,
         notes=notes + pronouncer.notes(),
         warnings=warnings,
+    )
+
+
+def _split_by_list(
+    words: list[str], wanted: Collection[str], lexicon: Lexicon, name: str
+) -> tuple[list[str], list[str]]:
+    """The words that a lexicon with no pronunciations lists or that are `wanted`, and the others."""
+    listed = match_words(words, lexicon.word_list)
+    if not listed:
+        raise BuildError(_no_common_word(lexicon.name, lexicon.word_list, name, words))
+    kept = {*listed, *wanted, UNKNOWN}
+    return [word for word in words if word in kept], [word for word in words if word not in kept]
+
+
+def _no_common_word(lexicon_name: str, listed: Iterable[str], name: str, words: Iterable[str]) -> str:
+    theirs = examples(word for word in words if not is_special(word))
+    return (
+        f"{lexicon_name} ({examples(listed)}) and {name} ({theirs}) have no word in common. "
+        "Give a lexicon of the language model's words."
     )
 
 
@@ -170,17 +196,6 @@ def _suggest_as_written(tokens: Tokens, words: list[str], rules: SpellingRules) 
     return [
         f"The tokens have {' and '.join(lacking)} that the words lack. --as-written keeps them in the output"
     ]
-
-
-def _are_tokens(words: list[str], tokens: Tokens) -> bool:
-    """Words that are tokens too do not show it: some must have a token's mark, or be the separator."""
-    symbols, separator = set(tokens.symbols), tokens.symbols[tokens.separator]
-    shared = [word for word in words if word in symbols]
-    texts = dict(zip(tokens.symbols, tokens.texts, strict=True))
-    has_marks = any(text.strip(b" ") != word.encode() for word in shared if (text := texts[word]))
-    return (has_marks or separator in shared) and len(shared) >= 0.8 * sum(
-        word in symbols or not is_special(word) for word in words
-    )
 
 
 def _is_unspaced(words: list[str], lexicon: Lexicon | None) -> bool:
@@ -314,7 +329,4 @@ class _Pronouncer:
                 f"The tokens of {self.tokens.name} ({tokens}) can spell no word: {self.lexicon.name} uses "
                 f"{self._lacking_tokens()}. Give a lexicon written in the model's tokens."
             )
-        return (
-            f"{self.lexicon.name} ({examples(self.listed)}) and {name} ({theirs}) have no word in common. "
-            "Give a lexicon of the language model's words."
-        )
+        return _no_common_word(self.lexicon.name, self.listed, name, words)

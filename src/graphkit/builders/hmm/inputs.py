@@ -1,8 +1,9 @@
 """What each family of HMM systems supplies for an HCLG. `hclg.make_hclg` does the rest."""
 
+import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from graphkit.builders.inputs import NO_FST, read_language
 from graphkit.builders.language import Language
 from graphkit.builders.reference import GivenL
 from graphkit.errors import InputError
+from graphkit.formats.lexicon import read_lexicon
 from graphkit.fst.flat import FlatFst
 from graphkit.graph.facts import Facts
 from graphkit.graph.graph import Defaults, Graph, Omission, pack_omissions
@@ -74,7 +76,10 @@ def describe_hclg(system: HmmSystem, silence: OptionalSilence, **fields: Any) ->
 
 
 def read_words(options: HclgOptions, phones: Phones) -> tuple[Language, PhoneVocabulary]:
-    language = read_language(options)
+    lexicon = read_lexicon(
+        cast(Any, options.lexicon), units=phones.by_position(), format=options.lexicon_format
+    )
+    language, options = read_language(options, lexicon), dataclasses.replace(options, lexicon=lexicon)
     if options.allow_unknown:
         language = language.with_unknown(phones.whole_words(), options.unknown_cost)
     return language, read_vocabulary(options, phones, language)

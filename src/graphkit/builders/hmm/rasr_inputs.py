@@ -20,7 +20,7 @@ from graphkit.graph.facts import Facts, RasrPhone
 from graphkit.graph.graph import HMM_DEFAULTS, Defaults
 from graphkit.hmm.allophones import NO_CONTEXT, Penalties
 from graphkit.hmm.silence import OptionalSilence
-from graphkit.lexicon.entries import NOT_WORDS, SymbolIndex
+from graphkit.lexicon.entries import NOT_WORDS, Lexicon, SymbolIndex
 from graphkit.lexicon.matching import match_words, recased_words
 from graphkit.lexicon.pronunciations import PronunciationTable
 from graphkit.options.building import HclgOptions
@@ -47,7 +47,9 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
         options.state_tying, list(bliss.phonemes), [phoneme.states[-1] + 1 for phoneme in phonemes]
     )
 
-    language = read_language(options)
+    spoken = [lemma for lemma in bliss.lemmata if lemma.is_spoken and not lemma.is_pause]
+    lm_tokens = [token for lemma in spoken for token in lemma.lm_tokens]
+    language = read_language(options, Lexicon(bliss.name, [], lm_tokens))
     lemmata = [lemma for lemma in [*bliss.lemmata, *_added(language, bliss)] if lemma.is_spoken]
     words = list(dict.fromkeys(["<eps>", *(name for lemma in lemmata for name in lemma.names)]))
     label_of = {word: label for label, word in enumerate(words)}

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
 
 def make_l(options: LOptions) -> "pynini.Fst":
     """L with optional silence and disambiguation symbols. `#0` passes through."""
-    for flag in options.given([*TokenOptions.__dataclass_fields__, "arpa", "words", "disambiguate"]):
+    for flag in options.given(
+        [*TokenOptions.__dataclass_fields__, "arpa", "lm_units", "words", "disambiguate"]
+    ):
         raise InputError(f"{flag} does not go with --phones. Leave it out.")
     if options.phones is None or options.lexicon is None:
         raise InputError("--phones needs a --lexicon.")

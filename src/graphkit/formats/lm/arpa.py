@@ -1,6 +1,7 @@
 """ARPA language models."""
 
 import re
+from collections.abc import Sequence
 from typing import IO
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from graphkit.errors import InputError
 from graphkit.formats.lm import arpa_lines
 from graphkit.formats.text import text_blocks
-from graphkit.lm.ngram import BEGIN, END, LOG_ZERO, MAX_ORDER, UNKNOWN, NgramModel, from_rows
+from graphkit.lm.ngram import LOG_ZERO, MARKS, MAX_ORDER, NgramModel, from_rows
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.memory import require_memory
 from graphkit.runtime.report import log
@@ -111,7 +112,7 @@ class _Reader:
             raise InputError(f"{self.name}: the model has no unigrams. Estimate it again, from more text.")
         tables = [self._table_of(self.sections.pop(0)) for _ in range(len(self.sections))]
         words = self.parser.words()
-        for special in (BEGIN, END, UNKNOWN):
+        for special in MARKS:
             if special not in words and special.upper() in words:
                 words[words.index(special.upper())] = special
         return from_rows(words, tables, self.name)
@@ -123,7 +124,8 @@ class _Reader:
         return ids, np.maximum(logprob, LOG_ZERO, out=logprob), np.maximum(backoff, LOG_ZERO, out=backoff)
 
 
-def write_arpa(model: NgramModel, file: IO[bytes]) -> None:
+def write_arpa(model: NgramModel, file: IO[bytes], comments: Sequence[str] = ()) -> None:
+    file.write("".join(f"# {comment}\n" for comment in comments).encode())
     words = np.array(model.words, object)
     counts = "".join(f"ngram {k}={len(ngrams.word)}\n" for k, ngrams in enumerate(model.orders, 1))
     file.write(f"\\data\\\n{counts}".encode())

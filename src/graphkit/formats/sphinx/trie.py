@@ -9,6 +9,7 @@ import io
 
 import numpy as np
 
+from graphkit.formats.bit_fields import packed_size, unpack_columns
 from graphkit.formats.cursor import Cursor
 from graphkit.formats.text import decode_text
 from graphkit.lm.ngram import LOG_ZERO, NgramModel, from_rows
@@ -36,11 +37,11 @@ def read_trie(data: bytes, name: str) -> NgramModel:
     for k in range(1, order):
         top = k == order - 1
         widths = [word_bits, _WEIGHT_BITS] + ([] if top else [_WEIGHT_BITS, counts[k + 1].bit_length()])
-        packed = cursor.take(((counts[k] + 1) * sum(widths) + 7) // 8 + 8)
+        packed = cursor.take(packed_size(counts[k] + 1, widths))
         # The header may count more rows than there are.
         if starts[0] or starts[-1] > counts[k] or np.any(np.diff(starts) < 0):
             raise cursor.error(f"damaged, in the pointers to its {k + 1}-grams")
-        word, *rest = _unpack(packed, int(starts[-1]) + 1, widths)
+        word, *rest = unpack_columns(packed, int(starts[-1]) + 1, widths)
         if np.any(word[:-1] >= counts[0]):
             raise cursor.error(f"damaged, in the words of its {k + 1}-grams")
         ids = np.column_stack([word[:-1].astype(np.int32), np.repeat(ids, np.diff(starts), axis=0)])
@@ -59,16 +60,6 @@ def read_trie(data: bytes, name: str) -> NgramModel:
 def _log10(weights: Array) -> Array:
     scaled: Array = np.maximum(weights * _TO_LOG10, np.float32(LOG_ZERO))
     return scaled
-
-
-def _unpack(packed: bytes, rows: int, widths: list[int]) -> list[Array]:
-    """The columns of a little-endian table of bit fields, which ends in 8 spare bytes."""
-    at_each_byte = np.ndarray(len(packed) - 7, "<i8", packed, strides=(1,))
-    bit, columns = np.arange(rows) * sum(widths), []
-    for width in widths:
-        columns.append(at_each_byte[bit >> 3] >> (bit & 7) & (1 << width) - 1)
-        bit += width
-    return columns
 
 
 def _read_words(cursor: Cursor, count: int) -> list[str]:

@@ -1,0 +1,64 @@
+"""The language model that pyctcdecode, or a Hugging Face processor, saves beside a CTC model's tokens."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from graphkit.errors import InputError
+from graphkit.formats.text import is_path, read_text
+from graphkit.runtime.report import examples
+
+_SUBFOLDER, _WEIGHTS_FILE = "language_model", "attrs.json"
+_MODEL_SUFFIXES = (".arpa", ".bin", ".binary", ".klm", ".lm", ".trie", ".gz", ".bz2", ".xz")
+_LARGEST_WEIGHT = 1e4
+
+
+class SavedLm(NamedTuple):
+    path: Path
+    settings: dict[str, float]  # lm_weight and word_penalty, as far as the folder gives them
+    notes: list[str]
+
+
+def find_saved_lm(tokens: Any) -> SavedLm | None:
+    """None unless `tokens` is a model's folder, and that has a language model."""
+    if not (is_path(tokens) and os.path.isdir(folder := Path(tokens, _SUBFOLDER))):
+        return None
+    files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__")))
+    models = [path for path in files if path.suffix.lower() in _MODEL_SUFFIXES]
+    if len(models) != 1:
+        found = (
+            f"several language models ({examples(path.name for path in models)})" if models else "no model"
+        )
+        raise InputError(f"{folder}: it has {found}. Name the ARPA file or KenLM binary with --lm.")
+    attributes = _read_attributes(folder / _WEIGHTS_FILE)
+    settings = {}
+    if "alpha" in attributes:
+        settings["lm_weight"] = float(attributes["alpha"])
+    if "beta" in attributes:  # It is a reward.
+        settings["word_penalty"] = 0.0 - attributes["beta"]
+    taken = "".join(f"; {name.replace('_', '-')} {value:g}" for name, value in settings.items())
+    notes = [f"Language model: {models[0]}{taken}"]
+    if attributes.get("score_boundary") is False:
+        notes.append(
+            f"{_WEIGHTS_FILE} turns score_boundary off, but the graph scores a sentence's start and end"
+        )
+    return SavedLm(models[0], settings, notes)
+
+
+def _read_attributes(path: Path) -> dict[str, Any]:
+    if not os.path.lexists(path):
+        return {}
+    try:
+        attributes = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({error}). Mend it, or name the model with --lm.") from None
+    if not isinstance(attributes, dict):
+        raise InputError(f'{path}: expected an object like {{"alpha": 0.5, "beta": 1.5}}. Mend it.')
+    for name, least in (("alpha", 0.0), ("beta", -_LARGEST_WEIGHT)):
+        value = attributes.get(name, 0)
+        if type(value) not in (int, float) or not least <= value <= _LARGEST_WEIGHT:
+            raise InputError(
+                f"{path}: {name} is {value!r:.40}. Give a number from {least:g} to {_LARGEST_WEIGHT:g}."
+            )
+    return attributes
