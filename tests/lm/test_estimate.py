@@ -213,4 +213,4 @@ def test_arpa2fst_takes_the_flags_of_kaldis_scripts(tmp_path):
     assert invoke("arpa2fst", *flags.split(), tmp_path / "lm").stdout_bytes == plain
     invoke("arpa2fst", "--disambig-symbol=#0", "--max-order=1", tmp_path / "lm", tmp_path / "G.fst")
     g = pynini.Fst.read(str(tmp_path / "G.fst"))
-    assert (g.num_states(), g.num_arcs(0)) == (1, 2)
+    assert (g.num_states(), g.num_arcs(0)) == (1, 3)  # a, b and <unk>

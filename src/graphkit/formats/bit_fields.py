@@ -7,7 +7,6 @@ import numpy as np
 from graphkit.runtime.arrays import Array
 
 _SPARE_BYTES = 8  # at a table's end, so that any field can be read as part of 8 bytes
-_BLOCK_ROWS = 1 << 16
 
 
 def packed_size(rows: int, widths: Sequence[int]) -> int:
@@ -17,11 +16,13 @@ def packed_size(rows: int, widths: Sequence[int]) -> int:
 
 def unpack_columns(packed: bytes, rows: int, widths: Sequence[int]) -> list[Array]:
     """The fields of the first `rows` rows, lowest bits first. None is wider than 57 bits."""
-    at_each_byte = np.ndarray(len(packed) - 7, "<i8", packed, strides=(1,))
-    columns = [np.empty(rows, np.int32 if width < 32 else np.int64) for width in widths]
-    for start in range(0, rows, _BLOCK_ROWS):
-        bit = np.arange(start, min(start + _BLOCK_ROWS, rows)) * sum(widths)
-        for column, width in zip(columns, widths, strict=True):
-            column[start : start + _BLOCK_ROWS] = at_each_byte[bit >> 3] >> (bit & 7) & (1 << width) - 1
-            bit += width
+    row_bits, columns = sum(widths), []
+    for field, width in enumerate(widths):
+        column = np.zeros(rows, np.int32 if width < 32 else np.int64)
+        # Eight rows fill whole bytes, so every eighth row has the field at the same bit of a byte.
+        for first in range(min(8, rows) if width else 0):
+            byte, bit = divmod(first * row_bits + sum(widths[:field]), 8)
+            around = np.ndarray(len(column[first::8]), "<i8", packed, byte, strides=(row_bits,))
+            column[first::8] = around >> bit & (1 << width) - 1
+        columns.append(column)
     return columns

@@ -180,15 +180,31 @@ def _extended(table: tuple[Array, Array, Array], ids: Array, logprob: float) -> 
 
 def _sorted_once(history: Array, word: Array) -> tuple[Array | slice, Array | slice]:
     """The index that sorts the n-grams and takes the first of equal ones, and the index of the others."""
-    keys = history.astype(np.int64)
-    keys <<= 32
-    keys |= word
-    if np.all(keys[1:] > keys[:-1]):
+    if _are_rising(_paired(history, word)):
         return slice(None), slice(0)
-    order = np.argsort(keys, kind="stable").astype(np.int32)
+    # KenLM lists n-grams by their last word. Then it is enough to sort by history, which is much faster.
+    by_history = _paired(history, np.arange(len(history), dtype=np.int32))
+    by_history.sort()
+    order = by_history.astype(np.int32)  # the low halves
+    del by_history
+    keys = _paired(history[order], word[order])
+    if _are_rising(keys):
+        return order, slice(0)
+    order = order[np.argsort(keys, kind="stable")]
     keys.sort()
     is_first = np.append(True, keys[1:] != keys[:-1])
     return order[is_first], order[~is_first]
+
+
+def _paired(high: Array, low: Array) -> Array:
+    keys = high.astype(np.int64)
+    keys <<= 32
+    keys |= low
+    return keys
+
+
+def _are_rising(keys: Array) -> bool:
+    return bool(np.all(keys[1:] > keys[:-1]))
 
 
 @kernel
