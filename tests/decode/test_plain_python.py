@@ -49,9 +49,11 @@ def test_every_kind_of_search_gives_the_same_hypotheses(monkeypatch):
 def test_the_demo_builds_and_decodes(tmp_path):
     build = ["--tokens", DEMO / "tokens.txt", "--arpa", DEMO / "lm.arpa", "--out", tmp_path / "tlg"]
     built = run("tlg", *build, env=PLAIN_PYTHON)
-    decoded = run("decode", tmp_path / "tlg", DEMO / "scores.npz", env=PLAIN_PYTHON)
+    scores = tmp_path / "line-01.npy"
+    np.save(scores, np.load(DEMO / "scores.npz")["line-01"])
+    decoded = run("decode", tmp_path / "tlg", scores, env=PLAIN_PYTHON)
     assert "Warning" not in built.stderr + decoded.stderr
-    assert decoded.stdout == run("decode", tmp_path / "tlg", DEMO / "scores.npz").stdout
+    assert decoded.stdout == run("decode", tmp_path / "tlg", scores).stdout
     assert decoded.stdout.splitlines()[0] == (DEMO / "text").read_text().splitlines()[0]
 
 
