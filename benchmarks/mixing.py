@@ -8,6 +8,7 @@ from process import GRAPHKIT, measure
 from report import number, say
 
 TRAINING_SENTENCES, TUNING_SENTENCES = 4000, 200
+LM_WEIGHTS = (0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 
 
 def main(work):
@@ -32,8 +33,10 @@ def main(work):
             )
             for data in own_sets:
                 options = work.tlg_options(data) | {"arpa": model, "method": "dynamic"}
-                decoder = graphkit.Decoder(graphkit.build_tlg(**options))
-                say(data.name, f"WER, {title}", f"{data.wer(data.texts_by(decoder)):.2f}%")
+                graph = graphkit.build_tlg(**options)
+                rates = {w: data.wer(data.texts_by(graphkit.Decoder(graph, lm_weight=w))) for w in LM_WEIGHTS}
+                shown = (f"{rate:.2f}% at lm-weight {weight}" for weight, rate in rates.items())
+                say(data.name, f"WER, {title}", ", ".join(shown))
 
 
 if __name__ == "__main__":
