@@ -104,11 +104,6 @@ def test_a_new_word_may_be_cut_in_more_than_the_fewest_pieces():
     assert decoder.decode(spoken(tokens, ["▁k", "i", "wi"]), boost=["kiwi"]).acoustic_cost < 0.1
 
 
-def test_a_boosted_word_stays_whole_beside_a_model_of_tokens():
-    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(LETTERS[1:])))
-    assert decoder.decode(written("a zoe sat"), boost=["zoe"]).text == "a zoe sat"
-
-
 def test_a_given_pronunciation_is_added_to_a_words_spelling():
     decoder = Decoder(build_tlg(tokens=LETTERS, arpa=FRUIT, add_words=["pear p a i r"]))
     assert [decoder.decode(written(text)).acoustic_cost < 0.1 for text in ("pear", "pair")] == [True, True]

@@ -57,5 +57,11 @@ def test_the_demo_builds_and_decodes(tmp_path):
     assert decoded.stdout.splitlines()[0] == (DEMO / "text").read_text().splitlines()[0]
 
 
+def test_the_tests_that_compile_nothing():
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/uncompiled"]
+    done = subprocess.run(command, env=PLAIN_PYTHON, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
 if __name__ == "__main__":
     print(json.dumps(results()))

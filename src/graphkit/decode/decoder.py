@@ -16,10 +16,12 @@ from graphkit.decode.model_hmms import with_model
 from graphkit.decode.scorer import score_whole
 from graphkit.decode.search.boost import NoBoost, phrase_boost
 from graphkit.decode.search.runner import Recipe
-from graphkit.decode.search.state import NO_BLANK, Labels, settings_of
+from graphkit.decode.search.state import NO_BLANK, Boosting, Labels, settings_of
 from graphkit.decode.spaces.choice import search_space, start_place
+from graphkit.decode.spelled_phrases import add_lacking_tokens, spelled_words, token_boost, typed_forms
 from graphkit.decode.stream import Plan, Stream
 from graphkit.decode.traceback.segments import segment_rules
+from graphkit.decode.traceback.typed import TypedForms
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import read_phrases, read_slots
@@ -89,6 +91,7 @@ class Decoder:
             model=model,
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
+            typed_forms=TypedForms(),
             spare_workspaces={},
             fit_judge=FitJudge(graph),
         )
@@ -195,24 +198,44 @@ class Decoder:
         return plan
 
     def _boosted_plan(self, phrases: list[Phrase]) -> Plan:
-        from graphkit.builders.ctc.subgraphs import boosted_labels, new_word_subgraph
+        from graphkit.builders.ctc.subgraphs import boosted_labels
 
-        word_table, recipe = self._plan.word_table.copy(), self._plan.recipe
+        word_table = self._plan.word_table.copy()
         if word_table.graph.facts.as_written:
             phrases = with_letters_only(phrases)
+        if word_table.graph.facts.token_words:
+            return self._plan_of_tokens(word_table, phrases)
         label_of, new_labels = boosted_labels(word_table, phrases, self._slot_words)
         bonuses: dict[tuple[int, ...], float] = {}
         for phrase in phrases:
             if all(labels := tuple(label_of[word] for word in phrase.words)):
                 bonus = self._boost_strength * phrase.weight * len(labels)
                 bonuses[labels] = max(bonuses.get(labels, 0.0), bonus)
+        return self._plan_with(word_table, new_labels, phrase_boost(bonuses, len(word_table)))
+
+    def _plan_of_tokens(self, word_table: WordTable, phrases: list[Phrase]) -> Plan:
+        """Under a language model of tokens a listed word gets no label: the model's own tokens spell it."""
+        from graphkit.builders.ctc.subgraphs import spelled_labels
+
+        with_listed = word_table.copy()
+        words = spelled_words(with_listed, spelled_labels(with_listed, phrases), self._slot_words)
+        phrases = [phrase for phrase in phrases if words.keys() >= set(phrase.words)]
+        bonuses: dict[tuple[str, ...], float] = {}
+        for phrase in phrases:
+            bonus = self._boost_strength * phrase.weight * len(phrase.words)
+            bonuses[phrase.words] = max(bonuses.get(phrase.words, 0.0), bonus)
+        new_labels = add_lacking_tokens(word_table, words)
+        plan = self._plan_with(word_table, new_labels, token_boost(word_table, bonuses, words))
+        return plan._replace(typed_forms=typed_forms(word_table, phrases, words))
+
+    def _plan_with(self, word_table: WordTable, new_labels: list[int], boost: Boosting) -> Plan:
+        from graphkit.builders.ctc.subgraphs import new_word_subgraph
+
+        recipe = self._plan.recipe
         if new_labels:
             new_words = new_word_subgraph(word_table, new_labels)
             recipe = recipe._replace(space=search_space(word_table.graph, self._subgraphs, new_words))
-        recipe = recipe._replace(
-            boost=phrase_boost(bonuses, len(word_table)),
-            labels=recipe.labels._replace(num_words=len(word_table)),
-        )
+        recipe = recipe._replace(boost=boost, labels=recipe.labels._replace(num_words=len(word_table)))
         return self._plan._replace(recipe=recipe, word_table=word_table)
 
 

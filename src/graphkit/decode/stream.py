@@ -13,7 +13,9 @@ from graphkit.decode.scores import check_width, prepared_blocks
 from graphkit.decode.search.runner import Path, Recipe, Runner, Workspace
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
 from graphkit.decode.traceback.joining import mirrored
+from graphkit.decode.traceback.token_words import TokenTranscript
 from graphkit.decode.traceback.transcript import Transcript
+from graphkit.decode.traceback.typed import TypedForms
 from graphkit.decode.traceback.written import WrittenTranscript
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
@@ -38,6 +40,7 @@ class Plan(NamedTuple):
     model: AcousticModel | None
     right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
     folds: FoldTable | None
+    typed_forms: TypedForms  # of the boosted phrases, under a language model of tokens
     spare_workspaces: dict[object, list[Workspace]]  # by the kind of search
     fit_judge: FitJudge
 
@@ -69,8 +72,7 @@ class Stream:
                 self._workspace = self._spare_workspaces.pop()
             except IndexError:
                 self._workspace = Workspace(plan.recipe, is_nbest=self._num_alternatives > 0)
-            kind = WrittenTranscript if self._graph.facts.as_written else Transcript
-            self._transcript = kind(plan.word_table, plan.level, self._offset, keep_all=plan.confidence)
+            self._transcript = self._new_transcript()
             self._folder = ScoreFolder(plan.folds) if plan.folds else None
             self._is_judged = plan.fit_judge.is_watching and self._scorer is None
             self._winners: list[Array] = []  # the label that wins each frame, if it is judged
@@ -79,6 +81,15 @@ class Stream:
             self._best_scores: list[Array] = []  # of each frame, for the confidence of an HCLG's words
             self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives, self._interrupted)
         return self._runner
+
+    def _new_transcript(self) -> Transcript:
+        plan, facts = self._plan, self._graph.facts
+        arguments = plan.word_table, plan.level, self._offset
+        if facts.as_written:
+            return WrittenTranscript(*arguments, keep_all=plan.confidence)
+        if facts.token_words:
+            return TokenTranscript(*arguments, keep_all=plan.confidence, typed_forms=plan.typed_forms)
+        return Transcript(*arguments, keep_all=plan.confidence)
 
     def feed(self, chunk: Any) -> None:
         """Search the next frames.

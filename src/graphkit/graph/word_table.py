@@ -72,6 +72,13 @@ class WordTable:
             self._new_pronunciations[label] = known + [units for units in found if units not in known]
         return label
 
+    def add_token(self, token: int) -> int:
+        """A new word that is just this token, beside a language model of tokens. Gives its label."""
+        label = len(self)
+        self._new_words.append(self.graph.units[token])
+        self._new_pronunciations[label] = [[token]]
+        return label
+
     def _in_labels(self, word: str, tokens: Sequence[str]) -> list[int]:
         if not (units := self.speller.pronounce(tokens)):
             raise InputError(

@@ -77,6 +77,11 @@ def boosted_labels(
     return label_of, []
 
 
+def spelled_labels(word_table: WordTable, phrases: Sequence[Phrase]) -> dict[str, int]:
+    """As `boosted_labels`, for a language model of tokens. That needs only the words' pronunciations."""
+    return _admit(word_table, phrases, "--boost")
+
+
 def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:
     """Any one of these words."""
     arcs = make_arcs(labels, labels, 0, PHRASE_END)

@@ -34,7 +34,7 @@ class NoBoost(NamedTuple):
     def follow(self, node: int, word: int) -> tuple[int, float]:
         return _ROOT, 0.0
 
-    def refund(self, node: int) -> float:
+    def cost_at_end(self, node: int) -> float:
         return 0.0
 
 
@@ -62,20 +62,26 @@ class PhraseBoost(NamedTuple):
         return self.most_gain if self.is_boosted[min(unsigned(word), last)] else 0.0
 
     def follow(self, node: int, word: int) -> tuple[int, float]:
-        refund = self.refund(node)
-        if word >= len(self.is_boosted) or not self.is_boosted[word]:
-            return _ROOT, -refund
-        while True:
-            wanted = node << 32 | word
-            edge = _last_not_above(self.edges, wanted)
-            if self.edges[edge] == wanted:
-                return self.targets[edge], self.gains[edge] - refund
-            if node == _ROOT:
-                return _ROOT, -refund
-            node = self.fallbacks[node]
+        return follow_phrases(self, node, word)
 
-    def refund(self, node: int) -> float:
+    def cost_at_end(self, node: int) -> float:
         return np.float64(self.advances[node])
+
+
+@inner
+def follow_phrases(boost: PhraseBoost, node: int, word: int) -> tuple[int, float]:
+    """The node after the word, and the bonus on the way there."""
+    refund = np.float64(boost.advances[node])
+    if word >= len(boost.is_boosted) or not boost.is_boosted[word]:
+        return _ROOT, -refund
+    while True:
+        wanted = node << 32 | word
+        edge = _last_not_above(boost.edges, wanted)
+        if boost.edges[edge] == wanted:
+            return boost.targets[edge], boost.gains[edge] - refund
+        if node == _ROOT:
+            return _ROOT, -refund
+        node = boost.fallbacks[node]
 
 
 @inner

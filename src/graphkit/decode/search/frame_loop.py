@@ -100,7 +100,7 @@ def _gather_finals(search: Search) -> None:
         if final < np.inf:
             token = frame.new[draft_copy(frame, frame.old[index], False)]
             token.cost += frame.settings.lm_weight * final
-            token.cost += frame.boost.refund(frame.boost.node_of(token))
+            token.cost += frame.boost.cost_at_end(frame.boost.node_of(token))
             token.graph += final
             frame.space.set_place(token, place_at(0))
             frame.boost.set_node(token, 0)

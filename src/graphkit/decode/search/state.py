@@ -134,7 +134,7 @@ class Merging(Protocol):
 
 
 class Boosting(Protocol):
-    """The bonus for phrases: `boost` has `NoBoost` and `PhraseBoost`."""
+    """The bonus for phrases: `boost` has `NoBoost` and `PhraseBoost`, and `letter_boost` a third."""
 
     @property
     def most_gain(self) -> float:
@@ -153,8 +153,8 @@ class Boosting(Protocol):
     def follow(self, node: int, word: int) -> tuple[int, float]:
         """The node after the word, and the bonus on the way there."""
 
-    def refund(self, node: int) -> float:
-        """The bonus that was advanced for phrases which are still unfinished in this node."""
+    def cost_at_end(self, node: int) -> float:
+        """What was advanced for phrases that are unfinished, less the bonus of those that the end finishes."""
 
 
 class Search(NamedTuple):

@@ -7,7 +7,6 @@ import itertools
 import numpy as np
 
 from graphkit.decode.search.back_pointers import NO_SEGMENTS, join_records
-from graphkit.decode.traceback.joining import Piece, join_pieces
 from graphkit.decode.traceback.segments import runs_of, tally
 from graphkit.decode.traceback.word_times import word_spans
 from graphkit.graph.word_table import WordTable
@@ -191,7 +190,7 @@ class Transcript:
         words = self._dropped_words + self._timed(self._labels, whole=whole)[0]
         if self.graph.facts.spells_unknown_words:
             words = [part for word in words for part in _split_at_spaces(word)]
-        return self._joined(words) if self.graph.facts.token_words else words
+        return words
 
     def _drop_words(self) -> None:
         if self.level == "text":
@@ -211,19 +210,6 @@ class Transcript:
             self._variants = (join_records(self._variants)[start - self._start :].copy(),)
         self._start = start
         self._segments = self._segments[count:].copy()
-
-    def _joined(self, tokens: list[Word]) -> list[Word]:
-        """Words from the tokens that a language model of tokens gives."""
-        speller, pieces = self.word_table.speller, []
-        for token in tokens:
-            label = speller.labels[token.word]
-            # What is no token is a whole word of the user's.
-            text = (speller.written[label] or b" ") if label > 0 else f" {token.word} ".encode()
-            if text.strip(b" "):
-                pieces.append(Piece(text, token.start, token.end, token.acoustic_cost, token.graph_cost))
-            else:
-                pieces.append(Piece(text, token.start, token.end, 0.0, 0.0))
-        return join_pieces(pieces)
 
 
 def _split_at_spaces(word: Word) -> list[Word]:

@@ -1,0 +1,62 @@
+"""Printing a boosted phrase as the user typed it, where tokens have spelled it in another way."""
+
+import bisect
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+from graphkit.lexicon.folding import is_letter
+from graphkit.lexicon.speller import UNSPACED_SCRIPT
+from graphkit.result import Word
+
+_GLUE = "\0"  # It starts what was spelled as a word of its own, but is typed as part of the word before.
+
+
+def is_in_word(character: str) -> bool:
+    """Whether it makes one word with such characters beside it. In a script with no spaces, none does."""
+    is_part = is_letter(character) or character.isdigit() or character in "'’"
+    return is_part and not UNSPACED_SCRIPT.match(character)
+
+
+class TypedForms:
+    def __init__(self, phrases: Iterable[tuple[Sequence[str], Sequence[str]]] = ()) -> None:
+        """Each phrase is its words as tokens spell them, and as they were typed."""
+        self._typed: dict[str, str] = {}
+        for spelled, typed in phrases:
+            glued = (word + f" {_GLUE}" * form.count(" ") for form, word in zip(spelled, typed, strict=True))
+            if all(spelled) and list(spelled) != list(typed):
+                self._typed.setdefault(" ".join(spelled), " ".join(glued))
+        self._longest = max(map(len, self._typed), default=0)
+
+    def texts(self, texts: list[str]) -> list[str]:
+        if not (self._typed and texts):
+            return texts
+        return self._replaced(" ".join(texts)).replace(f" {_GLUE}", "").split(" ")
+
+    def words(self, words: list[Word]) -> list[Word]:
+        if not (self._typed and words):
+            return words
+        typed: list[Word] = []
+        texts = self._replaced(" ".join(word.word for word in words)).split(" ")
+        for word, text in zip(words, texts, strict=True):
+            if typed and text.startswith(_GLUE):
+                typed[-1] = _glued(typed[-1], word, text.removeprefix(_GLUE))
+            else:
+                typed.append(dataclasses.replace(word, word=text))
+        return typed
+
+    def _replaced(self, text: str) -> str:
+        """From left to right, the longest phrase that lies between two edges of words."""
+        in_word = [False, *map(is_in_word, text), False]
+        edges = [at for at in range(len(text) + 1) if not (in_word[at] and in_word[at + 1])]
+        parts, done = [], 0
+        for number, start in enumerate(edges):
+            for end in reversed(edges[number + 1 : bisect.bisect_right(edges, start + self._longest)]):
+                if start >= done and text[start:end] in self._typed:
+                    parts += [text[done:start], self._typed[text[start:end]]]
+                    done = end
+        return "".join([*parts, text[done:]])
+
+
+def _glued(first: Word, second: Word, text: str) -> Word:
+    acoustic_cost, graph_cost = first.acoustic_cost + second.acoustic_cost, first.graph_cost + second.graph_cost
+    return Word(first.word + text, first.start, second.end, None, acoustic_cost, graph_cost)
