@@ -205,6 +205,18 @@ def test_an_open_vocabulary_needs_no_separator(tokens, frames, text):
     assert Decoder(graph).decode(spoken(tokens, frames)).text == text
 
 
+@pytest.mark.parametrize("topology", ["full", "compact", "minimal"])
+def test_with_no_separator_calls_and_their_export_equal_composing_with_the_slot(topology):
+    for seed in range(10):
+        rng = random.Random(seed)
+        inputs = {"tokens": ["<blk>", "a", "b"], "slots": {"X": ["b :2", "b a", "aa"]}, "topology": topology}
+        inputs["arpa"] = arpa_text(random_ngrams(rng, ["a", "ab", "$X"], 2))
+        called, scores = build_tlg(**inputs), random_scores(rng, 6, 3)
+        graphs = build_tlg(**inputs, method="pynini"), called, without_calls(called)
+        first, *others = ([r.cost for r in Decoder(g, **UNPRUNED).nbest(scores, 12)] for g in graphs)
+        assert others == [pytest.approx(first, abs=1e-3)] * 2
+
+
 def test_an_unknown_word_of_very_many_tokens_costs_what_it_does_under_the_whole_of_t():
     rng, tokens = random.Random(0), ["<blk>", "|", *(chr(0x100 + number) for number in range(300))]
     graph = build_tlg(tokens=tokens, arpa=unigram_arpa(tokens[2:4]), open_vocabulary=True, unknown_cost=1)

@@ -82,7 +82,7 @@ class Decoder:
             word for one in self._subgraphs.values() for word in np.unique(one.fst.arcs["olabel"]).tolist()
         }
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
-        recipe = Recipe(search_space(graph, self._subgraphs), start_place(graph), NoBoost(), labels, settings)
+        recipe = Recipe(search_space(word_table, self._subgraphs), start_place(graph), NoBoost(), labels, settings)
         self._plan = Plan(
             recipe=recipe,
             word_table=word_table,
@@ -234,7 +234,7 @@ class Decoder:
         recipe = self._plan.recipe
         if new_labels:
             new_words = new_word_subgraph(word_table, new_labels)
-            recipe = recipe._replace(space=search_space(word_table.graph, self._subgraphs, new_words))
+            recipe = recipe._replace(space=search_space(word_table, self._subgraphs, new_words))
         recipe = recipe._replace(boost=boost, labels=recipe.labels._replace(num_words=len(word_table)))
         return self._plan._replace(recipe=recipe, word_table=word_table)
 

@@ -1,6 +1,7 @@
 """The sub-graphs of a TLG, which are made at decode time: a slot's entries, new words, and unknown words.
 
-The graph *calls* a sub-graph by an epsilon arc that outputs its word, such as $CONTACT or <unk>.
+The graph *calls* a sub-graph by an epsilon arc that outputs its word, such as $CONTACT or <unk>. A sub-graph
+reads tokens, as LG does. The search supplies T.
 """
 
 import dataclasses
@@ -10,11 +11,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from graphkit.builders.ctc.l import compose_l
-from graphkit.builders.ctc.t import compose_t
+from graphkit.builders.ctc.t import NO_LOOPS, Loops, compose_t
 from graphkit.errors import InputError
-from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
+from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.splice import splice
-from graphkit.graph.facts import Facts, UnknownWord
+from graphkit.graph.facts import UnknownWord
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
@@ -22,23 +23,15 @@ from graphkit.options.building import CtcTopology
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
 
-# With more, the full topology shares an unknown word's arcs in blocks, and a path enters each of those.
-_MOST_TOKENS_IN_FULL = 256
-
 
 class Subgraph(NamedTuple):
-    fst: FlatFst  # from frames to words
+    fst: FlatFst  # from tokens to words
     first_entry: int  # its start state where it has the utterance's first word, which may lack its mark
     exits: Array  # the final states that return to the caller; in the others, only the input may end
 
 
-def called_subgraphs(
-    word_table: WordTable, slots: Mapping[str, Sequence[Phrase]], *, for_search: bool = True
-) -> dict[int, Subgraph]:
-    """The sub-graph of each call, by its label. `slots` replace the entries that the graph was built with.
-
-    Those `for_search` may leave it to the search that a token needs a blank to be read anew.
-    """
+def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]]) -> dict[int, Subgraph]:
+    """The sub-graph of each call, by its label. `slots` replace the entries that the graph was built with."""
     facts, subgraphs = word_table.graph.facts, {}
     for name, phrases in {**facts.slots, **slots}.items():
         if not phrases:
@@ -51,7 +44,7 @@ def called_subgraphs(
             word_table, phrase_tree(phrases, label_of.__getitem__)
         )
     if facts.unknown:
-        subgraphs[facts.unknown.label] = _unknown_subgraph(word_table, facts.unknown, for_search)
+        subgraphs[facts.unknown.label] = _unknown_subgraph(word_table, facts.unknown)
     return subgraphs
 
 
@@ -106,10 +99,10 @@ def _admit(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> dict[
 def _word_subgraph(word_table: WordTable, g: FlatFst) -> Subgraph:
     """For an acceptor of words whose one final state is PHRASE_END."""
     lg = compose_l(g, word_table.pronunciation_table(g.arcs["ilabel"].tolist()), word_table.speller)
-    return _with_t(word_table.graph.facts, lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
+    return _subgraph(lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
 
 
-def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord, for_search: bool) -> Subgraph:
+def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord) -> Subgraph:
     """Any tokens, each at a cost: those of one word if it is to be spelled, and else of any number."""
     speller, is_one_word = word_table.speller, unknown.spelled
     entry, inside, after, first_entry, after_mark = range(5)
@@ -136,19 +129,12 @@ def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord, for_search: b
         arcs.append(make_arcs(speller.separator, 0, 0, after if needs_end else inside))
     finals = [np.inf, 0, 0, np.inf, np.inf]
     lg = from_arcs(first_entry if needs_start else entry, finals, np.concatenate(source), join_arcs(arcs))
-    facts = word_table.graph.facts
-    if for_search and facts.topology == "full" and len(tokens) > _MOST_TOKENS_IN_FULL:
-        facts = dataclasses.replace(facts, topology="compact")
-    return _with_t(facts, lg, entry, after, *([] if needs_end else [inside]))
+    return _subgraph(lg, entry, after, *([] if needs_end else [inside]))
 
 
-def _with_t(facts: Facts, lg: FlatFst, entry: int, *ends: int) -> Subgraph:
-    """T ∘ LG. LG's own start is for a first word. The exits are the final ones among the states of `ends`."""
-    fst, first = compose_t(lg, facts.blank, cast(CtcTopology, facts.topology))
-    copies = np.concatenate([np.arange(first[end], first[end + 1]) for end in ends])
-    return Subgraph(
-        fst._replace(start=int(first[entry])), fst.start, copies[fst.states["final"][copies] < np.inf]
-    )
+def _subgraph(lg: FlatFst, entry: int, *exits: int) -> Subgraph:
+    """LG's own start is for a first word."""
+    return Subgraph(lg._replace(start=int(entry)), lg.start, np.array(exits))
 
 
 def without_calls(graph: Graph) -> Graph:
@@ -156,12 +142,37 @@ def without_calls(graph: Graph) -> Graph:
 
     An unknown word comes out as <unk>.
     """
-    word_table, fst = WordTable(graph), graph.fst
-    subgraphs = called_subgraphs(word_table, {}, for_search=False)
+    word_table, facts = WordTable(graph), graph.facts
+    subgraphs = called_subgraphs(word_table, {})
     if not subgraphs:
         return graph
+    lg = _without_t(graph.fst, facts.blank)  # T is composed anew, so that its rule holds across the calls.
     for label, subgraph in subgraphs.items():  # The unknown word's is last, as it outputs its own call.
-        fst = splice(fst, label, subgraph.fst, subgraph.exits)
+        lg = splice(lg, label, subgraph.fst, subgraph.exits)
+    loops = _free_loops(lg, facts.separator)
+    fst, _ = compose_t(lg, facts.blank, cast(CtcTopology, facts.topology), loops=loops)
     words = [word_table[label] for label in range(len(word_table))]
-    facts = dataclasses.replace(graph.facts, slots={}, unknown=None, first_call=None)
+    facts = dataclasses.replace(facts, slots={}, unknown=None, first_call=None, new_word_states=None)
     return dataclasses.replace(graph, fst=fst, words=words, facts=facts, in_graph=None)
+
+
+def _without_t(tlg: FlatFst, blank: int) -> FlatFst:
+    """The LG that `compose_t` was given. A state's first copy has all its arcs, and loops on any blank."""
+    source, reads_blank = sources(tlg), tlg.arcs["ilabel"] == blank
+    is_first_copy = tlg.states["count"] == 0
+    is_first_copy[source[reads_blank & (tlg.arcs["next"] == source)]] = True
+    state_of = np.cumsum(is_first_copy, dtype=np.int32) - 1
+    kept = np.flatnonzero(is_first_copy[source] & ~reads_blank)
+    arcs = tlg.arcs.take(kept)
+    arcs["next"] = state_of[arcs["next"]]
+    return from_arcs(state_of[tlg.start], tlg.states["final"][is_first_copy], state_of[source[kept]], arcs)
+
+
+def _free_loops(lg: FlatFst, separator: int) -> Loops:
+    """The states between words, where the separator only loops; none if some word starts with it."""
+    at = np.flatnonzero(lg.arcs["ilabel"] == separator)
+    source = sources(lg)[at]
+    is_loop = lg.arcs["next"][at] == source
+    if not separator or np.isin(source[~is_loop], source[is_loop]).any():
+        return NO_LOOPS
+    return Loops(source[is_loop], separator)

@@ -224,7 +224,7 @@ def _take_candidates(frame: Frame, row: Array, listed: int, only_for_cutoff: boo
         token = frame.old[unsigned(candidate.token)]
         place = frame.space.place_of(token)
         arc = frame.space.taken_arc(place, candidate.arc)
-        if not frame.space.allows(token.label, place, arc):
+        if not frame.space.allows(place, arc):
             continue
         acoustic = -np.float64(row[labels.column[unsigned(arc.ilabel)]])
         cost = token.cost + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight

@@ -25,7 +25,7 @@ class Place(NamedTuple):
 
     state: int
     context: int  # whatever else the space must remember, such as where a call returns; or NO_CONTEXT
-    # Only where T and G are composed during the search:
+    # Only where T or G is composed during the search:
     last_token: int  # the one that was just read; NO_LAST_TOKEN after a blank
     history: int  # the state of G
     lookahead: Lookahead  # This follows from the rest, and its cost has been paid in advance.
@@ -98,8 +98,8 @@ class SearchSpace(Protocol):
 
     def final_cost(self, place: Place) -> float: ...
 
-    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
-        """Whether an emitting arc may follow the label that was read last."""
+    def allows(self, place: Place, arc: Arc) -> bool:
+        """Whether an emitting arc may follow the place's last token."""
 
     def prefetch_emitting(self, place: Place) -> None:
         """Start loading what its emitting arcs will need. As in the two below, a bad place does no harm."""

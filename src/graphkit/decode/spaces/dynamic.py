@@ -89,7 +89,7 @@ class DynamicSpace(NamedTuple):
     def forgetting_cost(self, place: Place) -> float:
         return cost_of_forgetting(self.ngrams, place.history)
 
-    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
+    def allows(self, place: Place, arc: Arc) -> bool:
         return not (self.repeats_need_blank and arc.ilabel == place.last_token)
 
     def prefetch_emitting(self, place: Place) -> None:

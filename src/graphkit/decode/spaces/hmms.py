@@ -83,7 +83,7 @@ class HmmSpace(NamedTuple):
     def final_cost(self, place: Place) -> float:
         return self.graph.final_cost(place) if place.context == NO_CONTEXT else np.inf
 
-    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
+    def allows(self, place: Place, arc: Arc) -> bool:
         return True
 
     def prefetch_emitting(self, place: Place) -> None:

@@ -78,7 +78,7 @@ class StaticSpace(NamedTuple):
         """That of backing off to the empty history, which this graph does by its own arcs."""
         return 0.0
 
-    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
+    def allows(self, place: Place, arc: Arc) -> bool:
         return True
 
     def prefetch_emitting(self, place: Place) -> None:

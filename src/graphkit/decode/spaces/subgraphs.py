@@ -2,6 +2,9 @@
 
 An epsilon arc that outputs a sub-graph's label is a call. It leads to the sub-graph's entry, and its own
 next state becomes the place's context. From an exit of the sub-graph, an epsilon arc returns there.
+
+In T's full topology a token needs a blank before it is read anew. The graph's states know the last token only
+within the graph, so a place carries it across a call or a return.
 """
 
 from collections.abc import Mapping
@@ -13,16 +16,16 @@ from graphkit.decode.search.space import (
     AFTER_FRAMES,
     BEFORE_FRAMES,
     NO_CONTEXT,
+    NO_LAST_TOKEN,
     Arc,
     Place,
-    is_same_place,
-    place_at,
 )
 from graphkit.decode.spaces.static import StaticSpace, closed_arc, static_space
-from graphkit.fst.flat import STATE, FlatFst, join_arcs
-from graphkit.graph.facts import Facts
+from graphkit.fst.flat import STATE, FlatFst, arcs_of, join_arcs
+from graphkit.graph.word_table import WordTable
+from graphkit.lm.table_search import no_lookahead
 from graphkit.runtime.arrays import Array, Record, offsets_of
-from graphkit.runtime.jit import inner, kernel_class, wide
+from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
 if TYPE_CHECKING:
     from graphkit.builders.ctc.subgraphs import Subgraph
@@ -44,29 +47,33 @@ class SubgraphSpace(NamedTuple):
     graph: "StaticSpace | DynamicSpace"
     subgraphs: StaticSpace  # all of them, side by side in one FST
     is_exit: Array  # by state of `subgraphs`; in its other final states, only the input may end
+    is_dead_end: Array  # likewise: it is final and has no arcs, so is not worth entering before the end
     first_call: int  # the output label that calls the first sub-graph
     num_called: int  # The sub-graph of the new words comes after these.
     entries: Array  # by sub-graph: its start state, and its `first_entry`
     new_words: NewWordCall
     blank: int
-    repeats_need_blank: bool  # the topology is the full one
+    has_repeats: bool  # a token may be held over several frames
+    repeats_need_blank: bool  # to be read anew
+    is_carried: Array  # by token. One that can start no word is not, so that more paths meet.
 
     def token_fields(self) -> list[tuple[str, str]]:
-        return [*self.graph.token_fields(), ("context", "i4")]
+        return list(dict.fromkeys([*self.graph.token_fields(), ("context", "i4"), ("last_token", "i4")]))
 
     def for_one_thread(self) -> "SubgraphSpace":
         return self._replace(graph=self.graph.for_one_thread())
 
     def place_of(self, token: Record) -> Place:
         place = self.graph.place_of(token)
-        return Place(place.state, wide(token.context), place.last_token, place.history, place.lookahead)
+        return Place(place.state, wide(token.context), wide(token.last_token), place.history, place.lookahead)
 
     def set_place(self, token: Record, place: Place) -> None:
         self.graph.set_place(token, place)
         token.context = place.context
+        token.last_token = place.last_token
 
     def implied_blank(self, place: Place) -> int:
-        return self.graph.implied_blank(place) if place.context == NO_CONTEXT else 0
+        return self.graph.implied_blank(place) if place.context == NO_CONTEXT else self.blank
 
     def emitting_arcs(self, place: Place) -> tuple[int, int]:
         if place.context == NO_CONTEXT:
@@ -79,9 +86,13 @@ class SubgraphSpace(NamedTuple):
         return self.subgraphs.emitting_arc(place, number)
 
     def taken_arc(self, place: Place, number: int) -> Arc:
-        if place.context == NO_CONTEXT:
-            return self.graph.taken_arc(place, number)
-        return self.subgraphs.taken_arc(place, number)
+        if place.context != NO_CONTEXT:
+            arc = self.subgraphs.taken_arc(place, number)
+            return _with_last_token(arc, arc.ilabel if self.has_repeats else NO_LAST_TOKEN)
+        arc = self.graph.taken_arc(place, number)
+        if self.graph.implied_blank(place):  # Such a graph keeps the last token itself.
+            return arc
+        return _with_last_token(arc, _carried(self, arc.ilabel))
 
     def has_epsilons_among_frames(self) -> bool:
         return True
@@ -102,11 +113,10 @@ class SubgraphSpace(NamedTuple):
     def final_cost(self, place: Place) -> float:
         return self.graph.final_cost(place) if place.context == NO_CONTEXT else np.inf
 
-    def allows(self, last_label: int, place: Place, arc: Arc) -> bool:
-        """A call or a return leads to a state that does not know the last token, so T's rule is kept here."""
-        says_token_again = arc.ilabel == last_label and not is_same_place(arc.next, place)
-        is_barred = says_token_again and self.repeats_need_blank and arc.ilabel != self.blank
-        return self.graph.allows(last_label, place, arc) and not is_barred
+    def allows(self, place: Place, arc: Arc) -> bool:
+        """Where T has arcs, a token is held by a loop. Any other arc with it would read it anew."""
+        holds_token = not self.implied_blank(place) and arc.next.state == place.state
+        return holds_token or not (self.repeats_need_blank and arc.ilabel == place.last_token)
 
     def prefetch_emitting(self, place: Place) -> None:
         self.graph.prefetch_emitting(place)
@@ -120,37 +130,57 @@ class SubgraphSpace(NamedTuple):
 
 
 @inner
+def _carried(space: SubgraphSpace, token: int) -> int:
+    return token if space.is_carried[unsigned(token)] else NO_LAST_TOKEN
+
+
+@inner
+def _with_last_token(arc: Arc, token: int) -> Arc:
+    state, context, _, history, lookahead = arc.next
+    return Arc(arc.ilabel, arc.word, arc.weight, Place(state, context, token, history, lookahead))
+
+
+@inner
+def _crossing(space: SubgraphSpace, place: Place, cost: float, state: int, context: int, history: int) -> Arc:
+    """A call or a return, from this place to that state."""
+    return Arc(0, 0, cost, Place(state, context, _carried(space, place.last_token), history, no_lookahead()))
+
+
+@inner
 def _epsilon_of_graph(space: SubgraphSpace, place: Place, number: int, stage: int) -> Arc:
     which_entry = 1 if stage == BEFORE_FRAMES else 0
     _, end = space.graph.epsilon_arcs(place)
     if number == end:
         cost = space.graph.forgetting_cost(place) + space.new_words.cost
-        return Arc(0, 0, cost, place_at(space.entries[-1, which_entry], space.new_words.first_state))
+        return _crossing(space, place, cost, space.entries[-1, which_entry], space.new_words.first_state, 0)
     arc = space.graph.epsilon_arc(place, number, stage)
     called = arc.word - space.first_call
     if 0 <= called < space.num_called and arc.next.state >= 0:
-        entry = place_at(space.entries[called, which_entry], arc.next.state, arc.next.history)
-        return Arc(0, 0, arc.weight, entry)
-    return arc
+        entry = space.entries[called, which_entry]
+        return _crossing(space, place, arc.weight, entry, arc.next.state, arc.next.history)
+    return _with_last_token(arc, place.last_token)
 
 
 @inner
 def _epsilon_of_subgraph(space: SubgraphSpace, place: Place, number: int, stage: int) -> Arc:
     _, end = space.subgraphs.epsilon_arcs(place)
     if number < end:
-        return space.subgraphs.epsilon_arc(place, number, stage)
-    if stage == AFTER_FRAMES or space.is_exit[place.state]:
-        caller = place_at(place.context, NO_CONTEXT, place.history)
-        return Arc(0, 0, space.subgraphs.final_cost(place), caller)
+        arc = space.subgraphs.epsilon_arc(place, number, stage)
+        if stage == AFTER_FRAMES or not space.is_dead_end[arc.next.state]:
+            return _with_last_token(arc, place.last_token)
+    elif stage == AFTER_FRAMES or space.is_exit[place.state]:
+        cost = space.subgraphs.final_cost(place)
+        return _crossing(space, place, cost, place.context, NO_CONTEXT, place.history)
     return closed_arc(place)
 
 
 def subgraph_space(
     graph: "StaticSpace | DynamicSpace",
-    facts: Facts,
+    word_table: WordTable,
     called: Mapping[int, "Subgraph"],
     new_words: "Subgraph | None",
 ) -> SubgraphSpace:
+    facts = word_table.graph.facts
     subgraphs = [called[label] for label in sorted(called)] + ([new_words] if new_words else [])
     first_states = offsets_of(np.array([len(one.fst.states) for one in subgraphs]))
     first_arcs = offsets_of(np.array([len(one.fst.arcs) for one in subgraphs]))
@@ -167,10 +197,27 @@ def subgraph_space(
         graph=graph,
         subgraphs=static_space(FlatFst(0, states, arcs)),
         is_exit=is_exit,
+        is_dead_end=(states["count"] == 0) & ~is_exit,
         first_call=facts.first_call or 0,
         num_called=len(called),
         entries=entries,
         new_words=NewWordCall(first_state, end_state, float(facts.new_word_cost)),
         blank=facts.blank,
+        has_repeats=facts.topology != "minimal",
         repeats_need_blank=facts.topology == "full",
+        is_carried=_starts_word(word_table, subgraphs) & (facts.topology == "full"),
     )
+
+
+def _starts_word(word_table: WordTable, subgraphs: list["Subgraph"]) -> Array:
+    """By token: whether a word of the graph or of a sub-graph can start with it."""
+    graph = word_table.graph
+    starts_word = np.zeros(len(graph.units), bool)
+    for subgraph in subgraphs:
+        starts_word[subgraph.fst.arcs["ilabel"][arcs_of(subgraph.fst, np.array([subgraph.fst.start]))]] = True
+    starts_word[[0, graph.facts.separator]] = False  # There it only loops.
+    if table := graph.pronunciations:
+        first_letters = set(np.flatnonzero(np.bincount(table.units[table.offsets[:-1]])).tolist())
+        pieces = word_table.speller.pieces
+        starts_word[[token for letters, token in pieces.items() if letters[0] in first_letters]] = True
+    return starts_word
