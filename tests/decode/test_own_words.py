@@ -241,6 +241,21 @@ def test_nbest_with_an_open_vocabulary_never_repeats_a_text():
     assert len(set(texts)) == len(texts) > 1
 
 
+def test_two_spellings_of_an_unknown_word_are_two_hypotheses_and_lower_its_confidence():
+    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(["a"]), open_vocabulary=True), confidence=True)
+    doubtful = np.logaddexp(written("a kiwi a"), written("a kivi a") - 1)
+    first, second = decoder.nbest(doubtful, 2)
+    assert (first.text, second.text) == ("a kiwi a", "a kivi a")
+    assert second.cost - first.cost == pytest.approx(1, abs=1e-3)
+    assert first.words[1].confidence < decoder.decode(written("a kiwi a")).words[1].confidence - 0.1
+
+
+def test_an_unknown_word_may_be_of_any_length():
+    graph = build_tlg(tokens=["<blk>", *"akiw"], arpa=unigram_arpa({"a": -0.1}), open_vocabulary=True)
+    text = "a" + "kiwi" * 15 + "a"
+    assert Decoder(graph).decode(spoken(["<blk>", *"akiw"], text)).text == f"a {text[1:-1]} a"
+
+
 def test_a_grammar_gives_whole_phrases_or_unknown():
     phrases = ["lights on", "fan off"]
     forced, lenient = (

@@ -20,6 +20,7 @@ from graphkit.decode.search.state import NO_BLANK, Boosting, Labels, settings_of
 from graphkit.decode.spaces.choice import search_space, start_place
 from graphkit.decode.spelled_phrases import add_lacking_tokens, spelled_words, token_boost, typed_forms
 from graphkit.decode.stream import Plan, Stream
+from graphkit.decode.texts import label_texts, paths_for_each_text, with_new_words
 from graphkit.decode.traceback.segments import segment_rules
 from graphkit.decode.traceback.typed import TypedForms
 from graphkit.errors import GraphError, InputError
@@ -82,12 +83,14 @@ class Decoder:
             word for one in self._subgraphs.values() for word in np.unique(one.fst.arcs["olabel"]).tolist()
         }
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
-        recipe = Recipe(search_space(word_table, self._subgraphs), start_place(graph), NoBoost(), labels, settings)
+        space = search_space(word_table, self._subgraphs)
+        recipe = Recipe(space, start_place(graph), NoBoost(), labels, label_texts(word_table), settings)
         self._plan = Plan(
             recipe=recipe,
             word_table=word_table,
             level=level,
             confidence=options.confidence,
+            paths_for_each_text=paths_for_each_text(word_table),
             model=model,
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
@@ -235,7 +238,11 @@ class Decoder:
         if new_labels:
             new_words = new_word_subgraph(word_table, new_labels)
             recipe = recipe._replace(space=search_space(word_table, self._subgraphs, new_words))
-        recipe = recipe._replace(boost=boost, labels=recipe.labels._replace(num_words=len(word_table)))
+        recipe = recipe._replace(
+            boost=boost,
+            labels=recipe.labels._replace(num_words=len(word_table)),
+            texts=with_new_words(recipe.texts, word_table, recipe.labels.num_words),
+        )
         return self._plan._replace(recipe=recipe, word_table=word_table)
 
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from graphkit.decode.search.letter_boost import CONTINUATION, LETTER, LONE, SPACE, letter_boost, with_edges
 from graphkit.decode.search.state import Boosting
-from graphkit.decode.search.texts import texts_of
-from graphkit.decode.texts import text_of_word, word_texts
+from graphkit.decode.texts import table_of_rows, text_of_word, text_rows
 from graphkit.decode.traceback.typed import TypedForms, is_in_word
 from graphkit.errors import InputError
 from graphkit.graph.word_table import WordTable
@@ -121,8 +120,9 @@ def token_boost(
         for text in map(b" ".join, _choices([forms_of[word] for word in phrase])):
             read = with_edges(text, kinds.of(text))
             by_text[read] = max(by_text.get(read, 0.0), bonus)
-    texts = list(map(folded, word_texts(word_table)))
-    return letter_boost(by_text, texts_of(texts), np.frombuffer(b"".join(map(kinds.of, texts)), np.uint8))
+    rows = list(map(folded, text_rows(word_table)))
+    kind_of_byte = np.frombuffer(b"".join(map(kinds.of, rows)), np.uint8)
+    return letter_boost(by_text, table_of_rows(word_table, rows), kind_of_byte)
 
 
 def _choices(options: Sequence[Sequence[Item]]) -> Iterator[tuple[Item, ...]]:

@@ -27,7 +27,6 @@ from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
 
 _MOST_FRAMES_JUDGED = 100_000  # of one utterance
-_PATHS_FOR_EACH_TEXT = 8  # Where words are put together from tokens, several paths can read the same.
 
 
 class Plan(NamedTuple):
@@ -37,6 +36,7 @@ class Plan(NamedTuple):
     word_table: WordTable
     level: Level
     confidence: bool
+    paths_for_each_text: int  # that N-best must keep, where several can read the same
     model: AcousticModel | None
     right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
     folds: FoldTable | None
@@ -54,7 +54,7 @@ class Stream:
     def __init__(self, plan: Plan, nbest: int, name: str, interrupted: threading.Event | None = None) -> None:
         self._interrupted = interrupted
         self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
-        paths = nbest * _PATHS_FOR_EACH_TEXT if nbest > 1 and self._graph.facts.joins_tokens else nbest
+        paths = nbest * plan.paths_for_each_text if nbest > 1 else 1
         self._num_alternatives = max(paths, CONFIDENCE_NBEST if plan.confidence else 1) - 1
         kind = type(plan.recipe.space), type(plan.recipe.boost), self._num_alternatives > 0
         self._spare_workspaces = plan.spare_workspaces.setdefault(kind, [])

@@ -24,7 +24,7 @@ BACK_POINTER = record(
         ("graph", "f8"),
         ("previous", "i4"),  # always a lower number than its own
         ("label", "i4"),
-        ("word", "i4"),  # or 0
+        ("word", "i4"),  # an output label, 0 or SPELLED
         ("end", "i4"),  # how many frames had been read
         ("is_cut", "?"),  # the next segment goes on with the same token, phone or HMM state
     ]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.decode.search.space import Arc
 from graphkit.runtime.arrays import Array, Record
 from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
@@ -31,7 +32,10 @@ class NoBoost(NamedTuple):
     def most_bonus(self, word: int) -> float:
         return 0.0
 
-    def follow(self, node: int, word: int) -> tuple[int, float]:
+    def follow(self, node: int, arc: Arc) -> tuple[int, float]:
+        return _ROOT, 0.0
+
+    def spell(self, node: int, arc: Arc) -> tuple[int, float]:
         return _ROOT, 0.0
 
     def cost_at_end(self, node: int) -> float:
@@ -61,8 +65,11 @@ class PhraseBoost(NamedTuple):
         last = unsigned(len(self.is_boosted) - 1)
         return self.most_gain if self.is_boosted[min(unsigned(word), last)] else 0.0
 
-    def follow(self, node: int, word: int) -> tuple[int, float]:
-        return follow_phrases(self, node, word)
+    def follow(self, node: int, arc: Arc) -> tuple[int, float]:
+        return follow_phrases(self, node, arc.word)
+
+    def spell(self, node: int, arc: Arc) -> tuple[int, float]:
+        return node, 0.0
 
     def cost_at_end(self, node: int) -> float:
         return np.float64(self.advances[node])

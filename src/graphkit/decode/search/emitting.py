@@ -229,7 +229,7 @@ def _take_candidates(frame: Frame, row: Array, listed: int, only_for_cutoff: boo
         acoustic = -np.float64(row[labels.column[unsigned(arc.ilabel)]])
         cost = token.cost + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight
         if only_for_cutoff:
-            state.cutoff = min(state.cutoff, with_word(frame, token, arc.word, cost)[1] + state.beam)
+            state.cutoff = min(state.cutoff, with_word(frame, token, arc, cost)[1] + state.beam)
             continue
         label = wide(token.label) if labels.segment_rule[unsigned(arc.ilabel)] == IGNORED else arc.ilabel
         move = Move(arc, label, acoustic, cost, starts_segment(labels, token.label, place, arc))

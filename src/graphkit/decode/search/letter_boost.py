@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.decode.search.boost import NoBoost, PhraseBoost, follow_phrases, phrase_boost
+from graphkit.decode.search.space import Arc
 from graphkit.decode.search.texts import Texts, text_range
 from graphkit.runtime.arrays import Array, Record, offsets_of
 from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
@@ -33,7 +34,7 @@ class LetterBoost(NamedTuple):
     phrases: PhraseBoost  # whose words are bytes
     texts: Texts
     kinds: Array  # of each of their bytes
-    most_gains: Array  # by word
+    most_gains: Array  # by word; the last is for SPELLED
 
     def token_fields(self) -> list[tuple[str, str]]:
         return self.phrases.token_fields()
@@ -45,12 +46,13 @@ class LetterBoost(NamedTuple):
         self.phrases.set_node(token, node)
 
     def most_bonus(self, word: int) -> float:
-        if unsigned(word) < len(self.most_gains):
-            return np.float64(self.most_gains[word])
-        return self.most_gain
+        return np.float64(self.most_gains[min(unsigned(word), unsigned(len(self.most_gains) - 1))])
 
-    def follow(self, node: int, word: int) -> tuple[int, float]:
-        first, end = text_range(self.texts, word)
+    def spell(self, node: int, arc: Arc) -> tuple[int, float]:
+        return self.follow(node, arc)
+
+    def follow(self, node: int, arc: Arc) -> tuple[int, float]:
+        first, end = text_range(self.texts, arc)
         follows_letter = node & 1 == 1
         node >>= 1
         bonus = 0.0
@@ -101,5 +103,8 @@ def letter_boost(bonuses: Mapping[bytes, float], texts: Texts, kinds: Array) -> 
     before = offsets_of(np.append(ends_phrase & has_edge_after, False))
     first, end = texts.offsets[:-1], texts.offsets[1:]
     num_endings = 1 + before[np.maximum(first, end - 1)] - before[first]
-    most_gains = np.where(end > first, num_endings * phrases.most_gain + phrases.advances.max(), 0.0)
+    by_row = np.where(end > first, num_endings * phrases.most_gain + phrases.advances.max(), 0.0)
+    most_gains = np.append(by_row[2 * texts.num_tokens :], 0.0)
+    if texts.unknown:
+        most_gains[[texts.unknown, -1]] = by_row[: 2 * texts.num_tokens].max()
     return LetterBoost(float(most_gains.max()), phrases, texts, kinds, most_gains)

@@ -2,7 +2,8 @@
 
 A token's N-best list holds its *alternatives*: the next best paths into its place that have other words.
 An alternative is held relative to the token, so it costs nothing to carry along an arc, and tokens share
-their lists. Only a merge makes a new list. Word sequences are told apart by a polynomial hash.
+their lists. Only a merge makes a new list. Word sequences are told apart by a polynomial hash: of
+their labels, or of their text where tokens spell it.
 """
 
 from typing import NamedTuple
@@ -10,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.decode.search.back_pointers import end_segment, reachable
+from graphkit.decode.search.space import Arc
 from graphkit.decode.search.state import NO_TOKEN, Frame, OutOfBackPointers, Token
+from graphkit.decode.search.texts import NO_TEXTS, Texts, text_range
 from graphkit.decode.search.tokens import HASH_FACTOR
 from graphkit.runtime.arrays import Array, Record, grown, offsets_of, ranges, record
-from graphkit.runtime.jit import inner, kernel_class, unsigned
+from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
 _TOKEN_FIELDS = [
     ("list_start", "i4"),  # where its alternatives start in `NBest.alternatives`, best first
     ("list_size", "i4"),
     ("words_hash", "i8"),
-    ("hash_scale", "i8"),  # HASH_FACTOR to the power of the number of words since its list was made
+    ("hash_scale", "i8"),  # HASH_FACTOR to the power of the number of words or letters since its list was made
 ]
 ALTERNATIVE = record(
     [
@@ -51,7 +54,7 @@ class OneBest(NamedTuple):
     def discards(self, token: Token, cost: float) -> bool:
         return bool(cost >= token.cost)
 
-    def inherit(self, token: Token, source: Token, word: int) -> None:
+    def inherit(self, token: Token, source: Token, arc: Arc) -> None:
         pass
 
     def merge(self, frame: Frame, index: int) -> int:
@@ -70,6 +73,7 @@ class NBest(NamedTuple):
     alternatives: Array
     spans: Array
     used: Array  # one record of how many rows those two have in use
+    texts: Texts
 
     def token_fields(self) -> list[tuple[str, str]]:
         return _TOKEN_FIELDS
@@ -77,12 +81,21 @@ class NBest(NamedTuple):
     def discards(self, token: Token, cost: float) -> bool:
         return False
 
-    def inherit(self, token: Token, source: Token, word: int) -> None:
-        factor = HASH_FACTOR if word else 1
+    def inherit(self, token: Token, source: Token, arc: Arc) -> None:
+        words_hash, hash_scale = source.words_hash, source.hash_scale
+        if len(self.texts.letters) and arc.word:
+            first, end = text_range(self.texts, arc)
+            for at in range(first, end):
+                words_hash = (words_hash + wide(self.texts.letters[unsigned(at)]) + 1) * HASH_FACTOR
+                hash_scale *= HASH_FACTOR
+        else:
+            factor = HASH_FACTOR if arc.word else 1
+            words_hash = (words_hash + arc.word) * factor
+            hash_scale *= factor
         token.list_start = source.list_start
         token.list_size = source.list_size
-        token.words_hash = (source.words_hash + word) * factor
-        token.hash_scale = source.hash_scale * factor
+        token.words_hash = words_hash
+        token.hash_scale = hash_scale
 
     def merge(self, frame: Frame, index: int) -> int:
         winner, loser = frame.new[index], frame.new[frame.state.num_new]
@@ -199,7 +212,7 @@ def _add_span(nbest: NBest, token: Token, rank: int) -> int:
 
 
 def empty_nbest(rows: int) -> NBest:
-    return NBest(0, np.zeros(rows, ALTERNATIVE), np.zeros(rows, SPAN), np.ones(1, _USED))
+    return NBest(0, np.zeros(rows, ALTERNATIVE), np.zeros(rows, SPAN), np.ones(1, _USED), NO_TEXTS)
 
 
 def with_rows(nbest: NBest, rows: int) -> NBest:

@@ -30,6 +30,7 @@ from graphkit.decode.search.state import (
     Search,
     Settings,
 )
+from graphkit.decode.search.texts import Texts
 from graphkit.errors import GraphError
 from graphkit.runtime.arrays import Array, grown, record
 from graphkit.runtime.packed import packed
@@ -46,6 +47,7 @@ class Recipe(NamedTuple):
     start: Place
     boost: Boosting
     labels: Labels
+    texts: Texts  # for N-best
     settings: Settings
 
 
@@ -93,7 +95,7 @@ class Workspace:
         """The argument of the kernels. It is packed, so Python cannot read it."""
         if self._search is None:
             recipe, nbest = self._recipe, self.nbest
-            merging = nbest._replace(num_alternatives=self._num_alternatives) if nbest else OneBest()
+            merging = nbest._replace(num_alternatives=self._num_alternatives, texts=recipe.texts) if nbest else OneBest()
             self._search = packed(
                 Search(
                     self.space,

@@ -13,6 +13,7 @@ from graphkit.runtime.jit import inner
 
 NO_CONTEXT = -1
 NO_LAST_TOKEN = 0
+SPELLED = -(2**31)  # in place of a word: the arc's token goes on with an unknown word
 BEFORE_FRAMES, AMONG_FRAMES, AFTER_FRAMES = range(3)  # the stages of an utterance
 DAMAGED = (
     "The graph is damaged: an arc or state points outside it, or has a label that its "
@@ -54,7 +55,7 @@ def is_same_place(one: Place, other: Place) -> bool:
 
 class Arc(NamedTuple):
     ilabel: int
-    word: int  # its output label, or 0
+    word: int  # its output label, 0 or SPELLED
     weight: float  # an arc that is closed costs infinity
     next: Place
 

@@ -8,7 +8,7 @@ back-pointer  a finished segment, which points to the one before it; number 0 is
 import math
 from typing import Any, NamedTuple, Protocol
 
-from graphkit.decode.search.space import SearchSpace
+from graphkit.decode.search.space import Arc, SearchSpace
 from graphkit.options.decoding import SearchOptions
 from graphkit.runtime.arrays import Array, Record, record
 
@@ -24,7 +24,7 @@ TOKEN_FIELDS = [
     ("acoustic", "f8"),  # the unscaled costs of its segment
     ("graph", "f8"),
     ("label", "i4"),  # the input label of its segment
-    ("word", "i4"),  # the output label in its segment, or 0
+    ("word", "i4"),  # the output label in its segment, 0 or SPELLED
     ("back_pointer", "i4"),
 ]
 """The search space, the merging and the boosting each add their own."""
@@ -126,8 +126,8 @@ class Merging(Protocol):
     def discards(self, token: Token, cost: float) -> bool:
         """Whether a path of this cost has nothing to add to the token."""
 
-    def inherit(self, token: Token, source: Token, word: int) -> None:
-        """Give a new token the other paths of the one that it comes from, by an arc with this word."""
+    def inherit(self, token: Token, source: Token, arc: Arc) -> None:
+        """Give a new token the other paths of the one that it comes from, by this arc."""
 
     def merge(self, frame: "Frame", index: int) -> int:
         """Join the drafted token to new token `index`. Gives that index, or NO_TOKEN if nothing changed."""
@@ -150,8 +150,11 @@ class Boosting(Protocol):
     def most_bonus(self, word: int) -> float:
         """The most that this word can earn, in any node."""
 
-    def follow(self, node: int, word: int) -> tuple[int, float]:
-        """The node after the word, and the bonus on the way there."""
+    def follow(self, node: int, arc: Arc) -> tuple[int, float]:
+        """The node after the arc's word, and the bonus on the way there."""
+
+    def spell(self, node: int, arc: Arc) -> tuple[int, float]:
+        """Likewise, for an arc whose word is SPELLED."""
 
     def cost_at_end(self, node: int) -> float:
         """What was advanced for phrases that are unfinished, less the bonus of those that the end finishes."""

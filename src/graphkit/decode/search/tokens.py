@@ -7,7 +7,7 @@ new one, or is merged into the token that is in its place already.
 from typing import NamedTuple
 
 from graphkit.decode.search.back_pointers import add_back_pointer
-from graphkit.decode.search.space import DAMAGED, Arc, Place, is_same_place
+from graphkit.decode.search.space import DAMAGED, SPELLED, Arc, Place, is_same_place
 from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Search, Token
 from graphkit.errors import GraphError
 from graphkit.runtime.jit import inner, prefetch, unsigned, wide
@@ -88,24 +88,27 @@ def enter_draft(frame: Frame) -> None:
 
 
 @inner
-def with_word(frame: Frame, source: Token, word: int, cost: float) -> tuple[int, float]:
-    """A path's boosted node and its cost, once it has output this word, which may be 0."""
+def with_word(frame: Frame, source: Token, arc: Arc, cost: float) -> tuple[int, float]:
+    """A path's boosted node and its cost, once it has output the arc's word, which may be 0."""
     node = frame.boost.node_of(source)
-    if not word:
+    if not arc.word:
         return node, cost
-    if not 0 < word < frame.labels.num_words:
+    if 0 < arc.word < frame.labels.num_words:
+        node, bonus = frame.boost.follow(node, arc)
+        return node, cost + frame.settings.word_penalty - bonus
+    if arc.word != SPELLED:
         raise GraphError(DAMAGED)
-    node, bonus = frame.boost.follow(node, word)
-    return node, cost + frame.settings.word_penalty - bonus
+    node, bonus = frame.boost.spell(node, arc)
+    return node, cost - bonus
 
 
 @inner
 def pass_token(frame: Frame, source: Token, move: Move, frames: int) -> int:
     """Move a copy of a token that has read so many frames. Gives its index, or NO_TOKEN if it is dropped."""
     state, arc = frame.state, move.arc
-    node, cost = with_word(frame, source, arc.word, move.cost)
+    node, cost = with_word(frame, source, arc, move.cost)
     best_cost = state.cutoff - state.beam
-    if arc.word and cost - frame.settings.word_beam >= best_cost:
+    if arc.word > 0 and cost - frame.settings.word_beam >= best_cost:
         return NO_TOKEN
     if cost >= state.cutoff:
         return NO_TOKEN
@@ -119,7 +122,7 @@ def pass_token(frame: Frame, source: Token, move: Move, frames: int) -> int:
     token.cost = cost
     frame.space.set_place(token, arc.next)
     frame.boost.set_node(token, node)
-    frame.merging.inherit(token, source, arc.word)
+    frame.merging.inherit(token, source, arc)
     if index != draft and frame.merging.merge(frame, index) == NO_TOKEN:
         return NO_TOKEN
     frame.memory.is_pending[unsigned(index)] = True

@@ -17,6 +17,7 @@ from graphkit.decode.search.space import (
     BEFORE_FRAMES,
     NO_CONTEXT,
     NO_LAST_TOKEN,
+    SPELLED,
     Arc,
     Place,
 )
@@ -181,6 +182,8 @@ def subgraph_space(
     new_words: "Subgraph | None",
 ) -> SubgraphSpace:
     facts = word_table.graph.facts
+    if facts.unknown and facts.unknown.spelled:
+        called = {**called, facts.unknown.label: _with_spelling(called[facts.unknown.label], facts.separator)}
     subgraphs = [called[label] for label in sorted(called)] + ([new_words] if new_words else [])
     first_states = offsets_of(np.array([len(one.fst.states) for one in subgraphs]))
     first_arcs = offsets_of(np.array([len(one.fst.arcs) for one in subgraphs]))
@@ -207,6 +210,13 @@ def subgraph_space(
         repeats_need_blank=facts.topology == "full",
         is_carried=_starts_word(word_table, subgraphs) & (facts.topology == "full"),
     )
+
+
+def _with_spelling(unknown: "Subgraph", separator: int) -> "Subgraph":
+    """An unknown word's first token outputs its label. Here the others are marked too."""
+    arcs = unknown.fst.arcs.copy()
+    arcs["olabel"][(arcs["olabel"] == 0) & (arcs["ilabel"] != separator)] = SPELLED
+    return unknown._replace(fst=unknown.fst._replace(arcs=arcs))
 
 
 def _starts_word(word_table: WordTable, subgraphs: list["Subgraph"]) -> Array:

@@ -59,7 +59,7 @@ def _tally(segments: Array, acoustic: float, graph: float, words: Array) -> tupl
     for index in range(len(segments)):
         acoustic += segments[index].acoustic
         graph += segments[index].graph
-        if segments[index].word:
+        if segments[index].word > 0:
             words[num_words] = segments[index].word
             num_words += 1
     return num_words, acoustic, graph
@@ -123,7 +123,7 @@ def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: A
         frame = segment.end
         acoustic += segment.acoustic
         graph += segment.graph
-        if segment.word:
+        if segment.word > 0:
             num_words += 1
         if not segment.is_cut:
             has_ended = True

@@ -7,8 +7,9 @@ import itertools
 import numpy as np
 
 from graphkit.decode.search.back_pointers import NO_SEGMENTS, join_records
+from graphkit.decode.search.space import SPELLED
 from graphkit.decode.traceback.segments import runs_of, tally
-from graphkit.decode.traceback.word_times import word_spans
+from graphkit.decode.traceback.word_times import Span, word_spans
 from graphkit.graph.word_table import WordTable
 from graphkit.options.decoding import Level
 from graphkit.result import Hypothesis, Segment, Word
@@ -154,11 +155,11 @@ class Transcript:
         units = runs["unit"].tolist()
 
         def label_places() -> list[int]:
-            dropped = len(self._labels) - np.count_nonzero(self._segments["word"])
+            dropped = len(self._labels) - np.count_nonzero(self._segments["word"] > 0)
             found = np.searchsorted(runs["num_words"], np.arange(1, len(labels) + 1) - dropped)
             return [min(run, len(runs) - 1) for run in found.tolist()]
 
-        spans = word_spans(self.word_table, labels, units, label_places, whole=whole)
+        spans = word_spans(self.word_table, labels, units, label_places, self._spelled_spans(labels, runs), whole=whole)
         first = runs.take([start for start, _ in spans])
         last = runs.take([max(start, end - 1) for start, end in spans])
         written = self._as_written(runs["unit"], runs["start"]).tolist() if self._variants else units
@@ -176,6 +177,20 @@ class Transcript:
             [after - before for before, after in itertools.pairwise(graph_totals)],
         )
         return list(words), last["num_segments"].tolist()
+
+    def _spelled_spans(self, labels: list[int], runs: Array) -> dict[int, Span]:
+        """The runs of each unknown word, by its place in `labels`. The search has marked its tokens."""
+        unknown = self.graph.facts.unknown
+        if not (unknown and unknown.spelled and unknown.label in labels):
+            return {}
+        words = self._segments["word"]
+        marked = np.flatnonzero((words == unknown.label) | (words == SPELLED))
+        run = np.minimum(np.searchsorted(runs["start"], self._boundaries()[marked]), len(runs) - 1)
+        firsts = np.flatnonzero(words[marked] == unknown.label)
+        lasts = np.append(firsts[1:], len(marked)) - 1
+        places = (place for place, label in enumerate(labels) if label == unknown.label)
+        spans = zip(run[firsts].tolist(), (run[lasts] + 1).tolist(), strict=True)
+        return dict(zip(places, spans, strict=False))
 
     def _text_of(self, label: int, tokens: list[int]) -> str:
         """With an open vocabulary, unknown words have the model's capitals, and so known ones keep theirs."""

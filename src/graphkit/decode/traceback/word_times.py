@@ -6,7 +6,7 @@ The units do: they are matched against the words' pronunciations.
 
 import bisect
 import itertools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 
 from graphkit.graph.word_table import WordTable
 from graphkit.lm.ngram import UNKNOWN
@@ -20,12 +20,14 @@ def word_spans(
     words: list[int],
     units: list[int],
     label_places: Callable[[], list[int]],
+    spelled: Mapping[int, Span],
     *,
     whole: bool,
 ) -> list[Span]:
     """Unless `whole`, more units follow the words.
 
     `label_places` gives the units on which the words' labels lie, which serve where nothing better does.
+    `spelled` has the spans that are known already, by the word's place.
     """
     facts, fillers = word_table.graph.facts, frozenset(word_table.graph.fillers)
     if facts.unknown_phrases and whole and [word_table[word] for word in words] == [UNKNOWN]:
@@ -35,10 +37,11 @@ def word_spans(
         if len(groups) == len(words) and whole:
             return groups
     if word_table.graph.pronunciations is not None and (
-        spans := _match(word_table, words, units, fillers, whole)
+        spans := _match(word_table, words, units, fillers, spelled, whole)
     ):
         return spans
-    return [_trimmed(units, fillers, a, b) for a, b in itertools.pairwise([*label_places(), len(units)])]
+    between_labels = itertools.pairwise([*label_places(), len(units)])
+    return [spelled.get(place) or _trimmed(units, fillers, *span) for place, span in enumerate(between_labels)]
 
 
 def _runs(units: list[int], fillers: Collection[int]) -> list[Span]:
@@ -55,7 +58,7 @@ def _trimmed(units: list[int], fillers: Collection[int], start: int, end: int) -
 
 
 def _match(
-    word_table: WordTable, words: list[int], units: list[int], fillers: Collection[int], whole: bool
+    word_table: WordTable, words: list[int], units: list[int], fillers: Collection[int], spelled: Mapping[int, Span], whole: bool
 ) -> list[Span]:
     """Word by word, every place in the letters that the words so far can end at."""
     letters, starts = units, list(range(len(units) + 1))
@@ -73,12 +76,15 @@ def _match(
         ends: dict[int, tuple[int, int]] = {}
         for before in reached[-1]:
             for start in _after_fillers(letters, fillers, before):
-                is_last = number == len(words)
-                for end in (
-                    _ends(word_table, pronunciations, letters, fillers, start, cut_short=is_last)
-                    if pronunciations
-                    else _ends_of_unknown(word_table, letters, fillers, start, starts)
-                ):
+                found: Iterable[int]
+                if span := spelled.get(number - 1):
+                    found = [starts[span[1]]] if start == starts[span[0]] else []
+                elif pronunciations:
+                    is_last = number == len(words)
+                    found = _ends(word_table, pronunciations, letters, fillers, start, cut_short=is_last)
+                else:
+                    found = _ends_of_unknown(word_table, letters, fillers, start, starts)
+                for end in found:
                     ends.setdefault(end, (before, start))
         if not ends:
             return []
