@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 import graphkit
-from graphkit.decode.search import runner
+from graphkit.decode.search import workspace
 from support import ROOT, run
 
 DEMO, SAVED = ROOT / "data" / "demo", ROOT / "tests" / "saved"
@@ -20,7 +20,7 @@ PLAIN_PYTHON = os.environ | {"NUMBA_DISABLE_JIT": "1"}
 
 def results():
     """From every search space, with and without N-best, in so little room that it must be reclaimed."""
-    runner._FIRST_TOKENS, runner._FIRST_BACK_POINTERS = 8, 64
+    workspace._FIRST_TOKENS, workspace._FIRST_BACK_POINTERS = 8, 64
     found = {}
     boosts = {"1-subwords": None, "1-tlg": ["a bob"], "1-simulated": None, "2-as-written": None}
     graphs = {name: graphkit.load(SAVED / name) for name in boosts}
@@ -42,7 +42,7 @@ def test_every_kind_of_search_gives_the_same_hypotheses(monkeypatch):
     )
     assert done.returncode == 0, done.stderr
     for name in ("_FIRST_TOKENS", "_FIRST_BACK_POINTERS"):
-        monkeypatch.setattr(runner, name, getattr(runner, name))  # so that they are put back
+        monkeypatch.setattr(workspace, name, getattr(workspace, name))  # so that they are put back
     assert json.loads(done.stdout) == results()
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import graphkit
 from graphkit import Decoder, GraphError
-from graphkit.decode.search import runner
+from graphkit.decode.search import workspace
 from graphkit.fst.flat import from_arcs, make_arcs
 from reference import best_paths, graph_of, plain_viterbi, random_graph, random_scores, unigram_arpa
 from support import ROOT, SHARED
@@ -30,8 +30,8 @@ def fst_of(finals, *arcs):
 @pytest.fixture
 def cramped(monkeypatch):
     """So little room that every frame has to reclaim or grow something."""
-    monkeypatch.setattr(runner, "_FIRST_TOKENS", 4)
-    monkeypatch.setattr(runner, "_FIRST_BACK_POINTERS", 8)
+    monkeypatch.setattr(workspace, "_FIRST_TOKENS", 4)
+    monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 8)
 
 
 def test_unpruned_search_equals_the_plain_decoder_under_any_scales():

@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import pickle
 import random
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 from graphkit import Decoder, build_tlg
-from graphkit.decode.search import runner
+from graphkit.decode.search import frame_loop, workspace
 from graphkit.decode.traceback import transcript
 from reference import LETTERS, LN10, arpa_text, random_ngrams, spoken, unigram_arpa, written
 
@@ -45,19 +46,40 @@ def test_a_result_keeps_its_words_while_the_decoder_goes_on_and_through_pickling
     assert [w["word"] for w in dataclasses.asdict(second)["words"]] == ["spear", "ape"]
 
 
-def test_the_memory_of_a_used_decoder_works_after_pickling(graph):
-    decoder = Decoder(graph)
-    decoder.decode(written("a pear"))
-    workspaces = pickle.loads(pickle.dumps(decoder._plan.spare_workspaces))
-    decoder._plan.spare_workspaces.update(workspaces)
-    assert decoder.decode(written("spear ape")).text == "spear ape"
+def repickled(value, protocol=pickle.DEFAULT_PROTOCOL):
+    return pickle.loads(pickle.dumps(value, protocol))
+
+
+@pytest.mark.parametrize("protocol", [4, 5])
+@pytest.mark.parametrize("options", [{}, {"method": "dynamic"}, {"open_vocabulary": True}])
+def test_an_unpickled_decoder_works_and_compiles_nothing(options, protocol):
+    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(WORDS), **options))
+    best, compiled = decoder.decode(written("spear ape")), len(frame_loop.read_frames.signatures)
+    assert repickled(decoder, protocol).decode(written("spear ape")) == best
+    assert len(frame_loop.read_frames.signatures) == compiled
+
+
+@pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, repickled])
+@pytest.mark.parametrize("nbest", [1, 3])
+def test_a_copy_of_a_stream_goes_on_apart_from_it(graph, duplicate, nbest, monkeypatch):
+    monkeypatch.setattr(workspace, "_FIRST_TOKENS", 4)
+    monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 16)
+    decoder, start = Decoder(graph), written("a spear pe", sure=0.9)
+    stream = decoder.stream(nbest)
+    stream.feed(start)
+    stream.partial()
+    others = duplicate(stream), duplicate(stream)
+    for one, rest in zip([others[0], stream, others[1]], ["ars a", "ar ape", "ar"], strict=True):
+        one.feed(written(rest))
+        assert one.partial().text == "a spear pe" + rest
+        assert one.finish_nbest() == decoder.nbest(np.concatenate([start, written(rest)]), nbest)
 
 
 def test_only_what_was_asked_for_is_stored(graph):
     def back_pointers(level):
         stream = Decoder(graph, level=level, beam=2).stream()
         stream.feed(written("a pear spear"))
-        return stream._workspace.state["num_back_pointers"][0] - 1
+        return stream._runner._workspace.state["num_back_pointers"][0] - 1
 
     assert back_pointers("text") == 2  # the words but the last
     assert back_pointers("words") == 24  # every token and blank
@@ -76,7 +98,7 @@ def test_a_sure_blank_after_another_is_not_searched(graph):
     stream, counts = Decoder(graph, lm_weight=0).stream(), []
     for frame in scores:
         stream.feed(frame[None])
-        counts.append(stream._workspace.state["num_old"][0])
+        counts.append(stream._runner._workspace.state["num_old"][0])
     assert counts[0] > counts[1] == 1
 
 
@@ -123,7 +145,7 @@ def test_dropping_settled_back_pointers_changes_no_word_or_time(separator, level
     graph = build_tlg(tokens=LETTERS, arpa=arpa_text(random_ngrams(rng, WORDS, 3)), separator=separator)
     scores = written((" " if separator == "|" else "").join(rng.choices(WORDS, k=300)), sure=0.9)
     whole = Decoder(graph, level=level).decode(scores)
-    monkeypatch.setattr(runner, "_FIRST_BACK_POINTERS", 256)
+    monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 256)
     monkeypatch.setattr(transcript, "_MOST_SEGMENTS_KEPT", 50)
     stream = Decoder(graph, level=level).stream()
     for chunk in np.array_split(scores, 100):

@@ -15,8 +15,8 @@ from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.scorer import score_whole
 from graphkit.decode.search.boost import NoBoost, phrase_boost
-from graphkit.decode.search.runner import Recipe
 from graphkit.decode.search.state import NO_BLANK, Boosting, Labels, settings_of
+from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.decode.spaces.choice import search_space, start_place
 from graphkit.decode.spelled_phrases import add_lacking_tokens, spelled_words, token_boost, typed_forms
 from graphkit.decode.stream import Plan, Stream
@@ -41,6 +41,22 @@ if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-g
 
 _UNNAMED = "the utterance"
 _JOBS = Range(1, 1024, "{flag} is {value!r}. Give a whole number of threads, from 1 to {most}.", whole=True)
+
+
+class _Lock:
+    """One that can be pickled. The copy is a new lock."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Lock, ()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
 
 
 class Decoder:
@@ -74,7 +90,7 @@ class Decoder:
                 "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
             )
         self._is_framewise = is_framewise
-        self._model_lock = threading.Lock() if is_framewise else contextlib.nullcontext()
+        self._model_lock = _Lock() if is_framewise else contextlib.nullcontext()
         self._boost_strength = options.boost_strength
 
         word_table = WordTable(graph)
@@ -95,7 +111,7 @@ class Decoder:
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
             typed_forms=TypedForms(),
-            spare_workspaces={},
+            spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
         self._last_boosted: tuple[object, Plan] = (None, self._plan)

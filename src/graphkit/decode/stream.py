@@ -1,5 +1,6 @@
 """Decoding frames as they come. Every other way of decoding is a stream that is fed once."""
 
+import copy
 import threading
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ from graphkit.decode.folding import FoldTable, ScoreFolder
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
 from graphkit.decode.scores import check_width, prepared_blocks
-from graphkit.decode.search.runner import Path, Recipe, Runner, Workspace
+from graphkit.decode.search.runner import Path, Runner
+from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
 from graphkit.decode.traceback.joining import mirrored
 from graphkit.decode.traceback.token_words import TokenTranscript
@@ -41,14 +43,15 @@ class Plan(NamedTuple):
     right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
     folds: FoldTable | None
     typed_forms: TypedForms  # of the boosted phrases, under a language model of tokens
-    spare_workspaces: dict[object, list[Workspace]]  # by the kind of search
+    spare_workspaces: SpareWorkspaces
     fit_judge: FitJudge
 
 
 class Stream:
     """One source of frames, from `Decoder.stream`. It serves one thread at a time.
 
-    After `finish` it takes the next utterance, whose times go on from this one's. Its constructor is private.
+    After `finish` it takes the next utterance, whose times go on from this one's. A copy or a pickle goes on
+    from where the stream stood, apart from it. Its constructor is private.
     """
 
     def __init__(self, plan: Plan, nbest: int, name: str, interrupted: threading.Event | None = None) -> None:
@@ -56,10 +59,20 @@ class Stream:
         self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
         paths = nbest * plan.paths_for_each_text if nbest > 1 else 1
         self._num_alternatives = max(paths, CONFIDENCE_NBEST if plan.confidence else 1) - 1
-        kind = type(plan.recipe.space), type(plan.recipe.boost), self._num_alternatives > 0
-        self._spare_workspaces = plan.spare_workspaces.setdefault(kind, [])
         self._offset = 0  # the frame at which the utterance starts
         self._runner: Runner | None = None
+
+    def __deepcopy__(self, copies: dict[int, Any]) -> "Stream":
+        """It shares the graph and all else that never changes. A frame model does, so it is copied."""
+        for part in (self._graph, *self._plan):
+            if not isinstance(part, FrameModel):
+                copies.setdefault(id(part), part)
+        other = object.__new__(type(self))
+        other.__dict__.update(copy.deepcopy(self.__dict__, copies))
+        return other
+
+    def __copy__(self) -> "Stream":
+        return copy.deepcopy(self)
 
     def _begun(self) -> Runner:
         """The search of the current utterance, which starts now if it has not yet."""
@@ -68,10 +81,6 @@ class Stream:
             self._scorer = None
             if plan.model is not None and isinstance(plan.model, FrameModel):
                 self._scorer = FrameScorer(plan.model, self._graph.columns, self._name)
-            try:
-                self._workspace = self._spare_workspaces.pop()
-            except IndexError:
-                self._workspace = Workspace(plan.recipe, is_nbest=self._num_alternatives > 0)
             self._transcript = self._new_transcript()
             self._folder = ScoreFolder(plan.folds) if plan.folds else None
             self._is_judged = plan.fit_judge.is_watching and self._scorer is None
@@ -79,7 +88,7 @@ class Stream:
             self._greedy_cost = 0.0
             self._frames = 0
             self._best_scores: list[Array] = []  # of each frame, for the confidence of an HCLG's words
-            self._runner = Runner(plan.recipe, self._workspace, self._num_alternatives, self._interrupted)
+            self._runner = Runner(plan.recipe, plan.spare_workspaces, self._num_alternatives, self._interrupted)
         return self._runner
 
     def _new_transcript(self) -> Transcript:
@@ -178,7 +187,7 @@ class Stream:
                 f"{self._name}: no path within the beam {cause}, so these are the best words so far. "
                 "The input may stop in mid-word; if not, try a wider --beam, or graphkit check."
             )
-        self._spare_workspaces.append(self._workspace)
+        runner.release()
         self._offset += self._frames
         hypotheses = self._hypotheses(paths, reached_final)
         if self._is_judged and self._winners:

@@ -13,7 +13,10 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import NativeValue, models, register_model, unbox
 
+from graphkit.runtime.arrays import read_only
+
 Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
+Value = TypeVar("Value")
 
 
 def packed(value: Tuple) -> Tuple:
@@ -22,6 +25,16 @@ def packed(value: Tuple) -> Tuple:
     Its arrays and records are shared, not copied, so what either side writes in them, the other reads.
     """
     return value if numba.config.DISABLE_JIT else cast(Tuple, _Packed(value))
+
+
+def with_read_only_arrays(value: Value) -> Value:
+    """Named tuples within named tuples, with views in place of their arrays.
+
+    Whether an array can be written is part of its type to numba, and a copy or a pickle does not keep it.
+    """
+    if isinstance(value, tuple):
+        return cast(Value, type(value)(*map(with_read_only_arrays, value)))
+    return cast(Value, read_only(value)) if isinstance(value, np.ndarray) else value
 
 
 class _Packed:

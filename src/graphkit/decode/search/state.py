@@ -103,7 +103,7 @@ class Labels(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """The arrays that the search writes. `runner` makes them, and makes them larger."""
+    """The arrays that the search writes. `workspace` makes them, and makes them larger."""
 
     tokens: Array  # [2, capacity]: the last frame's in one row, and the new frame's in the other
     slots: Array  # a hash table of the new tokens: `stamp` + a token's index; a lower number is free

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphkit.decode.search.space import DAMAGED, SPELLED, Arc
 from graphkit.errors import GraphError
-from graphkit.runtime.arrays import Array, offsets_of, read_only
+from graphkit.runtime.arrays import Array, offsets_of
 from graphkit.runtime.jit import inner, unsigned, wide
 
 
@@ -26,14 +26,14 @@ class Texts(NamedTuple):
 
 def texts_of(rows: Sequence[bytes], num_tokens: int = 0, unknown: int = 0) -> Texts:
     lengths = np.fromiter(map(len, rows), np.int64, len(rows))
-    return Texts(np.frombuffer(b"".join(rows), np.uint8), read_only(offsets_of(lengths)), num_tokens, unknown)
+    return Texts(np.frombuffer(b"".join(rows), np.uint8), offsets_of(lengths), num_tokens, unknown)
 
 
 def with_more_words(texts: Texts, rows: Sequence[bytes]) -> Texts:
     more = texts_of(rows)
     letters = np.append(texts.letters, more.letters)
     offsets = np.append(texts.offsets, len(texts.letters) + more.offsets[1:])
-    return texts._replace(letters=read_only(letters), offsets=read_only(offsets))
+    return texts._replace(letters=letters, offsets=offsets)
 
 
 NO_TEXTS = texts_of([])

@@ -22,7 +22,7 @@ _UNSURE_WORDS = 8  # at the end of the settled segments, whose units may not all
 class Transcript:
     """Collects the settled segments of an utterance, and finishes them with any path's last ones.
 
-    In a long stream the oldest segments are turned into words, and dropped. Copies made by `with_ending`
+    In a long stream the oldest segments are turned into words, and dropped. Copies
     share their lists and arrays, so none of those is ever changed in place.
     """
 
@@ -64,9 +64,16 @@ class Transcript:
         unknown = self.graph.facts.unknown
         return self._labels.count(unknown.label) / max(len(self._labels), 1) if unknown else 0.0
 
+    def copy(self) -> "Transcript":
+        other = object.__new__(type(self))  # As copy.copy, at a fraction of its cost.
+        other.__dict__.update(self.__dict__)
+        return other
+
+    def __deepcopy__(self, _: object) -> "Transcript":
+        return self.copy()
+
     def with_ending(self, segments: Array) -> "Transcript":
-        ended = object.__new__(type(self))  # As copy.copy, at a fraction of its cost.
-        ended.__dict__.update(self.__dict__)
+        ended = self.copy()
         ended._add([segments])
         return ended
 
