@@ -158,6 +158,31 @@ def test_dropping_settled_back_pointers_changes_no_word_or_time(separator, level
     assert [w.graph_cost for w in best.words] == pytest.approx([w.graph_cost for w in whole.words])
 
 
+@pytest.mark.parametrize("nbest", [1, 2])
+@pytest.mark.parametrize("kind", ["words", "open", "open, no separator", "as written", "tokens", "open tokens"])
+def test_partial_gives_the_words_so_far_from_only_the_last_few(kind, nbest, monkeypatch):
+    monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 1024)
+    rng, space = random.Random(0), "" if "no separator" in kind else " "
+    graph = build_tlg(
+        tokens=LETTERS,
+        arpa=unigram_arpa(LETTERS[1:-1] if "tokens" in kind else ["ape", "spear"]),
+        open_vocabulary="open" in kind,
+        as_written=kind == "as written",
+        separator="|" if space else "none",
+    )
+    pairs = [["ape", rng.choice(["spear", "quiz" if "open" in kind else "ape"])] for _ in range(60)]
+    stream, said = Decoder(graph).stream(nbest), []
+    for number, pair in enumerate(pairs):
+        stream.feed(100 * written(space.join(pair) + space))
+        said += pair
+        if number >= 20:  # The first call comes late.
+            partial = stream.partial()
+            assert partial.words == said
+            assert len(said) - 3 <= partial.stable <= len(said)
+            assert len(stream._preview._latest._segments) + len(stream._runner.best_so_far().segments) < 250
+    assert stream.finish().text.split() == said
+
+
 def test_ten_hours_take_no_more_memory_than_ten_minutes_and_keep_their_precision(graph):
     """At 50 frames a second, with 30 words a minute."""
     minute = np.tile(spoken(LETTERS, "s_p_e_a_r_|".ljust(100, "_")), (30, 1))

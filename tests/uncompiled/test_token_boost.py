@@ -82,3 +82,12 @@ def test_a_whole_phrase_is_printed_as_it_was_typed(decoder):
     assert best.text == "the YouTube The Hague Siobhan shivons"
     assert [word.word for word in best.words] == best.text.split()
     assert (best.words[1].start, best.words[1].end) == (8, 23)
+
+
+def test_a_stream_calls_no_word_stable_that_a_phrase_may_still_retype(decoder):
+    stream, text = decoder.stream(boost=["The Hague"]), "the cat the hague the end"
+    for frame in written(text, sure=1 - 1e-9):
+        stream.feed(frame[None])
+        partial = stream.partial()
+        assert partial.words[: partial.stable] == "the cat The Hague the end".split()[: partial.stable]
+    assert (partial.text, partial.stable) == ("the cat The Hague the end", 4)

@@ -15,6 +15,7 @@ from graphkit.decode.search.runner import Path, Runner
 from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
 from graphkit.decode.traceback.joining import mirrored
+from graphkit.decode.traceback.preview import Preview
 from graphkit.decode.traceback.token_words import TokenTranscript
 from graphkit.decode.traceback.transcript import Transcript
 from graphkit.decode.traceback.typed import TypedForms
@@ -82,6 +83,7 @@ class Stream:
             if plan.model is not None and isinstance(plan.model, FrameModel):
                 self._scorer = FrameScorer(plan.model, self._graph.columns, self._name)
             self._transcript = self._new_transcript()
+            self._preview: Preview | None = None  # It is made when it is first asked for.
             self._folder = ScoreFolder(plan.folds) if plan.folds else None
             self._is_judged = plan.fit_judge.is_watching and self._scorer is None
             self._winners: list[Array] = []  # the label that wins each frame, if it is judged
@@ -109,7 +111,7 @@ class Stream:
         runner, plan = self._begun(), self._plan
         if self._scorer:
             self._count_frames(self._scorer.feed(chunk, runner))
-            self._transcript.settle(runner.take_settled())
+            self._settle(runner)
             return
         if plan.model is not None:
             chunk = score_whole(plan.model, self._graph, chunk, self._name, self._offset + self._frames)
@@ -123,13 +125,20 @@ class Stream:
                 self._note_winners(scores)
             self._search(runner, scores)
             self._count_frames(scores)
-            self._transcript.settle(runner.take_settled())
+            self._settle(runner)
+
+    def _settle(self, runner: Runner) -> None:
+        self._transcript.settle(runner.take_settled())
+        if self._preview:
+            self._preview.settle(runner.take_stable(look=False))
 
     def _search(self, runner: Runner, scores: Array) -> None:
         start = 0
         if self._folder:
             variants, gaps = self._folder.fold(scores)
             self._transcript.add_variants(variants)
+            if self._preview:
+                self._preview.add_variants(variants)
             for frame, row in gaps.items():
                 runner.advance(scores[start:frame])
                 runner.read_gap(row)
@@ -152,9 +161,14 @@ class Stream:
     def partial(self) -> Partial:
         """The best words so far, and how many of them can no longer change."""
         runner = self._begun()
-        self._transcript.settle(runner.take_settled(look=True))
-        words = self._transcript.with_ending(runner.best_so_far().segments).texts()
-        return Partial(words, len(self._transcript.texts(settled_only=True)))
+        return self._fresh_preview(runner).partial(runner.best_so_far().segments)
+
+    def _fresh_preview(self, runner: Runner) -> Preview:
+        if self._preview is None:
+            self._transcript.settle(runner.take_settled())
+            self._preview = Preview(self._transcript)
+        self._preview.settle(runner.take_stable(look=True))
+        return self._preview
 
     def ended(self, frames: int = 25) -> bool:
         """Whether the best path has something spoken, and after it blank or silence.
@@ -165,7 +179,7 @@ class Stream:
         if self._plan.level == "text":
             raise InputError('Stream.ended needs times. Make the decoder with level="words".')
         runner = self._begun()
-        silent = self._transcript.with_ending(runner.best_so_far().segments).trailing_fillers()
+        silent = self._fresh_preview(runner).trailing_fillers(runner.best_so_far().segments)
         return frames <= silent < runner.frames
 
     def finish(self) -> Hypothesis:

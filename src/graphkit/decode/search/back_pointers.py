@@ -89,6 +89,14 @@ def segments_of(
     return segments
 
 
+def shared_segments(back_pointers: Array, after: int, pointers: Array) -> tuple[Array, int]:
+    """The segments after a back-pointer that all of `pointers` lead back through, and the number of the last."""
+    last = _common_ancestor(back_pointers, pointers.copy())
+    segments = np.empty(_copy_chain(back_pointers, after, last, NO_SEGMENTS, 0), BACK_POINTER)
+    _copy_chain(back_pointers, after, last, segments, len(segments))
+    return segments, last
+
+
 def join_records(parts: Sequence[Array]) -> Array:
     """Arrays of one record type, end to end. numpy would copy them field by field."""
     if len(filled := [part for part in parts if len(part)]) == 1:
@@ -134,6 +142,18 @@ def _copy_chain(back_pointers: Array, after: int, last: int, segments: Array, en
             segments[end - length] = back_pointers[last]
         last = back_pointers[last].previous
     return length
+
+
+@brief_kernel
+def _common_ancestor(back_pointers: Array, pointers: Array) -> int:
+    shared: int = pointers[0]
+    for number in pointers:
+        while number != shared:
+            if number > shared:
+                number = back_pointers[number].previous
+            else:
+                shared = back_pointers[shared].previous
+    return shared
 
 
 @kernel

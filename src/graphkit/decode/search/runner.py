@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphkit.decode.search import frame_loop
-from graphkit.decode.search.back_pointers import reclaim, segments_of
+from graphkit.decode.search.back_pointers import reclaim, segments_of, shared_segments
 from graphkit.decode.search.nbest import compact_lists, spans_of
 from graphkit.decode.search.space import DAMAGED
 from graphkit.decode.search.state import TOKEN_FIELDS, NoPath, OutOfBackPointers, OutOfTokens
@@ -37,6 +37,8 @@ class Runner:
         self._recipe, self._spares, self._num_alternatives = recipe, spares, num_alternatives
         self._interrupted = interrupted
         self._settled: list[Array] = []
+        self._stable: list[Array] | None = None  # It is kept from the first `take_stable` on.
+        self._last_stable = 0  # the back-pointer that those end in
         self._reclaimed_at = -1  # the frame in which the back-pointers last ran out
         self.is_stuck = False  # No token could read some frame, so later frames are ignored.
         self._take_workspace()
@@ -85,15 +87,31 @@ class Runner:
         frame_loop.mark_wanted_columns(self._workspace.search(), is_wanted)
         return np.flatnonzero(is_wanted)
 
-    def take_settled(self, *, look: bool = False) -> list[Array]:
-        """The segments found since the last call that every path shares. `look` seeks them anew."""
-        if look:
-            self._reclaim()
+    def take_settled(self) -> list[Array]:
+        """The segments that every path shares, as far as reclaiming has found them since the last call."""
         settled, self._settled = self._settled, []
         return settled
 
+    def take_stable(self, *, look: bool) -> list[Array]:
+        """Likewise, those that every token's best path shares. The first call goes on from the settled ones.
+
+        `look` seeks them anew, in a time that depends only on how far back the tokens differ.
+        """
+        stable = self._stable or []
+        if look:
+            stable += self._newly_stable()
+        self._stable = []
+        return stable
+
+    def _newly_stable(self) -> list[Array]:
+        pointers, back_pointers = self._workspace.old_tokens()["back_pointer"], self._workspace.memory.back_pointers
+        segments, self._last_stable = shared_segments(back_pointers, self._last_stable, pointers)
+        return [segments] if len(segments) else []
+
     def best_so_far(self) -> Path:
-        return self._path_of(self._state["best"].item())
+        """Less the stable segments that have been found."""
+        best = self._state["best"].item()
+        return self._path_of(best, [(self._last_stable, int(self._workspace.old_tokens()[best].back_pointer))])
 
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, best first, and whether they end in a final state."""
@@ -141,7 +159,12 @@ class Runner:
     def _reclaim(self) -> None:
         tokens, nbest = self._workspace.old_tokens(), self._workspace.nbest
         pointers = [tokens["back_pointer"], *(compact_lists(nbest, tokens) if nbest else ())]
+        if self._stable is not None:
+            self._stable += self._newly_stable()
+            pointers.append(np.array([self._last_stable]))
         in_use = self._workspace.memory.back_pointers[: self._state["num_back_pointers"][0]]
         settled, self._state["num_back_pointers"] = reclaim(in_use, pointers)
+        if self._stable is not None:
+            self._last_stable = int(pointers[-1][0])
         if len(settled):
             self._settled.append(settled)

@@ -46,6 +46,12 @@ def segment_rules(graph: Graph, level: Level) -> tuple[Array, Array]:
     return rule, leaves_phone
 
 
+def spoken_until(graph: Graph, segments: Array, default: int) -> int:
+    """The frame at which the last segment ends that is neither blank nor silence."""
+    is_spoken = ~np.isin(graph.labels["unit"][segments["label"]], [0, *graph.fillers])
+    return int(segments["end"][is_spoken].max(initial=default))
+
+
 def tally(segments: Array, acoustic: float, graph: float) -> tuple[list[int], float, float]:
     """The labels of the segments' words, and these two running costs after them."""
     words = np.empty(len(segments), np.int32)

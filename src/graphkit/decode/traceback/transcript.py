@@ -8,7 +8,7 @@ import numpy as np
 
 from graphkit.decode.search.back_pointers import NO_SEGMENTS, join_records
 from graphkit.decode.search.space import SPELLED
-from graphkit.decode.traceback.segments import runs_of, tally
+from graphkit.decode.traceback.segments import runs_of, spoken_until, tally
 from graphkit.decode.traceback.word_times import Span, word_spans
 from graphkit.graph.word_table import WordTable
 from graphkit.options.decoding import Level
@@ -73,6 +73,8 @@ class Transcript:
         return self.copy()
 
     def with_ending(self, segments: Array) -> "Transcript":
+        if len(self._variants) > 1:  # Joined once, and not in each copy.
+            self._variants = (join_records(self._variants),)
         ended = self.copy()
         ended._add([segments])
         return ended
@@ -83,23 +85,38 @@ class Transcript:
             self._labels = self._labels + labels
         self._segments = join_records([self._segments, *parts])
 
-    def texts(self, *, settled_only: bool = False) -> list[str]:
-        """The words so far. Those that are made of tokens may still grow, unless another follows."""
+    def texts(self) -> list[str]:
+        """The words so far."""
         if not self.graph.facts.joins_tokens:
             has_new_words = len(self.word_table) > len(self.graph.words)
             words = self.word_table if has_new_words else self.graph.words  # A list is read sooner.
             return [word.word for word in self._dropped_words] + list(map(words.__getitem__, self._labels))
-        texts = self._joined_texts(whole=not settled_only)
-        return texts[:-1] if settled_only else texts
+        return self._joined_texts(whole=True)
+
+    def take_texts(self) -> list[str]:
+        """Forget words that are finished, and give their text. What is left can give only text too."""
+        if not self.graph.facts.joins_tokens:
+            texts = self.texts()
+            self._forget_all()
+            return texts
+        self._drop_words()
+        words, self._dropped_words = self._dropped_words, []
+        return [part.word for word in words for part in _split_at_spaces(word)]
+
+    def _forget_all(self) -> None:
+        self._dropped_words, self._labels = [], []
+        self._drop_segments(len(self._segments))
+
+    def count_stable(self) -> int:
+        """How many of the words that `take_texts` has left can no longer change. The last may still grow."""
+        return len(self._joined_texts(whole=False)[:-1]) if self.graph.facts.joins_tokens else 0
 
     def _joined_texts(self, *, whole: bool) -> list[str]:
         return [word.word for word in self._all_words(whole=whole)]
 
-    def trailing_fillers(self) -> int:
-        """How many frames at the end are blank or silence."""
-        ends = self._segments["end"]
-        is_spoken = ~np.isin(self.graph.labels["unit"][self._segments["label"]], [0, *self.graph.fillers])
-        return int(ends[-1] - ends[is_spoken].max(initial=self._start))
+    def spoken_until(self) -> int:
+        """The frame after which all is blank or silence."""
+        return spoken_until(self.graph, self._segments, self._start)
 
     def hypothesis(self, cost: float, reached_final: bool) -> Hypothesis:
         hypothesis = Hypothesis(
@@ -216,15 +233,15 @@ class Transcript:
 
     def _drop_words(self) -> None:
         if self.level == "text":
-            count = len(self._segments)
+            self._drop_segments(len(self._segments))
         elif len(self._labels) > 2 * _UNSURE_WORDS:
             words, segment_counts = self._timed(self._labels[:-_UNSURE_WORDS], whole=False)
-            self._dropped_words = self._dropped_words + words[:-_UNSURE_WORDS]
-            self._labels = self._labels[-2 * _UNSURE_WORDS :]
-            count = segment_counts[-_UNSURE_WORDS - 1]
-        else:
-            return
-        self._drop_segments(count)
+            for count in range(len(words) - _UNSURE_WORDS, 0, -1):
+                if words[count - 1].end <= words[count].start:  # They share no token.
+                    self._dropped_words = self._dropped_words + words[:count]
+                    self._labels = self._labels[count:]
+                    self._drop_segments(segment_counts[count - 1])
+                    return
 
     def _drop_segments(self, count: int) -> None:
         start = int(self._boundaries()[count])

@@ -26,6 +26,14 @@ class TypedForms:
             if all(spelled) and list(spelled) != list(typed):
                 self._typed.setdefault(" ".join(spelled), " ".join(glued))
         self._longest = max(map(len, self._typed), default=0)
+        self._inner_words = tuple({word for phrase in self._typed for word in phrase.split(" ")[:-1]})
+
+    def count_finished(self, texts: list[str]) -> int:
+        """How many of these first words of a text are typed in the same way whatever follows."""
+        count = len(texts)
+        while count and texts[count - 1].endswith(self._inner_words):
+            count -= 1
+        return count
 
     def texts(self, texts: list[str]) -> list[str]:
         if not (self._typed and texts):
