@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pynini
@@ -14,6 +15,7 @@ import graphkit
 from folder_support import SAVED
 from graphkit import Decoder, GraphError, build_tlg
 from graphkit.graph import files as folder_files, folder
+from graphkit.runtime import atomic
 from reference import LETTERS, LN10, unigram_arpa, written
 from support import ROOT, run
 
@@ -194,6 +196,34 @@ def test_saving_replaces_a_graph_keeps_the_users_files_and_spares_an_open_decode
     assert reading(graphkit.load(saved), "plum").text == "plum"
     assert (saved / "decode/hyp.txt").read_text() == "mine"
     assert os.listdir(saved.parent) == ["tlg"]
+
+
+@pytest.mark.parametrize("files_read", range(9))
+def test_a_graph_that_is_replaced_after_any_of_its_files_is_read_loads_whole(saved, files_read, monkeypatch):
+    read, paths, new = folder_files._map_or_read, [], graph_of("plum", "fig", method="dynamic")
+
+    def read_during_a_build(path):
+        paths.append(path)
+        if len(paths) == files_read + 1:
+            new.save(saved)
+        return read(path)
+
+    monkeypatch.setattr(folder_files, "_map_or_read", read_during_a_build)
+    assert reading(graphkit.load(saved), "fig plum").text == "fig plum"
+
+
+@pytest.mark.parametrize("can_swap", [True, False])
+def test_loading_beside_builds_gives_the_old_graph_or_the_new(saved, can_swap, monkeypatch):
+    if not can_swap:
+        monkeypatch.setattr(atomic, "_exchange", lambda first, second: False)
+    graphs = [graph_of("plum"), graph_of("a", "pear")] * 20
+    builder = threading.Thread(target=lambda: [graph.save(saved) for graph in graphs])
+    builder.start()
+    try:
+        while builder.is_alive():
+            assert graphkit.load(saved).words[1:] in (["plum"], ["a", "pear"])
+    finally:
+        builder.join()
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "graph.json"])

@@ -21,7 +21,7 @@ from graphkit.fst.flat import FlatFst
 from graphkit.hmm.labels import LABEL
 from graphkit.lm.table import LM_ARC, LM_STATE, SUBTREE
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.atomic import atomic_folder, check_folder_place
+from graphkit.runtime.atomic import atomic_folder, check_folder_place, read_one_version
 
 FORMAT, VERSION = "graphkit graph", 3
 MANIFEST = "graph.json"
@@ -39,6 +39,7 @@ REBUILD = "Copy the whole folder again, or rebuild the graph."
 
 
 Folder = str | os.PathLike[str]
+Data = bytes | mmap.mmap
 Content = FlatFst | Array | Sequence[str]  # of a .fst, a .npy and a .txt file
 
 
@@ -108,8 +109,16 @@ def read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def read_files(path: Path, manifest: dict[str, Any], *, verify: bool) -> dict[str, Any]:
-    """The content of each file, by its name. FSTs and the n-gram table are mapped into memory."""
+def read_folder(path: Path) -> tuple[dict[str, Any], dict[str, Data]]:
+    """The manifest, and each file by its name. If a build replaces the folder, all are old or all are new.
+
+    FSTs and the n-gram table are mapped into memory.
+    """
+    return read_one_version(path, lambda: _read_folder(path))
+
+
+def _read_folder(path: Path) -> tuple[dict[str, Any], dict[str, Data]]:
+    manifest = read_manifest(path)
     if isinstance(version := manifest.get("version"), int) and version > VERSION:
         raise GraphError(
             f"{path}: the graph has format version {version}, newer than the {VERSION} that this "
@@ -117,14 +126,18 @@ def read_files(path: Path, manifest: dict[str, Any], *, verify: bool) -> dict[st
         )
     if manifest.get("checksum") != _manifest_checksum(manifest):
         raise GraphError(f"{path / MANIFEST}: damaged; only its defaults may be edited. {REBUILD}")
+    return manifest, {name: _map_or_read(path / Path(name).name) for name in manifest["files"]}
+
+
+def contents_of(path: Path, manifest: dict[str, Any], files: dict[str, Data], *, verify: bool) -> dict[str, Any]:
+    """What each file of `read_folder` holds, once it is checked."""
     return {
-        name: _read_file(path / Path(name).name, sums, verify=verify)
+        name: _content_of(path / Path(name).name, files[name], sums, verify=verify)
         for name, sums in manifest["files"].items()
     }
 
 
-def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
-    data = _map_or_read(path)
+def _content_of(path: Path, data: Data, sums: dict[str, int], *, verify: bool) -> Any:
     is_sampled = _is_mapped(path) and len(data) > _WHOLE_CHECK_BYTES and not verify
     mismatch = InputError(f"{path}: it is damaged, or comes from another build.")
     if path.suffix == ".fst":
@@ -147,7 +160,7 @@ def _read_file(path: Path, sums: dict[str, int], *, verify: bool) -> Any:
     return array if _is_mapped(path) else array.copy()
 
 
-def _map_or_read(path: Path) -> bytes | mmap.mmap:
+def _map_or_read(path: Path) -> Data:
     try:
         with open(path, "rb") as file:
             if not (_is_mapped(path) and os.fstat(file.fileno()).st_size):

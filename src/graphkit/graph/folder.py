@@ -14,8 +14,9 @@ from graphkit.graph.files import (
     REBUILD,
     Content,
     Folder,
+    contents_of,
     manifest_text,
-    read_files,
+    read_folder,
     read_manifest,
     write_files,
 )
@@ -92,9 +93,9 @@ def save_defaults(folder: Folder, defaults: Defaults) -> None:
 def load(folder: Folder, *, verify: bool = False) -> Graph:
     """A large FST or n-gram table is checked whole only with `verify`. Every other file always is."""
     path = Path(folder)
-    manifest = read_manifest(path)
     try:
-        graph = _checked_graph(path, manifest, read_files(path, manifest, verify=verify))
+        manifest, files = read_folder(path)
+        graph = _checked_graph(path, manifest, contents_of(path, manifest, files, verify=verify))
     except Misfit as error:
         raise GraphError(f"{folder}: damaged, as {error} does not fit the other files. {REBUILD}") from None
     except InputError as error:

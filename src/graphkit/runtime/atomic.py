@@ -1,4 +1,4 @@
-"""Writing a file or a folder so that it appears whole or not at all."""
+"""Writing a file or a folder so that it appears whole or not at all, and reading such a folder."""
 
 import contextlib
 import ctypes
@@ -10,13 +10,16 @@ import shutil
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeVar
 
 from graphkit.errors import GraphkitError, InputError
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_MOST_READINGS, _SECONDS_BETWEEN_READINGS = 200, 0.01
+Content = TypeVar("Content")
 
 
 def is_stream(path: str | os.PathLike[str]) -> bool:
@@ -81,6 +84,53 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
                 raise
 
 
+def read_one_version(path: Path, read: Callable[[], Content]) -> Content:
+    """What `read` gives or raises, once it has run with no `atomic_folder` taking the path's place meanwhile."""
+    for _ in range(_MOST_READINGS):
+        with _held_open(path) as before:
+            try:
+                content = read()
+            except GraphkitError:
+                if not _is_moved_aside(path) and _identity(path) == before:
+                    raise
+            else:
+                if _identity(path) == before:
+                    return content
+        time.sleep(_SECONDS_BETWEEN_READINGS)
+    return read()
+
+
+@contextlib.contextmanager
+def _held_open(folder: Path) -> Iterator[tuple[int, int] | None]:
+    """Gives its identity, which no later folder can be given while it is open."""
+    with contextlib.ExitStack() as stack:
+        opened: Path | int = folder
+        with contextlib.suppress(OSError, ValueError):
+            opened = descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+            stack.callback(os.close, descriptor)
+        yield _identity(opened)
+
+
+def _identity(path: Path | int) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def _is_moved_aside(path: Path) -> bool:
+    """Where two folders cannot be swapped in one step, for a moment the path has neither."""
+    if _identity(path):
+        return False
+    target = Path(os.path.realpath(path))
+    return any(target.parent.glob(glob.escape(_staging_prefix(target)) + "*/old"))
+
+
+def _staging_prefix(target: Path) -> str:
+    return f".{target.name[:100]}.graphkit-partial-"
+
+
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two paths in one step, where the system can."""
     swap = getattr(ctypes.CDLL(None), "renameat2", None)
@@ -104,7 +154,7 @@ def _explaining(path: object) -> Iterator[None]:
 def _staging(target: Path) -> Iterator[Path]:
     """A hidden folder beside the target, locked while in use so that abandoned ones can be told."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f".{target.name[:100]}.graphkit-partial-"
+    prefix = _staging_prefix(target)
     for other in target.parent.glob(glob.escape(prefix) + "*/new"):
         with contextlib.suppress(OSError), _locked(other.parent, required=True):
             shutil.rmtree(other.parent)
