@@ -35,7 +35,8 @@ class Decoding:
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[Hypothesis]]:
         decoder = Decoder(graph, model=model, **self.options)
-        decoder._plan_for(list(self.boost) or None)  # A bad list ends the run, not each utterance.
+        if self.boost:
+            decoder.prepare(list(self.boost))  # A bad list ends the run, not each utterance.
 
         def decode(utterance: Utterance, scores: Array) -> list[Hypothesis]:
             boost = [*self.boost, *(utterance.extra or ())] or None

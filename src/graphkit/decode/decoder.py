@@ -14,11 +14,11 @@ from graphkit.decode.folding import fold_table
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.scorer import score_whole
-from graphkit.decode.search.boost import NoBoost, phrase_boost
+from graphkit.decode.search.boost import NoBoost, phrase_boost, strongest
 from graphkit.decode.search.state import NO_BLANK, Boosting, Labels, settings_of
 from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.decode.spaces.choice import search_space, start_place
-from graphkit.decode.spelled_phrases import add_lacking_tokens, spelled_words, token_boost, typed_forms
+from graphkit.decode.spelled_phrases import add_lacking_tokens, open_vocabulary_boost, spelled_words, token_boost, typed_forms
 from graphkit.decode.stream import Plan, Stream
 from graphkit.decode.texts import label_texts, paths_for_each_text, with_new_words
 from graphkit.decode.traceback.segments import segment_rules
@@ -33,13 +33,14 @@ from graphkit.options.declare import PhraseSource, Range, takes
 from graphkit.options.decoding import NBEST, DecoderOptions, Level
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples
+from graphkit.runtime.report import examples, log
 from graphkit.runtime.threads import run_in_order
 
 if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-graphs does without them.
     from graphkit.builders.ctc.subgraphs import Subgraph
 
 _UNNAMED = "the utterance"
+_SWAMPING_BONUS = 18.0  # for one word, at the graph's own acoustic scale
 _JOBS = Range(1, 1024, "{flag} is {value!r}. Give a whole number of threads, from 1 to {most}.", whole=True)
 
 
@@ -200,6 +201,14 @@ class Decoder:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
         return Stream(self._plan_for(boost), int(nbest), name)
 
+    def prepare(self, boost: PhraseSource) -> None:
+        """Check a list and make its tables now, so that the first utterance with it need not wait for that.
+
+        Args:
+            boost: Words and phrases to favour, as a later call will give them. Only the last list is kept.
+        """
+        self._plan_for(boost)
+
     def _feed_whole(self, stream: Stream, scores: Any) -> list[Hypothesis]:
         with self._model_lock:  # A frame model is in one utterance at a time.
             stream.feed(scores)
@@ -222,15 +231,32 @@ class Decoder:
         word_table = self._plan.word_table.copy()
         if word_table.graph.facts.as_written:
             phrases = with_letters_only(phrases)
+        self._warn_of_swamping(phrases)
         if word_table.graph.facts.token_words:
             return self._plan_of_tokens(word_table, phrases)
-        label_of, new_labels = boosted_labels(word_table, phrases, self._slot_words)
-        bonuses: dict[tuple[int, ...], float] = {}
-        for phrase in phrases:
-            if all(labels := tuple(label_of[word] for word in phrase.words)):
-                bonus = self._boost_strength * phrase.weight * len(labels)
-                bonuses[labels] = max(bonuses.get(labels, 0.0), bonus)
-        return self._plan_with(word_table, new_labels, phrase_boost(bonuses, len(word_table)))
+        favoured = [phrase for phrase in phrases if phrase.weight > 0]  # Only their words may be new.
+        label_of, new_labels = boosted_labels(word_table, favoured, self._slot_words)
+        avoided = [phrase for phrase in phrases if phrase.weight < 0]
+        bonuses = self._bonuses([p for p in favoured if all(map(label_of.get, p.words))] + avoided)
+        if avoided and word_table.graph.facts.spells_unknown_words:
+            return self._plan_with(word_table, new_labels, open_vocabulary_boost(word_table, bonuses))
+        labelled = ((tuple(map(word_table.find, words)), bonus) for words, bonus in bonuses.items())
+        by_labels = strongest((labels, bonus) for labels, bonus in labelled if all(labels))
+        return self._plan_with(word_table, new_labels, phrase_boost(by_labels, len(word_table)))
+
+    def _bonuses(self, phrases: list[Phrase]) -> dict[tuple[str, ...], float]:
+        return strongest((p.words, self._boost_strength * p.weight * len(p.words)) for p in phrases)
+
+    def _warn_of_swamping(self, phrases: list[Phrase]) -> None:
+        scale = self._plan.recipe.settings.acoustic_scale / self._plan.word_table.graph.defaults.acoustic_scale
+        most_bonus = _SWAMPING_BONUS * scale
+        if heavy := [" ".join(p.words) for p in phrases if self._boost_strength * p.weight > most_bonus]:
+            log.warning(
+                f"--boost: {examples(heavy)} may appear where not said, as the bonus swamps the scores. It is "
+                f"the weight times --boost-strength, {self._boost_strength:g}. Give weights of at most "
+                f"{most_bonus / self._boost_strength:.2g}, or lower the strength.",
+                extra={"topic": "swamping"},
+            )
 
     def _plan_of_tokens(self, word_table: WordTable, phrases: list[Phrase]) -> Plan:
         """Under a language model of tokens a listed word gets no label: the model's own tokens spell it."""
@@ -239,13 +265,10 @@ class Decoder:
         with_listed = word_table.copy()
         words = spelled_words(with_listed, spelled_labels(with_listed, phrases), self._slot_words)
         phrases = [phrase for phrase in phrases if words.keys() >= set(phrase.words)]
-        bonuses: dict[tuple[str, ...], float] = {}
-        for phrase in phrases:
-            bonus = self._boost_strength * phrase.weight * len(phrase.words)
-            bonuses[phrase.words] = max(bonuses.get(phrase.words, 0.0), bonus)
-        new_labels = add_lacking_tokens(word_table, words)
-        plan = self._plan_with(word_table, new_labels, token_boost(word_table, bonuses, words))
-        return plan._replace(typed_forms=typed_forms(word_table, phrases, words))
+        favoured = [phrase for phrase in phrases if phrase.weight > 0]
+        new_labels = add_lacking_tokens(word_table, {word: words[word] for p in favoured for word in p.words})
+        plan = self._plan_with(word_table, new_labels, token_boost(word_table, self._bonuses(phrases), words))
+        return plan._replace(typed_forms=typed_forms(word_table, favoured, words))
 
     def _plan_with(self, word_table: WordTable, new_labels: list[int], boost: Boosting) -> Plan:
         from graphkit.builders.ctc.subgraphs import new_word_subgraph

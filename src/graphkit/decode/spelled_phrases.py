@@ -1,14 +1,17 @@
-"""Boosted phrases on a language model of tokens, where no label stands for a word.
+"""Boosted phrases that are sought in a path's text, in any letter case, by `search.letter_boost`.
 
-They are sought in a path's text, in any letter case, by `search.letter_boost`.
+Under a language model of tokens, no label stands for a word. With an open vocabulary, a phrase that is to be
+avoided could otherwise be spelled out as unknown words.
 """
 
 import itertools
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from graphkit.decode.search.boost import strongest
 from graphkit.decode.search.letter_boost import CONTINUATION, LETTER, LONE, SPACE, letter_boost, with_edges
 from graphkit.decode.search.state import Boosting
 from graphkit.decode.texts import table_of_rows, text_of_word, text_rows
@@ -16,7 +19,7 @@ from graphkit.decode.traceback.typed import TypedForms, is_in_word
 from graphkit.errors import InputError
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.conventions import words_in
-from graphkit.lexicon.folding import Folder
+from graphkit.lexicon.folding import Folder, is_letter
 from graphkit.lexicon.phrases import Phrase
 from graphkit.runtime.report import examples
 
@@ -24,6 +27,7 @@ Item = TypeVar("Item")
 _MOST_FORMS = 1024  # of one phrase, whose words may each have several pronunciations
 # The first bytes of most marks, and of Chinese characters and kana.
 _FIRST_BYTES_OF_LONE = frozenset([0xC2, *range(0xE2, 0xEA), *range(0xEF, 0x100)])
+_KINDS_IN_WORDS = bytes(SPACE if byte == ord(" ") else LETTER for byte in range(256))
 
 
 class SpelledWord(NamedTuple):
@@ -99,11 +103,7 @@ def token_boost(
     word_table: WordTable, bonuses: Mapping[tuple[str, ...], float], words: Mapping[str, SpelledWord]
 ) -> Boosting:
     """From the bonus of each phrase."""
-    speller = word_table.speller
-    folder = Folder(speller.rules.fold or "case", speller.rules.turkish)
-
-    def folded(text: bytes | None) -> bytes:
-        return folder.fold((text or b"").decode(errors="surrogateescape")).encode(errors="surrogateescape")
+    speller, folded = word_table.speller, _folding(word_table)
 
     def forms(word: SpelledWord) -> Iterator[bytes]:
         """A character that is split between tokens is not folded, so the cut can matter."""
@@ -115,14 +115,48 @@ def token_boost(
         listed=b" ".join(itertools.chain(*forms_of.values())).decode(errors="ignore"),
         has_spaces=any(b" " in text for text in speller.written if text),
     )
-    by_text: dict[bytes, float] = {}
-    for phrase, bonus in bonuses.items():
-        for text in map(b" ".join, _choices([forms_of[word] for word in phrase])):
-            read = with_edges(text, kinds.of(text))
-            by_text[read] = max(by_text.get(read, 0.0), bonus)
-    rows = list(map(folded, text_rows(word_table)))
-    kind_of_byte = np.frombuffer(b"".join(map(kinds.of, rows)), np.uint8)
-    return letter_boost(by_text, table_of_rows(word_table, rows), kind_of_byte)
+    return _boost_by_text(word_table, bonuses, forms_of, kinds.of)
+
+
+def open_vocabulary_boost(word_table: WordTable, bonuses: Mapping[tuple[str, ...], float]) -> Boosting:
+    """From the bonus of each phrase. A word is all that is printed between two spaces."""
+    folded = _folding(word_table)
+
+    def forms(word: str) -> list[str]:
+        if word_table.is_in_graph(label := word_table.find(word)):
+            return [word_table[label]]
+        spellings = word, "".join(c for c in word if is_letter(c) or c.isdigit())  # The tokens may lack its marks.
+        return [unicodedata.normalize(form, one) for one in spellings for form in ("NFC", "NFD")]
+
+    words = {word for phrase in bonuses for word in phrase}
+    forms_of = {word: sorted({folded(form.encode()) for form in [word, *forms(word)]} - {b""}) for word in words}
+    return _boost_by_text(word_table, bonuses, forms_of, lambda text: text.translate(_KINDS_IN_WORDS))
+
+
+def _folding(word_table: WordTable) -> Callable[[bytes | None], bytes]:
+    folder = Folder(word_table.graph.facts.fold or "case", word_table.graph.facts.turkish)
+
+    def folded(text: bytes | None) -> bytes:
+        return folder.fold((text or b"").decode(errors="surrogateescape")).encode(errors="surrogateescape")
+
+    return folded
+
+
+def _boost_by_text(
+    word_table: WordTable,
+    bonuses: Mapping[tuple[str, ...], float],
+    forms_of: Mapping[str, Sequence[bytes]],
+    kinds_of: Callable[[bytes], bytes],
+) -> Boosting:
+    """`forms_of` has the folded texts of each word."""
+    by_text = strongest(
+        (with_edges(text, kinds_of(text)), bonus)
+        for phrase, bonus in bonuses.items()
+        for text in map(b" ".join, _choices([forms_of[word] for word in phrase]))
+    )
+    rows = list(map(_folding(word_table), text_rows(word_table)))
+    kinds = np.frombuffer(b"".join(map(kinds_of, rows)), np.uint8)
+    return letter_boost(by_text, table_of_rows(word_table, rows), kinds)
 
 
 def _choices(options: Sequence[Sequence[Item]]) -> Iterator[tuple[Item, ...]]:

@@ -1,11 +1,12 @@
 """The bonus that boosted phrases earn, by an Aho-Corasick automaton of words.
 
 Every occurrence of a phrase earns its bonus, also where it overlaps another. A phrase that is under way
-has been advanced its share, so that the beam keeps it; the advance is taken back at the next word.
+has been advanced its share, so that the beam keeps it; the advance is taken back at the next word. A bonus below
+0 is a penalty, which is paid only once its phrase is whole.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from graphkit.runtime.arrays import Array, Record
 from graphkit.runtime.jit import inner, kernel_class, unsigned, wide
 
 _ROOT = 0  # the node outside every phrase
+Key = TypeVar("Key")
 
 
 @kernel_class
@@ -102,6 +104,15 @@ def _last_not_above(values: Array, wanted: int) -> int:
         else:
             high = middle
     return low
+
+
+def strongest(bonuses: Iterable[tuple[Key, float]]) -> dict[Key, float]:
+    """The bonus of each phrase. Of several for one phrase, that furthest from 0 counts."""
+    by_phrase: dict[Key, float] = {}
+    for phrase, bonus in bonuses:
+        if abs(bonus) >= abs(by_phrase.get(phrase, 0.0)):
+            by_phrase[phrase] = bonus
+    return by_phrase
 
 
 def phrase_boost(bonuses: Mapping[tuple[int, ...], float], num_words: int) -> PhraseBoost | NoBoost:
