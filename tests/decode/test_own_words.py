@@ -242,7 +242,9 @@ def test_nbest_with_an_open_vocabulary_never_repeats_a_text():
 
 
 def test_two_spellings_of_an_unknown_word_are_two_hypotheses_and_lower_its_confidence():
-    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(["a"]), open_vocabulary=True), confidence=True)
+    decoder = Decoder(
+        build_tlg(tokens=LETTERS, arpa=unigram_arpa(["a"]), open_vocabulary=True), confidence=True
+    )
     doubtful = np.logaddexp(written("a kiwi a"), written("a kivi a") - 1)
     first, second = decoder.nbest(doubtful, 2)
     assert (first.text, second.text) == ("a kiwi a", "a kivi a")

@@ -70,9 +70,9 @@ def test_a_copy_of_a_stream_goes_on_apart_from_it(graph, duplicate, nbest, monke
     stream.partial()
     others = duplicate(stream), duplicate(stream)
     for one, rest in zip([others[0], stream, others[1]], ["ars a", "ar ape", "ar"], strict=True):
-        one.feed(written(rest))
+        one.feed(written(rest + " "))
         assert one.partial().text == "a spear pe" + rest
-        assert one.finish_nbest() == decoder.nbest(np.concatenate([start, written(rest)]), nbest)
+        assert one.finish_nbest() == decoder.nbest(np.concatenate([start, written(rest + " ")]), nbest)
 
 
 def test_only_what_was_asked_for_is_stored(graph):
@@ -159,7 +159,9 @@ def test_dropping_settled_back_pointers_changes_no_word_or_time(separator, level
 
 
 @pytest.mark.parametrize("nbest", [1, 2])
-@pytest.mark.parametrize("kind", ["words", "open", "open, no separator", "as written", "tokens", "open tokens"])
+@pytest.mark.parametrize(
+    "kind", ["words", "open", "open, no separator", "as written", "tokens", "open tokens"]
+)
 def test_partial_gives_the_words_so_far_from_only_the_last_few(kind, nbest, monkeypatch):
     monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 1024)
     rng, space = random.Random(0), "" if "no separator" in kind else " "

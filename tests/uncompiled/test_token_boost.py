@@ -34,7 +34,11 @@ CASES = {
     "split letters": (
         ["▁", "▁к", "т", *BYTES],
         "кот",
-        {"▁к <0xD0> <0xBE> т": 1, "▁к <0xD0> <0xBE> т <0xD0> <0xBE>": 0, "т <0xD0> <0xBA> <0xD0> <0xBE> т": 0},
+        {
+            "▁к <0xD0> <0xBE> т": 1,
+            "▁к <0xD0> <0xBE> т <0xD0> <0xBE>": 0,
+            "т <0xD0> <0xBA> <0xD0> <0xBE> т": 0,
+        },
     ),
     "capitals": (list("|hHat"), "Hat", {"h a t | H a t": 2, "a H a t": 0}),
 }
@@ -85,9 +89,9 @@ def test_a_whole_phrase_is_printed_as_it_was_typed(decoder):
 
 
 def test_a_stream_calls_no_word_stable_that_a_phrase_may_still_retype(decoder):
-    stream, text = decoder.stream(boost=["The Hague"]), "the cat the hague the end"
-    for frame in written(text, sure=1 - 1e-9):
+    stream, typed = decoder.stream(boost=["The Hague"]), "the cat The Hague the end"
+    for frame in written(typed.lower(), sure=1 - 1e-9):
         stream.feed(frame[None])
         partial = stream.partial()
-        assert partial.words[: partial.stable] == "the cat The Hague the end".split()[: partial.stable]
-    assert (partial.text, partial.stable) == ("the cat The Hague the end", 4)
+        assert partial.words[: partial.stable] == typed.split()[: partial.stable]
+    assert (partial.text, partial.stable) == (typed, 4)

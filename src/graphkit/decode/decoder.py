@@ -18,7 +18,13 @@ from graphkit.decode.search.boost import NoBoost, phrase_boost, strongest
 from graphkit.decode.search.state import NO_BLANK, Boosting, Labels, settings_of
 from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.decode.spaces.choice import search_space, start_place
-from graphkit.decode.spelled_phrases import add_lacking_tokens, open_vocabulary_boost, spelled_words, token_boost, typed_forms
+from graphkit.decode.spelled_phrases import (
+    add_lacking_tokens,
+    open_vocabulary_boost,
+    spelled_words,
+    token_boost,
+    typed_forms,
+)
 from graphkit.decode.stream import Plan, Stream
 from graphkit.decode.texts import label_texts, paths_for_each_text, with_new_words
 from graphkit.decode.traceback.segments import segment_rules
@@ -248,12 +254,14 @@ class Decoder:
         return strongest((p.words, self._boost_strength * p.weight * len(p.words)) for p in phrases)
 
     def _warn_of_swamping(self, phrases: list[Phrase]) -> None:
-        scale = self._plan.recipe.settings.acoustic_scale / self._plan.word_table.graph.defaults.acoustic_scale
+        scale = (
+            self._plan.recipe.settings.acoustic_scale / self._plan.word_table.graph.defaults.acoustic_scale
+        )
         most_bonus = _SWAMPING_BONUS * scale
         if heavy := [" ".join(p.words) for p in phrases if self._boost_strength * p.weight > most_bonus]:
             log.warning(
-                f"--boost: {examples(heavy)} may appear where not said, as the bonus swamps the scores. It is "
-                f"the weight times --boost-strength, {self._boost_strength:g}. Give weights of at most "
+                f"--boost: {examples(heavy)} may appear where not said, as the bonus swamps the scores. "
+                f"It is the weight times --boost-strength, {self._boost_strength:g}. Give weights of at most "
                 f"{most_bonus / self._boost_strength:.2g}, or lower the strength.",
                 extra={"topic": "swamping"},
             )

@@ -110,7 +110,9 @@ def token_boost(
         yield from (b"".join(folded(speller.written[token]) for token in cut) for cut in word.cuts)
         yield folded(word.whole)
 
-    forms_of = {name: sorted({form.strip(b" ") for form in forms(word)} - {b""}) for name, word in words.items()}
+    forms_of = {
+        name: sorted({form.strip(b" ") for form in forms(word)} - {b""}) for name, word in words.items()
+    }
     kinds = _Kinds(
         listed=b" ".join(itertools.chain(*forms_of.values())).decode(errors="ignore"),
         has_spaces=any(b" " in text for text in speller.written if text),
@@ -125,11 +127,16 @@ def open_vocabulary_boost(word_table: WordTable, bonuses: Mapping[tuple[str, ...
     def forms(word: str) -> list[str]:
         if word_table.is_in_graph(label := word_table.find(word)):
             return [word_table[label]]
-        spellings = word, "".join(c for c in word if is_letter(c) or c.isdigit())  # The tokens may lack its marks.
+        spellings = (
+            word,
+            "".join(c for c in word if is_letter(c) or c.isdigit()),
+        )  # The tokens may lack its marks.
         return [unicodedata.normalize(form, one) for one in spellings for form in ("NFC", "NFD")]
 
     words = {word for phrase in bonuses for word in phrase}
-    forms_of = {word: sorted({folded(form.encode()) for form in [word, *forms(word)]} - {b""}) for word in words}
+    forms_of = {
+        word: sorted({folded(form.encode()) for form in [word, *forms(word)]} - {b""}) for word in words
+    }
     return _boost_by_text(word_table, bonuses, forms_of, lambda text: text.translate(_KINDS_IN_WORDS))
 
 

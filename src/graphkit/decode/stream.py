@@ -90,7 +90,9 @@ class Stream:
             self._greedy_cost = 0.0
             self._frames = 0
             self._best_scores: list[Array] = []  # of each frame, for the confidence of an HCLG's words
-            self._runner = Runner(plan.recipe, plan.spare_workspaces, self._num_alternatives, self._interrupted)
+            self._runner = Runner(
+                plan.recipe, plan.spare_workspaces, self._num_alternatives, self._interrupted
+            )
         return self._runner
 
     def _new_transcript(self) -> Transcript:

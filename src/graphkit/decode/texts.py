@@ -57,7 +57,7 @@ def with_new_words(texts: Texts, word_table: WordTable, first_new: int) -> Texts
 def paths_for_each_text(word_table: WordTable) -> int:
     """How many paths N-best keeps for each hypothesis.
 
-    That is more than one where two of `label_texts` can print the same, as when they differ in a double space.
+    That is more than one where two of `label_texts` can print the same, but for a double space.
     """
     facts = word_table.graph.facts
     if facts.token_words or facts.as_written:

@@ -129,7 +129,9 @@ def _read_folder(path: Path) -> tuple[dict[str, Any], dict[str, Data]]:
     return manifest, {name: _map_or_read(path / Path(name).name) for name in manifest["files"]}
 
 
-def contents_of(path: Path, manifest: dict[str, Any], files: dict[str, Data], *, verify: bool) -> dict[str, Any]:
+def contents_of(
+    path: Path, manifest: dict[str, Any], files: dict[str, Data], *, verify: bool
+) -> dict[str, Any]:
     """What each file of `read_folder` holds, once it is checked."""
     return {
         name: _content_of(path / Path(name).name, files[name], sums, verify=verify)

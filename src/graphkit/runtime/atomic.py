@@ -85,7 +85,7 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 def read_one_version(path: Path, read: Callable[[], Content]) -> Content:
-    """What `read` gives or raises, once it has run with no `atomic_folder` taking the path's place meanwhile."""
+    """What `read` gives or raises, once it has run while no `atomic_folder` took the path's place."""
     for _ in range(_MOST_READINGS):
         with _held_open(path) as before:
             try:

@@ -90,7 +90,7 @@ def segments_of(
 
 
 def shared_segments(back_pointers: Array, after: int, pointers: Array) -> tuple[Array, int]:
-    """The segments after a back-pointer that all of `pointers` lead back through, and the number of the last."""
+    """The segments after a back-pointer that all of `pointers` lead back through, and the last's number."""
     last = _common_ancestor(back_pointers, pointers.copy())
     segments = np.empty(_copy_chain(back_pointers, after, last, NO_SEGMENTS, 0), BACK_POINTER)
     _copy_chain(back_pointers, after, last, segments, len(segments))

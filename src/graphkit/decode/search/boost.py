@@ -1,8 +1,8 @@
 """The bonus that boosted phrases earn, by an Aho-Corasick automaton of words.
 
 Every occurrence of a phrase earns its bonus, also where it overlaps another. A phrase that is under way
-has been advanced its share, so that the beam keeps it; the advance is taken back at the next word. A bonus below
-0 is a penalty, which is paid only once its phrase is whole.
+has been advanced its share, so that the beam keeps it; the advance is taken back at the next word.
+A bonus below 0 is a penalty, which is paid only once its phrase is whole.
 """
 
 from collections.abc import Iterable, Mapping

@@ -99,7 +99,9 @@ def letter_boost(bonuses: Mapping[bytes, float], texts: Texts, kinds: Array) -> 
         return phrases
     # Phrases end only at edges. A text can have one before its first letter, and after each that ends one.
     ends_phrase = np.isin(texts.letters[:-1], [phrase[-2] for phrase in bonuses])
-    has_edge_after = (kinds[1:] == LONE) | (kinds[1:] == SPACE) | ((kinds[1:] == LETTER) & (kinds[:-1] != LETTER))
+    has_edge_after = (
+        (kinds[1:] == LONE) | (kinds[1:] == SPACE) | ((kinds[1:] == LETTER) & (kinds[:-1] != LETTER))
+    )
     before = offsets_of(np.append(ends_phrase & has_edge_after, False))
     first, end = texts.offsets[:-1], texts.offsets[1:]
     num_endings = 1 + before[np.maximum(first, end - 1)] - before[first]

@@ -32,7 +32,11 @@ class Runner:
     """
 
     def __init__(
-        self, recipe: Recipe, spares: SpareWorkspaces, num_alternatives: int, interrupted: threading.Event | None
+        self,
+        recipe: Recipe,
+        spares: SpareWorkspaces,
+        num_alternatives: int,
+        interrupted: threading.Event | None,
     ) -> None:
         self._recipe, self._spares, self._num_alternatives = recipe, spares, num_alternatives
         self._interrupted = interrupted
@@ -104,14 +108,19 @@ class Runner:
         return stable
 
     def _newly_stable(self) -> list[Array]:
-        pointers, back_pointers = self._workspace.old_tokens()["back_pointer"], self._workspace.memory.back_pointers
+        pointers, back_pointers = (
+            self._workspace.old_tokens()["back_pointer"],
+            self._workspace.memory.back_pointers,
+        )
         segments, self._last_stable = shared_segments(back_pointers, self._last_stable, pointers)
         return [segments] if len(segments) else []
 
     def best_so_far(self) -> Path:
         """Less the stable segments that have been found."""
         best = self._state["best"].item()
-        return self._path_of(best, [(self._last_stable, int(self._workspace.old_tokens()[best].back_pointer))])
+        return self._path_of(
+            best, [(self._last_stable, int(self._workspace.old_tokens()[best].back_pointer))]
+        )
 
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, best first, and whether they end in a final state."""

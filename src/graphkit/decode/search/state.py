@@ -157,7 +157,7 @@ class Boosting(Protocol):
         """Likewise, for an arc whose word is SPELLED."""
 
     def cost_at_end(self, node: int) -> float:
-        """What was advanced for phrases that are unfinished, less the bonus of those that the end finishes."""
+        """What was advanced for unfinished phrases, less the bonus of those that the end finishes."""
 
 
 class Search(NamedTuple):

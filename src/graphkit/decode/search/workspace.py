@@ -81,7 +81,11 @@ class Workspace:
         """The argument of the kernels. It is packed, so Python cannot read it."""
         if self._search is None:
             recipe, nbest = with_read_only_arrays(self._recipe), self.nbest
-            merging = nbest._replace(num_alternatives=self._num_alternatives, texts=recipe.texts) if nbest else OneBest()
+            merging = (
+                nbest._replace(num_alternatives=self._num_alternatives, texts=recipe.texts)
+                if nbest
+                else OneBest()
+            )
             self._search = packed(
                 Search(
                     self.space,
@@ -112,7 +116,9 @@ class Workspace:
         """Go on where another workspace of this kind stood."""
         while self.memory.tokens.shape[1] <= len(snapshot.tokens):
             self.grow_tokens()
-        while len(self.memory.back_pointers) < max(map(len, [snapshot.back_pointers, *(snapshot.lists or ())])):
+        while len(self.memory.back_pointers) < max(
+            map(len, [snapshot.back_pointers, *(snapshot.lists or ())])
+        ):
             self.grow_back_pointers()
         own = self.state.copy()
         self.state[:] = snapshot.state

@@ -9,7 +9,7 @@ from graphkit.runtime.arrays import Array
 class Preview:
     """It keeps only the text of the words that are finished, and a transcript of the few after them.
 
-    The stream's own transcript cannot do so: it may need all the segments, or N-best may leave them unsettled.
+    The stream's own transcript cannot: it may need all the segments, or N-best may leave them unsettled.
     """
 
     def __init__(self, transcript: Transcript) -> None:

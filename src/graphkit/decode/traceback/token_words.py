@@ -12,7 +12,7 @@ from graphkit.result import Word
 
 
 class TokenTranscript(Transcript):
-    """Until they are joined, its words are the labels. Their text has its spaces, and may be part of a character."""
+    """Until they are joined, its words are tokens. Each has its spaces, and may be part of a character."""
 
     def __init__(
         self, word_table: WordTable, level: Level, offset: int, *, keep_all: bool, typed_forms: TypedForms

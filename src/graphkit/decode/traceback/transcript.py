@@ -183,7 +183,9 @@ class Transcript:
             found = np.searchsorted(runs["num_words"], np.arange(1, len(labels) + 1) - dropped)
             return [min(run, len(runs) - 1) for run in found.tolist()]
 
-        spans = word_spans(self.word_table, labels, units, label_places, self._spelled_spans(labels, runs), whole=whole)
+        spans = word_spans(
+            self.word_table, labels, units, label_places, self._spelled_spans(labels, runs), whole=whole
+        )
         first = runs.take([start for start, _ in spans])
         last = runs.take([max(start, end - 1) for start, end in spans])
         written = self._as_written(runs["unit"], runs["start"]).tolist() if self._variants else units

@@ -66,5 +66,8 @@ class TypedForms:
 
 
 def _glued(first: Word, second: Word, text: str) -> Word:
-    acoustic_cost, graph_cost = first.acoustic_cost + second.acoustic_cost, first.graph_cost + second.graph_cost
+    acoustic_cost, graph_cost = (
+        first.acoustic_cost + second.acoustic_cost,
+        first.graph_cost + second.graph_cost,
+    )
     return Word(first.word + text, first.start, second.end, None, acoustic_cost, graph_cost)

@@ -41,7 +41,9 @@ def word_spans(
     ):
         return spans
     between_labels = itertools.pairwise([*label_places(), len(units)])
-    return [spelled.get(place) or _trimmed(units, fillers, *span) for place, span in enumerate(between_labels)]
+    return [
+        spelled.get(place) or _trimmed(units, fillers, *span) for place, span in enumerate(between_labels)
+    ]
 
 
 def _runs(units: list[int], fillers: Collection[int]) -> list[Span]:
@@ -58,7 +60,12 @@ def _trimmed(units: list[int], fillers: Collection[int], start: int, end: int) -
 
 
 def _match(
-    word_table: WordTable, words: list[int], units: list[int], fillers: Collection[int], spelled: Mapping[int, Span], whole: bool
+    word_table: WordTable,
+    words: list[int],
+    units: list[int],
+    fillers: Collection[int],
+    spelled: Mapping[int, Span],
+    whole: bool,
 ) -> list[Span]:
     """Word by word, every place in the letters that the words so far can end at."""
     letters, starts = units, list(range(len(units) + 1))
