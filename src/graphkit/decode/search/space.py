@@ -102,6 +102,9 @@ class SearchSpace(Protocol):
     def allows(self, place: Place, arc: Arc) -> bool:
         """Whether an emitting arc may follow the place's last token."""
 
+    def spells(self, arc: Arc) -> bool:
+        """Whether its word is SPELLED. A space that has no such arcs spares the search this test."""
+
     def prefetch_emitting(self, place: Place) -> None:
         """Start loading what its emitting arcs will need. As in the two below, a bad place does no harm."""
 

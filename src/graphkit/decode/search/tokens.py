@@ -7,7 +7,7 @@ new one, or is merged into the token that is in its place already.
 from typing import NamedTuple
 
 from graphkit.decode.search.back_pointers import add_back_pointer
-from graphkit.decode.search.space import DAMAGED, SPELLED, Arc, Place, is_same_place
+from graphkit.decode.search.space import DAMAGED, Arc, Place, is_same_place
 from graphkit.decode.search.state import NO_BACK_POINTER, NO_TOKEN, Frame, OutOfTokens, Search, Token
 from graphkit.errors import GraphError
 from graphkit.runtime.jit import inner, prefetch, unsigned, wide
@@ -93,13 +93,13 @@ def with_word(frame: Frame, source: Token, arc: Arc, cost: float) -> tuple[int, 
     node = frame.boost.node_of(source)
     if not arc.word:
         return node, cost
-    if 0 < arc.word < frame.labels.num_words:
-        node, bonus = frame.boost.follow(node, arc)
-        return node, cost + frame.settings.word_penalty - bonus
-    if arc.word != SPELLED:
+    if frame.space.spells(arc):
+        node, bonus = frame.boost.spell(node, arc)
+        return node, cost - bonus
+    if not 0 < arc.word < frame.labels.num_words:
         raise GraphError(DAMAGED)
-    node, bonus = frame.boost.spell(node, arc)
-    return node, cost - bonus
+    node, bonus = frame.boost.follow(node, arc)
+    return node, cost + frame.settings.word_penalty - bonus
 
 
 @inner
@@ -108,7 +108,7 @@ def pass_token(frame: Frame, source: Token, move: Move, frames: int) -> int:
     state, arc = frame.state, move.arc
     node, cost = with_word(frame, source, arc, move.cost)
     best_cost = state.cutoff - state.beam
-    if arc.word > 0 and cost - frame.settings.word_beam >= best_cost:
+    if arc.word and not frame.space.spells(arc) and cost - frame.settings.word_beam >= best_cost:
         return NO_TOKEN
     if cost >= state.cutoff:
         return NO_TOKEN

@@ -92,6 +92,9 @@ class DynamicSpace(NamedTuple):
     def allows(self, place: Place, arc: Arc) -> bool:
         return not (self.repeats_need_blank and arc.ilabel == place.last_token)
 
+    def spells(self, arc: Arc) -> bool:
+        return False
+
     def prefetch_emitting(self, place: Place) -> None:
         self.lexicon.prefetch_emitting(place)
         prefetch_history(self.ngrams, place.history, place.lookahead)

@@ -86,6 +86,9 @@ class HmmSpace(NamedTuple):
     def allows(self, place: Place, arc: Arc) -> bool:
         return True
 
+    def spells(self, arc: Arc) -> bool:
+        return False
+
     def prefetch_emitting(self, place: Place) -> None:
         self.graph.prefetch_emitting(place)
 

@@ -81,6 +81,9 @@ class StaticSpace(NamedTuple):
     def allows(self, place: Place, arc: Arc) -> bool:
         return True
 
+    def spells(self, arc: Arc) -> bool:
+        return False
+
     def prefetch_emitting(self, place: Place) -> None:
         _prefetch_arcs(self, place.state, _PREFETCHED_LINES)
 

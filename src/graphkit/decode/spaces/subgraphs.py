@@ -119,6 +119,9 @@ class SubgraphSpace(NamedTuple):
         holds_token = not self.implied_blank(place) and arc.next.state == place.state
         return holds_token or not (self.repeats_need_blank and arc.ilabel == place.last_token)
 
+    def spells(self, arc: Arc) -> bool:
+        return arc.word == SPELLED
+
     def prefetch_emitting(self, place: Place) -> None:
         self.graph.prefetch_emitting(place)
 
@@ -159,7 +162,29 @@ def _epsilon_of_graph(space: SubgraphSpace, place: Place, number: int, stage: in
     if 0 <= called < space.num_called and arc.next.state >= 0:
         entry = space.entries[called, which_entry]
         return _crossing(space, place, arc.weight, entry, arc.next.state, arc.next.history)
-    return _with_last_token(arc, place.last_token)
+    if place.last_token == NO_LAST_TOKEN or space.graph.implied_blank(place):
+        return arc
+    return _with_last_token(arc, place.last_token) if _might_read(space, arc.next, place.last_token) else arc
+
+
+@inner
+def _might_read(space: SubgraphSpace, place: Place, token: int) -> bool:
+    """Where it cannot, the token is forgotten. So paths still share the blocks of a very large state."""
+    first, end = space.epsilon_arcs(place)
+    if first < end:
+        return True
+    first, end = space.graph.emitting_arcs(place)
+    if first < end and space.graph.emitting_arc(place, first).ilabel == space.blank:
+        first += 1
+    if first < end and space.graph.emitting_arc(place, end - 1).ilabel == space.blank:
+        end -= 1
+    if first == end:
+        return False
+    return (
+        space.graph.emitting_arc(place, first).ilabel
+        <= token
+        <= space.graph.emitting_arc(place, end - 1).ilabel
+    )
 
 
 @inner
