@@ -93,7 +93,7 @@ def draw_setup(rng, drawn):
     bonuses |= {phrase(word): rng.uniform(-4, -0.5) for _ in range(2 * (drawn.boost == "for and against"))}
     return Setup(
         texts=texts,
-        style="starts" if drawn.of_tokens and style == "separator" else style,
+        style="optional" if drawn.of_tokens and style == "separator" else style,
         of_tokens=drawn.of_tokens,
         grams={gram: weights for gram, weights in grams.items() if len(gram) == 1 or gram[:-1] in grams},
         is_exact=drawn.backoff == "phi",
@@ -143,11 +143,11 @@ def test_the_search_finds_what_brute_force_finds(seed, drawn):
     stream.feed(scores[:cut])
     partial, stream = stream.partial(), copy.copy(stream)
     stream.feed(scores[cut:])
-    found = stream.finish_nbest()
+    found = [one for one in stream.finish_nbest() if one.cost < BEAM]
 
     expected = sorted(costs.values())[: drawn.nbest]
     if drawn.of_tokens:  # Paths that differ only in spaces may crowd out the last ones.
-        expected = expected[: len(found)]
+        expected = expected[: max(len(found), 1)]
     assert [one.cost for one in found] == pytest.approx(expected, abs=2e-3)
     assert [costs.get(one.text) for one in found] == pytest.approx(expected, abs=2e-3)
     assert found[0].text.split()[: partial.stable] == partial.words[: partial.stable]

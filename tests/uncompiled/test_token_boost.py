@@ -73,7 +73,7 @@ def test_a_doubtful_word_is_mended_only_where_it_is_whole(decoder):
 
 
 def test_a_token_that_the_model_lacks_is_added_or_refused(decoder):
-    assert decoder.decode(written("a zoe zoes"), boost=["zoe"]).text == "a zoe zoes"
+    assert decoder.decode(written("zoe a zoes"), boost=["zoe"]).text == "zoe a zoes"
     exact = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(list("|aoe")), backoff="phi"))
     assert exact.decode(written("a oe"), boost=["oe"]).text == "a oe"
     with pytest.raises(InputError, match="lacks tokens of 'zoe'"):

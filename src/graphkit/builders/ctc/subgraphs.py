@@ -76,7 +76,11 @@ def spelled_labels(word_table: WordTable, phrases: Sequence[Phrase]) -> dict[str
 
 
 def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:
-    """Any one of these words."""
+    """Any one of these words. Beside a language model of tokens, each is a token and takes no separator."""
+    if word_table.graph.facts.token_words:
+        tokens = [units[0] for label in labels for units, _ in word_table.pronunciations_of(label)]
+        arcs = make_arcs(tokens, labels, 0, PHRASE_END)
+        return _subgraph(from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs), 0, PHRASE_END)
     arcs = make_arcs(labels, labels, 0, PHRASE_END)
     return _word_subgraph(word_table, from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs))
 
