@@ -12,6 +12,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from graphkit.api.corpus import align as align, decode_corpus as decode_corpus, tune as tune
     from graphkit.api.export import export as export
     from graphkit.api.graph import Graph as Graph, load as load
+    from graphkit.api.greedy import decode_greedy as decode_greedy
     from graphkit.api.kaldi import Topology as Topology, TransitionModel as TransitionModel, Tree as Tree
     from graphkit.api.lm import (
         estimate_lm as estimate_lm,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         read_rasr_alignments as read_rasr_alignments,
         write_rasr_alignments as write_rasr_alignments,
     )
+    from graphkit.api.scoring import score as score
     from graphkit.api.transducers import (
         add_self_loops as add_self_loops,
         make_c as make_c,
@@ -62,6 +64,8 @@ _PUBLIC = {
     "api.export": "export",
     "api.rasr": "read_rasr_alignments write_rasr_alignments",
     "api.corpus": "decode_corpus align tune",
+    "api.scoring": "score",
+    "api.greedy": "decode_greedy",
     "api.kaldi": "Topology Tree TransitionModel",
     "decode.decoder": "Decoder",
     "decode.stream": "Stream",

@@ -99,7 +99,15 @@ TARGETS = {
         lambda: [format_int_vector("a", [1, 2, 3], binary=binary) * 2 for binary in (False, True)],
     ),
     "scp": (read_script, lambda: [b"a @a.ark:2\nb @a.ark:2[0:3,1:2]\n"]),
-    "transcripts": (read_transcripts, lambda: [b"a the cat\nb\n", b'{"id": "a", "text": "the cat"}\n']),
+    "transcripts": (
+        read_transcripts,
+        lambda: [
+            b"a the cat\nb\n",
+            b'{"id": "a", "text": "the cat"}\n',
+            b";; note\nthe cat (a1)\n(b2 -7)\n",
+            b'[{"audio_filepath": "x/a.wav", "offset": 1.5, "text": "the cat"}]\n',
+        ],
+    ),
     "segment-list": (read_segment_list, lambda: [b"# some\nc/r/1\nc/r b/2\n"]),
     "boost-per-utterance": (lambda path: list(with_boosts([], path)), lambda: [b"a the cat :2\na dog\n"]),
     "progress": (

@@ -1,28 +1,19 @@
-"""Word and character error rates, by the least number of edits."""
+"""Word and character error rates of a corpus."""
 
-import unicodedata
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
+from graphkit.corpus.edits import Errors, Pair, add, count_errors, line_up
+from graphkit.corpus.normalizing import Normalizer
+from graphkit.errors import InputError
+from graphkit.formats.text import name_of
+from graphkit.formats.transcripts import read_transcripts
+from graphkit.formats.utterances import read_segment_list
+from graphkit.options.decoding import ScoreOptions, Transcripts
+from graphkit.runtime.report import examples, log
 
-from graphkit.runtime.arrays import Array
-
-
-class Errors(NamedTuple):
-    total: int = 0  # of the reference
-    insertions: int = 0
-    deletions: int = 0
-    substitutions: int = 0
-
-    @property
-    def errors(self) -> int:
-        return self.insertions + self.deletions + self.substitutions
-
-    @property
-    def rate(self) -> float:
-        """In percent. Against an empty reference, each insertion counts as 100."""
-        return 100 * self.errors / max(self.total, 1)
+_Words = Mapping[str, Sequence[str]]  # by id
 
 
 class Score(NamedTuple):
@@ -30,60 +21,57 @@ class Score(NamedTuple):
     characters: Errors
     missing: list[str]  # references with no hypothesis; all their words count as deleted
     extra: list[str]  # hypotheses with no reference; they do not count
+    # With `details`:
+    alignments: dict[str, list[Pair]]  # of each utterance with an error
+    confusions: list[tuple[str | None, str | None, int]]  # each wrong pair and its count, commonest first
 
 
-def score(references: Mapping[str, Sequence[str]], hypotheses: Mapping[str, Sequence[str]]) -> Score:
-    """Characters include one space between words. Composed and decomposed accents are the same."""
-    pairs = [(normal(words), normal(hypotheses.get(id, ()))) for id, words in references.items()]
+def score_transcripts(references: Transcripts, hypotheses: Transcripts, options: ScoreOptions) -> Score:
+    said, heard = _read_both(references, hypotheses, options)
+    normalizer = Normalizer.of(options, [*said.values(), *heard.values()])
+    if not normalizer.ignore_case and {_case(said), _case(heard)} == {"upper", "lower"}:
+        log.warning(
+            "One side is in upper case and the other in lower. Give --ignore-case if that is no error."
+        )
+    if missing := [id for id in said if id not in heard]:
+        log.warning(f"{len(missing)} with no hypothesis, counted as deleted: {examples(missing, 20)}")
+    if extra := [id for id in heard if id not in said]:
+        log.warning(f"{len(extra)} with no reference, not counted: {examples(extra, 20)}")
+
+    pairs = {id: (normalizer.words(words), normalizer.words(heard.get(id, ()))) for id, words in said.items()}
+    wrong = {id: pair for id, pair in pairs.items() if pair[0] != pair[1]} if options.details else {}
+    alignments = {id: line_up(*pair) for id, pair in wrong.items()}
+    confusions = Counter(pair for some in alignments.values() for pair in some if pair[0] != pair[1])
     return Score(
-        add(count_errors(*pair) for pair in pairs),
-        add(count_errors(*map(" ".join, pair)) for pair in pairs),
-        [id for id in references if id not in hypotheses],
-        [id for id in hypotheses if id not in references],
+        words=add(count_errors(*pair) for pair in pairs.values()),
+        characters=add(count_errors(*map(normalizer.characters, pair)) for pair in pairs.values()),
+        missing=missing,
+        extra=extra,
+        alignments=alignments,
+        confusions=[(*pair, count) for pair, count in confusions.most_common()],
     )
 
 
-def normal(words: Iterable[str]) -> list[str]:
-    return [unicodedata.normalize("NFC", word) for word in words]
+def _read_both(
+    references: Transcripts, hypotheses: Transcripts, options: ScoreOptions
+) -> tuple[_Words, _Words]:
+    said, heard = read_transcripts(references), read_transcripts(hypotheses, recognised=True)
+    if options.segments is not None:
+        wanted = read_segment_list(options.segments)
+        said, heard = ({id: words for id, words in side.items() if id in wanted} for side in (said, heard))
+    if not said.keys() & heard.keys():
+        raise InputError(
+            f"{name_of(references)} and {name_of(hypotheses)} share no utterance: the ids of the first "
+            f"are {examples(said, 3)}, and of the second {examples(heard, 3)}. Start each line with its id."
+        )
+    if options.lexicon is not None:
+        from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss
+
+        evaluate = evaluator(read_bliss(options.lexicon))
+        said, heard = ({id: evaluate(words) for id, words in side.items()} for side in (said, heard))
+    return said, heard
 
 
-def add(counts: Iterable[Errors]) -> Errors:
-    return Errors(*map(sum, zip(*counts, strict=True)))
-
-
-def count_errors(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> Errors:
-    if reference == hypothesis:
-        return Errors(len(reference))
-    first, second, edit = _numbered(reference, hypothesis)
-    errors, substitutions = divmod(int(_last_row(first, second, edit)[-1]), edit)
-    insertions = (errors - substitutions + len(second) - len(first)) // 2
-    return Errors(len(first), insertions, errors - substitutions - insertions, substitutions)
-
-
-def _numbered(reference: Sequence[Hashable], hypothesis: Sequence[Hashable]) -> tuple[Array, Array, int]:
-    """Both as integers, and the cost of an edit.
-
-    A substitution costs 1 more, too little to add up to an edit. So a cost tells both counts, and of
-    the alignments with the fewest edits, the one with the most correct words wins.
-    """
-    numbers: dict[Hashable, int] = {}
-    first, second = (
-        np.array([numbers.setdefault(item, len(numbers)) for item in side], np.int64)
-        for side in (reference, hypothesis)
-    )
-    return first, second, len(first) + 1
-
-
-def _next_row(row: Array, differs: Array, edit: int, inserted: Array) -> Array:
-    costs = row + edit
-    np.minimum(costs[1:], row[:-1] + differs * (edit + 1), out=costs[1:])
-    costs = np.minimum.accumulate(costs - inserted) + inserted
-    return costs
-
-
-def _last_row(first: Array, second: Array, edit: int) -> Array:
-    """The cost of turning `first` into each prefix of `second`."""
-    row = inserted = np.arange(len(second) + 1) * edit
-    for item in first:
-        row = _next_row(row, second != item, edit, inserted)
-    return row
+def _case(transcripts: _Words) -> str:
+    text = "".join(map("".join, transcripts.values()))
+    return "upper" if text.isupper() else "lower" if text.islower() else "mixed"

@@ -7,13 +7,14 @@ best point, in smaller steps each time that none of them is better.
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from graphkit.corpus.decoding import decoder_keywords, scores_of
+from graphkit.corpus.edits import Errors, add, count_errors
 from graphkit.corpus.job import Work
+from graphkit.corpus.normalizing import Normalizer
 from graphkit.corpus.run import OpenGraph, open_graph, run
-from graphkit.corpus.score import count_errors, normal
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel
 from graphkit.errors import InputError
@@ -31,6 +32,7 @@ Setting = tuple[float, float]  # LM weight and word penalty
 _GRID = list(itertools.product((-4, -2, 0, 2, 4), (-8, -4, 0, 4, 8)))
 _STEPS = ((2, 4), (1, 2), (0, 1))
 _REACH = (16, 64)
+_LEAST_CORRECT = 0.1  # of the references' words; unrelated texts share nearly as many
 
 
 class Tuning(NamedTuple):
@@ -50,20 +52,21 @@ class _Trials:
 
     options: Mapping[str, Any]
     settings: Sequence[Setting]
+    normalizer: Normalizer
 
-    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[int]]:
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[Errors]]:
         once = isinstance(model, MatrixModel) and not isinstance(model, HmmModel | Durations)
         options: dict[str, Any] = {**self.options, "level": "text", "model": None if once else model}
         decoders = [
             Decoder(graph, **{**options, "lm_weight": w, "word_penalty": p}) for w, p in self.settings
         ]
 
-        def count(utterance: Utterance, features: Array) -> list[int]:
+        def count(utterance: Utterance, features: Array) -> list[Errors]:
             scores = scores_of(model if once else None, features, utterance.id)
             with held_messages():  # Poor settings are tried on purpose.
                 texts = [decoder.decode(scores, name=utterance.id).text for decoder in decoders]
             errors = {
-                t: count_errors(normal(utterance.extra), normal(split_fields(t))).errors for t in set(texts)
+                t: count_errors(utterance.extra, self.normalizer.words(split_fields(t))) for t in set(texts)
             }
             return [errors[text] for text in texts]
 
@@ -73,30 +76,29 @@ class _Trials:
 class _Set:
     """Utterances, and their errors under the settings tried so far."""
 
-    def __init__(self, opened: OpenGraph, options: TuneOptions, keywords: Mapping[str, Any]) -> None:
+    def __init__(self, opened: OpenGraph, options: TuneOptions, trials: _Trials) -> None:
         self.utterances: list[Utterance] = []
-        self.opened, self.options, self.keywords = opened, options, keywords
-        self.wer: dict[Setting, float] = {}
+        self.opened, self.options, self.trials = opened, options, trials
+        self.errors: dict[Setting, Errors] = {}
         self.skipped: list[str] = []
 
     def measure(self, settings: Iterable[Setting]) -> None:
-        if not (new := list(dict.fromkeys(s for s in settings if s not in self.wer))):
+        if not (new := list(dict.fromkeys(s for s in settings if s not in self.errors))):
             return
         log.info(f"Trying {len(new)} settings on {len(self.utterances):,} utterances.")
         kept, rows = [], []
-        outcomes = run(self.opened, _Trials(self.keywords, new), self.utterances, self.options)
+        outcomes = run(self.opened, replace(self.trials, settings=new), self.utterances, self.options)
         for utterance, outcome in zip(self.utterances, outcomes, strict=True):
             if outcome.result is not None:
                 kept.append(utterance)
                 rows.append(outcome.result)
-            elif self.wer:  # The rates so far counted it.
+            elif self.errors:  # The rates so far counted it.
                 raise InputError(f"{outcome.error} It failed only under some settings, so tuning stops.")
             else:
                 log.error(outcome.error)
                 self.skipped.append(utterance.id)
         self.utterances = kept
-        words = max(sum(len(utterance.extra) for utterance in kept), 1)
-        self.wer |= {s: 100 * sum(row[index] for row in rows) / words for index, s in enumerate(new)}
+        self.errors |= {setting: add(row[index] for row in rows) for index, setting in enumerate(new)}
 
 
 def tune_graph(source: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning:
@@ -105,9 +107,12 @@ def tune_graph(source: Graph | Folder, inputs: Inputs, options: TuneOptions) -> 
     for name in ("lm_weight", "word_penalty"):
         if getattr(options, name) is not None:
             raise InputError(f"{name} is what tune searches for. Leave it out.")
-    opened, keywords = open_graph(source), decoder_keywords(options)
-    utterances = _with_references(utterances_of(inputs, options), read_transcripts(options.text))
-    tuned, tested = _Set(opened, options, keywords), _Set(opened, options, keywords)
+    opened, transcripts = open_graph(source), read_transcripts(options.text)
+    normalizer = Normalizer.of(options, transcripts.values())
+    references = {id: normalizer.words(words) for id, words in transcripts.items()}
+    utterances = _with_references(utterances_of(inputs, options), references)
+    trials = _Trials(decoder_keywords(options), (), normalizer)
+    tuned, tested = _Set(opened, options, trials), _Set(opened, options, trials)
     for number, utterance in enumerate(utterances):
         is_held_out = int((number + 1) * options.hold_out) > int(number * options.hold_out)
         (tested if is_held_out else tuned).utterances.append(utterance)
@@ -131,12 +136,14 @@ def _search(tuned: _Set, tested: _Set, default: Setting) -> Tuning:
         points = [(i, j) for i, j in points if abs(i) <= _REACH[0] and abs(j) <= _REACH[1]]
         tuned.measure(map(setting, points))
         return min(
-            points, key=lambda point: (tuned.wer[setting(point)], 2 * abs(point[0]) + abs(point[1]), point)
+            points,
+            key=lambda point: (tuned.errors[setting(point)].errors, 2 * abs(point[0]) + abs(point[1]), point),
         )
 
     best = best_of(_GRID)
     if not tuned.utterances:
         raise InputError("No utterance could be decoded, so there is nothing to tune on.")
+    _check_references(tuned)
     for across, down in _STEPS:
         before = None
         while best != before:
@@ -147,9 +154,24 @@ def _search(tuned: _Set, tested: _Set, default: Setting) -> Tuning:
     chosen = setting(best)
     if tested.utterances:
         tested.measure([default, chosen])
-    held_out = (tested.wer[default], tested.wer[chosen]) if tested.utterances else None
-    wer = tuned.wer[default], tuned.wer[chosen]
-    return Tuning(*chosen, wer, held_out, tuned.wer, tuned.skipped + tested.skipped)
+    held_out = (tested.errors[default].rate, tested.errors[chosen].rate) if tested.utterances else None
+    rates = {setting: errors.rate for setting, errors in tuned.errors.items()}
+    return Tuning(*chosen, (rates[default], rates[chosen]), held_out, rates, tuned.skipped + tested.skipped)
+
+
+def _check_references(tuned: _Set) -> None:
+    """Where no setting gets the words right, the one that gives the fewest words would win."""
+    best = max(tuned.errors.values(), key=lambda errors: errors.correct)
+    if best.correct and best.correct >= _LEAST_CORRECT * best.total:
+        return
+    said = examples(word for utterance in tuned.utterances for word in utterance.extra)
+    problem = f"--text: at best {best.correct:,} of its {best.total:,} words ({said}) are recognised"
+    fix = "Check that these are the utterances' transcripts."
+    if not tuned.options.normalize:
+        fix = f"If they differ in case or punctuation, give --ignore-case or --normalize. {fix}"
+    if tuned.options.save:
+        raise InputError(f"{problem}, so nothing is saved. {fix}")
+    log.warning(f"{problem}, so the result means little. {fix}")
 
 
 def _with_references(

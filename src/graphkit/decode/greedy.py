@@ -15,7 +15,7 @@ from graphkit.lexicon.known_words import greedy_tokens
 class GreedyDecoder:
     def __init__(self, graph: Graph, *, right_to_left: bool = False) -> None:
         if not graph.facts.blank:
-            raise InputError("Only a CTC graph with its tokens can be decoded greedily. Leave out --greedy.")
+            raise InputError("Only a CTC graph with its tokens can be decoded greedily. Search it instead.")
         self._graph, self._texts, self._right_to_left = graph, token_texts(graph), right_to_left
         self._turns_numbers = right_to_left and is_right_to_left(graph.words)
 

@@ -118,9 +118,29 @@ class DecodeOptions(CorpusOptions, SearchOptions):
     )
 
 
-class TuneOptions(CorpusOptions, SearchOptions):
+class ComparisonOptions(Options):
+    """What counts as an error."""
+
+    ignore_case: bool = option(default=False, help="Take upper and lower case as the same.")
+    normalize: bool = option(
+        default=False, help="Leave out case, punctuation, and the spaces in scripts that have none."
+    )
+
+
+class ScoreOptions(ComparisonOptions):
+    details: bool = option(
+        default=False, help="Line up the errors of each wrong utterance, and count the confusions."
+    )
+    lexicon: Source | None = option(
+        default=None, metavar="F", help="A Bliss lexicon: score its evaluation tokens."
+    )
+    segments: Source | None = like(CorpusOptions, "segments")
+
+
+class TuneOptions(ComparisonOptions, CorpusOptions, SearchOptions):
     text: Transcripts = option(
-        metavar="FILE", help="The transcripts: lines of `id word ...`, or a Bliss corpus."
+        metavar="FILE",
+        help="The transcripts: lines of `id word ...`, trn, a NeMo manifest or a Bliss corpus.",
     )
     hold_out: float = option(
         default=0.25,

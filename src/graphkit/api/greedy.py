@@ -1,0 +1,25 @@
+"""Decoding with no search."""
+
+from typing import Any
+
+from graphkit.api.graph import Graph
+from graphkit.decode.greedy import GreedyDecoder
+from graphkit.errors import InputError
+
+
+def decode_greedy(graph: Graph, scores: Any, *, right_to_left: bool = False) -> str:
+    """The text of each frame's best token, less repeats and blanks, as `graphkit decode --greedy` gives it.
+
+    Args:
+        graph: A TLG. It gives only the tokens; if those are phones, they are joined with spaces.
+        scores: [frames, columns], higher for likelier.
+        right_to_left: Read the frames from the last to the first.
+
+    Raises:
+        InputError: The graph is no TLG, or the scores do not fit it.
+    """
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"decode_greedy takes a graph, and got {type(graph).__name__}. Open one with graphkit.load."
+        )
+    return GreedyDecoder(graph, right_to_left=right_to_left).decode(scores)
