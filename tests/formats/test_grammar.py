@@ -17,7 +17,7 @@ HEAD = "#JSGF V1.0;\ngrammar com.example.g;\n"
 
 def sentences(source, longest=30):
     """Each sentence's probability."""
-    fst, words = read_grammar(source)
+    fst, words, _ = read_grammar(source)
     assert words[0] == "<eps>"
     assert fst.arcs["ilabel"].tolist() == fst.arcs["olabel"].tolist()
     found = paths(to_pynini(fst).rmepsilon(), longest)
@@ -83,7 +83,7 @@ def test_jsgf_accepts_what_the_same_regular_expression_does_and_has_no_cycle_of_
         (rule, pattern), (main, outer) = random_rule(rng, 2), random_rule(rng, 3)
         text = f"{HEAD}<c> = {rule};\npublic <main> = {main.replace('c', '<c>')};"
         expected = set(filter(re.compile(outer.replace("c", f"(?:{pattern})")).fullmatch, strings))
-        fst, words = read_grammar(text)
+        fst, words, _ = read_grammar(text)
         plain = pynini.determinize(pynini.arcmap(to_pynini(fst), map_type="rmweight").rmepsilon())
         assert {"".join(words[label] for label in labels) for labels, _ in paths(plain, 3)} == expected
         free = to_pynini(fst)

@@ -106,5 +106,14 @@ TARGETS = {
             ";;; note\na a1\na(2) b0 # other\n",
         ),
     ),
-    "phrases": (phrases, encoded("a ab :2\nbb /b b/ a\n", "ba 2.0 b a\nab\n")),
+    "phrases": (phrases, encoded("a ab :2\nbb /b b/ a\n", "ba 2.0 b a\nab\n", "A-b’a & b:-1\n")),
+    "phrase-tables": (
+        phrases,
+        encoded(
+            'name,weight,tokens\n"a, b",2,\nbb,,b a\n',
+            "sep=;\nab;1,5\nb;2\n",
+            '["a b", ["b", 2], {"phrase": "ba", "boost": 0.5}]',
+            '{"a": 2, "b a": 1}',
+        ),
+    ),
 }

@@ -1,72 +1,169 @@
-"""Lists of the user's own words and phrases.
+"""Lists of the user's own words and phrases: lines of text, a spreadsheet, JSON, or data in memory.
 
 A line is words, each perhaps followed by its pronunciation between slashes, and perhaps a weight
 after a colon: `call anon /ə n ɑ n/ :2`.
 """
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from graphkit.errors import InputError
+from graphkit.formats.json_list import read_json_list
 from graphkit.formats.lexicon import NUMBER, RESERVED_WORDS
-from graphkit.formats.text import name_of, read_rows, split_fields
+from graphkit.formats.list_entry import ListEntry, parse_weight
+from graphkit.formats.spreadsheet import is_comment, read_spreadsheet
+from graphkit.formats.text import decode_text, name_of, read_bytes, split_fields
+from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import Phrase
 from graphkit.options.declare import PhraseSource
+from graphkit.runtime.report import log
 
 MAX_WEIGHT = 1e9
+_WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
+_MEANT_AS_WEIGHT = re.compile(r"[-+−]?(\.?\d|inf$|infinity$|nan$)", re.IGNORECASE)
 
 
 def read_phrases(source: PhraseSource) -> list[Phrase]:
-    """From a file, a list of lines, or a mapping from line to weight."""
-    return [_parse(fields, place) for place, fields in _rows(source)]
+    """Phrases to boost. A weight below 0 works against its phrase, and one of 0 leaves it out."""
+    phrases = (_phrase(entry, is_share=False) for entry in _entries(source))
+    return [phrase for phrase in phrases if phrase.weight]
 
 
 def read_slots(slots: Mapping[str, PhraseSource] | None) -> dict[str, list[Phrase]]:
     """The phrases of each slot, by its word: $NAME."""
-    return {"$" + name.removeprefix("$"): read_phrases(source) for name, source in (slots or {}).items()}
+    return {
+        "$" + name.removeprefix("$"): [_phrase(entry, is_share=True) for entry in _entries(source)]
+        for name, source in (slots or {}).items()
+    }
 
 
 def read_new_words(source: PhraseSource) -> list[Phrase]:
-    """One word a line, which may also be written as in a lexicon: `anon 2.0 ə n ɑ n`."""
+    """One word an entry, which may also be written as in a lexicon: `anon 2.0 ə n ɑ n`."""
     words = []
-    for place, (word, *rest) in _rows(source):
-        weight = [rest.pop()] if rest and _is_weight(rest[-1]) else []
+    for entry in _entries(source, tabs_need_header=True):
+        (word, *rest), weight = fields_and_weight(entry, is_share=True)
         if rest and NUMBER.fullmatch(rest[0]) and not (rest[0].isdigit() and word.startswith(rest[0])):
-            weight = [":" + rest.pop(0)]
+            weight = _checked(float(rest.pop(0)), entry.place, is_share=True)
         if rest and not (rest[0].startswith("/") and rest[-1].endswith("/")):
             rest = ["/", *rest, "/"]
-        words.append(_parse([word, *rest, *weight], place))
+        words.append(_with_pronunciations([word, *rest], weight, entry))
     return words
 
 
-def lines_of(given: Iterable[str] | Mapping[str, float]) -> list[str]:
-    return (
-        [f"{line} :{weight}" for line, weight in given.items()] if isinstance(given, Mapping) else list(given)
-    )
+def entries_in(text: str, name: str, *, tabs_need_header: bool = False) -> list[ListEntry]:
+    """Those of a file, in whichever form it has."""
+    entries = read_json_list(text, name)
+    if entries is None:
+        entries = read_spreadsheet(text, name, tabs_need_header=tabs_need_header)
+    if entries is None:
+        lines = enumerate(text.split("\n"), 1)
+        entries = [ListEntry(f"{name}, line {n}", line) for n, line in lines if not is_comment(line)]
+    entries = [entry for entry in entries if _fields(entry.text)]
+    if doubtful := next((e for e in entries if e.weight is None and _may_end_in_weight(e.text)), None):
+        log.warning(
+            f"{doubtful.place}: the number in {doubtful.text.strip()[-40:]!r} is taken for a word. "
+            "A weight is written like this: mary :2"
+        )
+    return entries
 
 
-def _rows(source: Any) -> Iterator[tuple[str, list[str]]]:
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        yield from ((f"{name_of(source)}, line {number}", fields) for number, fields in read_rows(source))
-        return
-    for number, line in enumerate(lines_of(source), 1):
+def entries_of(lines: Iterable[str] | Mapping[str, float]) -> list[ListEntry]:
+    """Those of a list of lines, or of a mapping from line to weight."""
+    entries = []
+    for number, line in enumerate(lines, 1):
+        place = f"phrase {number}"
         if not isinstance(line, str):
+            raise InputError(f"{place}: {line!r:.40} is not a string. Give each phrase as one string.")
+        if _fields(line):
+            weight = _number(lines[line], place) if isinstance(lines, Mapping) else None
+            entries.append(ListEntry(place, line, weight))
+    return entries
+
+
+def line_of(phrase: Phrase) -> str:
+    """What is read back as this phrase."""
+    waiting, fields = list(phrase.pronunciations), []
+    for word in phrase.words:
+        fields.append(word)
+        if waiting and waiting[0][0] == word:
+            fields.append(f"/{' '.join(waiting.pop(0)[1])}/")
+    return f"{' '.join(fields)} :{phrase.weight!r}"
+
+
+def refuse_workbook(data: bytes, name: str) -> None:
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{name}: a workbook or an archive is not read. Save the list as CSV.")
+
+
+def fields_and_weight(entry: ListEntry, *, is_share: bool) -> tuple[list[str], float]:
+    """The entry less its weight, and that. A weight that `is_share` of a probability must be above 0.
+
+    In `mary:2` the number is a weight, but not in `10:30`, nor where another weight follows.
+    """
+    fields, weight = _fields(entry.text), entry.weight
+    before, colon, number = fields[-1].rpartition(":")
+    stands_apart = not before and len(fields) > 1
+    if weight is None and colon and (stands_apart or has_letters(before) or before.endswith("/")):
+        weight = parse_weight(number)
+        if weight is not None:
+            fields[-1:] = split_fields(before)
+        elif stands_apart and _MEANT_AS_WEIGHT.match(number):
+            raise InputError(f"{entry.place}: {number[:40]!r} is not a weight. Write one like :2 or :0.5.")
+    return fields, _checked(1.0 if weight is None else weight, entry.place, is_share=is_share)
+
+
+def _entries(source: Any, *, tabs_need_header: bool = False) -> list[ListEntry]:
+    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+        data, name = read_bytes(source), name_of(source)
+        refuse_workbook(data, name)
+        return entries_in(decode_text(data, name), name, tabs_need_header=tabs_need_header)
+    return entries_of(source)
+
+
+def _number(weight: Any, place: str) -> float:
+    try:
+        return float(weight)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{place}: {weight!r:.40} is not a weight. Give a number.") from None
+
+
+def _fields(text: str) -> list[str]:
+    return split_fields(text.replace("\n", " ").replace("\r", " "))
+
+
+def _may_end_in_weight(text: str) -> bool:
+    return re.search(r"[^\d\s] ?(:[ \t]+|[=^])[-+]?[\d.]+[ \t]*$", text[-60:]) is not None
+
+
+def _checked(weight: float, place: str, *, is_share: bool) -> float:
+    if is_share and weight <= 0:
+        raise InputError(
+            f"{place}: the weight {weight:g} is out of range, as here it scales a probability. Give one "
+            "above 0, such as 0.1 for a rare entry. Only --boost takes a weight below 0."
+        )
+    if weight and not 1 / MAX_WEIGHT <= abs(weight) <= MAX_WEIGHT:
+        raise InputError(
+            f"{place}: the weight {weight:g} is out of range. Give one from 1e-9 to 1e9 in size."
+        )
+    return weight
+
+
+def _phrase(entry: ListEntry, *, is_share: bool) -> Phrase:
+    return _with_pronunciations(*fields_and_weight(entry, is_share=is_share), entry)
+
+
+def _with_pronunciations(fields: list[str], weight: float, entry: ListEntry) -> Phrase:
+    """Part the words from the pronunciations that stand among them, or in a column of their own."""
+    place = entry.place
+    if entry.pronunciation:
+        if len(fields) > 1:
             raise InputError(
-                f"phrase {number}: {line!r:.40} is not a string. Give each phrase as one string."
+                f"{place}: one pronunciation cannot serve several words. Write each after its word, "
+                "between slashes."
             )
-        if fields := split_fields(line.strip("\r\n").replace("\n", " ")):
-            yield f"phrase {number}", fields
-
-
-def _is_weight(field: str) -> bool:
-    return field.startswith(":") and NUMBER.fullmatch(field, 1) is not None
-
-
-def _parse(fields: list[str], place: str) -> Phrase:
-    weight = float(fields.pop()[1:]) if len(fields) > 1 and _is_weight(fields[-1]) else 1.0
-    if not 1 / MAX_WEIGHT <= weight <= MAX_WEIGHT:
-        raise InputError(f"{place}: the weight {weight:g} is out of range. Give one from 1e-9 to 1e9.")
+        fields = [*fields, "/", *_fields(entry.pronunciation.strip("/")), "/"]
     words, pronunciations, at = [], [], 0
     while at < len(fields):
         word, at = fields[at], at + 1

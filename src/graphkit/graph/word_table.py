@@ -1,13 +1,13 @@
 """A graph's words and their pronunciations, and further words that the user brings at decode time."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph, token_texts
 from graphkit.lexicon.entries import SymbolIndex
-from graphkit.lexicon.matching import case_forms
+from graphkit.lexicon.matching import AlikeWords, case_forms, likeness
 from graphkit.lexicon.pronunciations import PronunciationTable, rows_of, table_of, units_of
 from graphkit.lexicon.speller import Speller
 from graphkit.runtime.report import examples
@@ -18,7 +18,9 @@ class WordTable:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self._alike = AlikeWords(graph.words, graph.facts.turkish)
         self._new_labels: dict[str, int] = {}
+        self._new_alike: dict[str, int] = {}  # by their `likeness`
         self._new_words: list[str] = []
         self._new_pronunciations: dict[int, list[list[int]]] = {}  # by label, old or new
 
@@ -27,6 +29,7 @@ class WordTable:
         _ = self._index, self.speller  # Made now, so that every copy shares them.
         other = copy.copy(self)
         other._new_labels = dict(self._new_labels)
+        other._new_alike = dict(self._new_alike)
         other._new_words = list(self._new_words)
         other._new_pronunciations = dict(self._new_pronunciations)
         return other
@@ -53,6 +56,14 @@ class WordTable:
                 return label
         return 0
 
+    def find_alike(self, word: str, usable: Callable[[int], bool] = bool) -> int:
+        """As `find`, but also in mixed case and with other quotes. A label that is `usable` is preferred."""
+        if (label := self.find(word)) and usable(label):
+            return label
+        new = self._new_alike.get(likeness(word, self.graph.facts.turkish), 0)
+        labels = [found for found in (label, *self._alike.numbers_of(word), new) if found]
+        return next(filter(usable, labels), labels[0] if labels else 0)
+
     def is_in_graph(self, label: int) -> bool:
         """Whether the search can give this word unaided."""
         in_graph = self.graph.in_graph
@@ -66,6 +77,7 @@ class WordTable:
             found = self.speller.spell_in_any_case(word)
         if found and not label:
             label = self._new_labels[word] = len(self)
+            self._new_alike.setdefault(likeness(word, self.graph.facts.turkish), label)
             self._new_words.append(word)
         if found:
             known = self._new_pronunciations.get(label, [])

@@ -58,3 +58,13 @@ def phrase_tree(phrases: Sequence[Phrase], label_of: Callable[[str], int]) -> Fl
     source, label_column, weight, target = np.array(arcs).reshape(-1, 4).T
     finals = np.where(np.arange(len(paid)) == PHRASE_END, 0, np.inf)
     return from_arcs(0, finals, source, make_arcs(label_column, label_column, weight, target))
+
+
+def phrase_grammar(phrases: Sequence[Phrase]) -> tuple[FlatFst, list[str]]:
+    """The `phrase_tree` of a grammar, and its words by label. A repeated phrase has its greatest weight."""
+    weights: dict[tuple[str, ...], float] = {}
+    for phrase in phrases:
+        weights[phrase.words] = max(weights.get(phrase.words, 0.0), phrase.weight)
+    words = list(dict.fromkeys(["<eps>", *(word for phrase in weights for word in phrase)]))
+    label_of = {word: label for label, word in enumerate(words)}
+    return phrase_tree([Phrase(*item) for item in weights.items()], label_of.__getitem__), words

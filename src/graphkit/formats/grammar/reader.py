@@ -1,21 +1,21 @@
 """A grammar in any of its forms, told by its content: phrases, JSGF, or an FST of words."""
 
 import io
-import math
 import os
 import re
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, cast
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
 from graphkit.errors import InputError
 from graphkit.formats.cursor import in_memory
 from graphkit.formats.grammar.jsgf import read_jsgf
-from graphkit.formats.grammar.word_graph import WordGraph
+from graphkit.formats.list_entry import ListEntry
 from graphkit.formats.openfst.binary import text_symbols
 from graphkit.formats.openfst.symbols import parse_number
 from graphkit.formats.openfst.text import Tables, read_text_fst
+from graphkit.formats.phrases import entries_in, entries_of, fields_and_weight, refuse_workbook
 from graphkit.formats.text import Source, name_of, read_bytes, read_text, split_fields, using_encoding
 from graphkit.fst.binary import MAGIC, parse_fst
 from graphkit.fst.flat import FlatFst, make_arcs
@@ -24,6 +24,7 @@ from graphkit.fst.openfst.convert import to_openfst
 from graphkit.fst.openfst.guard import guarded
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.lexicon.entries import NOT_WORDS
+from graphkit.lexicon.phrases import Phrase, phrase_grammar
 from graphkit.runtime.memory import memory_limit
 
 if TYPE_CHECKING:
@@ -35,27 +36,35 @@ _JSGF = re.compile(
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+|inf|infinity)(e[-+]?[0-9]+)?", re.I)
 
 
-def read_grammar(source: "Source | Iterable[str | Sequence[str]] | pynini.Fst") -> tuple[FlatFst, list[str]]:
-    """A trimmed acceptor with no cycle of epsilons, and its words by label. Word 0 is `<eps>`."""
+class Grammar(NamedTuple):
+    fst: FlatFst  # a trimmed acceptor with no cycle of epsilons
+    words: list[str]  # by label; 0 is <eps>
+    phrases: Sequence[Phrase] = ()  # if it is a list of them
+
+
+def read_grammar(source: "Source | Iterable[str | Sequence[str]] | pynini.Fst") -> Grammar:
     name = name_of(source)
+    found: StoredFst | list[ListEntry]
     if hasattr(source, "write_to_string"):
         name = "the grammar FST"
-        fst = parse_fst(source.write_to_string(), name)
+        found = parse_fst(source.write_to_string(), name)
     elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
-        fst = _parse(read_bytes(cast(Source, source)), name)
+        found = _parse(read_bytes(cast(Source, source)), name)
     else:
         name = "the list of phrases"
-        try:
-            lines = [
-                item if isinstance(item, str) else " ".join(item) for item in cast(Iterable[str], source)
-            ]
-        except TypeError:
-            raise InputError("A grammar is a file, a list of phrases as strings, or a pynini.Fst.") from None
-        fst = _phrases([split_fields(re.sub("[\r\n]", " ", line)) for line in lines], name)
-    return _acceptor(fst, name)
+        found = entries_of(source if isinstance(source, Mapping) else _lines(source))
+    return Grammar(*_acceptor(found, name)) if isinstance(found, StoredFst) else _of_phrases(found, name)
 
 
-def _parse(data: bytes, name: str) -> StoredFst:
+def _lines(phrases: Any) -> list[str]:
+    try:
+        return [item if isinstance(item, str) else " ".join(item) for item in phrases]
+    except TypeError:
+        raise InputError("A grammar is a file, a list of phrases as strings, or a pynini.Fst.") from None
+
+
+def _parse(data: bytes, name: str) -> StoredFst | list[ListEntry]:
+    refuse_workbook(data, name)
     if data.startswith(MAGIC):
         return parse_fst(data, name)
     try:
@@ -72,25 +81,22 @@ def _parse(data: bytes, name: str) -> StoredFst:
     if re.match(r"\s*(<\?xml|<grammar\s|#ABNF)", text):
         raise InputError(f"{name}: SRGS and other XML grammars are not read. Write it in JSGF.")
     rows = [split_fields(line) for line in text.split("\n")]
-    return _text_fst([row for row in rows if row], in_memory(data, name)) or _phrases(rows, name)
+    return _text_fst([row for row in rows if row], in_memory(data, name)) or entries_in(text, name)
 
 
-def _phrases(rows: list[list[str]], name: str) -> StoredFst:
-    """A tree, so that no phrase can blend with another. Each different phrase is equally likely."""
-    graph = WordGraph(name)
-    phrases = dict.fromkeys(
-        tuple(graph.label(word, line) for word in row) for line, row in enumerate(rows, 1) if row
-    )
-    children: dict[tuple[int, int], int] = {}
-    for *leading, last in phrases:
-        state, cost = graph.START, math.log(len(phrases))
-        for label in leading:
-            if (state, label) not in children:
-                children[state, label] = graph.add_state()
-                graph.add_arc(state, children[state, label], label, cost)
-            state, cost = children[state, label], 0
-        graph.add_arc(state, graph.FINAL, last, cost)
-    return graph.fst()
+def _of_phrases(entries: list[ListEntry], name: str) -> Grammar:
+    """A tree, so that no phrase blends with another. A phrase's probability is its share of the weights."""
+    phrases = []
+    for entry in entries:
+        words, weight = fields_and_weight(entry, is_share=True)
+        for word in NOT_WORDS.intersection(words):
+            raise InputError(f"{entry.place}: {word} is a special symbol, not a word. Remove it.")
+        if entry.pronunciation:
+            raise InputError(f"{entry.place}: a grammar has no pronunciations. Give those with --add-words.")
+        phrases.append(Phrase(tuple(words), weight))
+    if not phrases:
+        raise InputError(f"{name}: the grammar allows no sentence with a word in it. Add a phrase.")
+    return Grammar(*phrase_grammar(phrases), phrases)
 
 
 def _text_fst(rows: list[list[str]], file: io.BytesIO) -> StoredFst | None:

@@ -1,0 +1,112 @@
+"""Putting the phrases that come at decode time into a graph's own words and tokens."""
+
+import functools
+from collections.abc import Callable, Container, Sequence
+
+from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.listed_words import (
+    MOST_PRONUNCIATIONS,
+    ListSpeller,
+    Reading,
+    Units,
+    is_mark,
+    readings_of,
+    reworded,
+)
+from graphkit.lexicon.matching import likeness
+from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.speller import Speller
+from graphkit.runtime.report import examples, log
+
+
+def slot_phrases(word_table: WordTable, phrases: Sequence[Phrase], slot: str) -> list[Phrase]:
+    """The entries that can be said. Each word is one of the table's, or can be admitted to it."""
+    return _spelled(word_table, _matched(word_table, phrases, bool), slot)
+
+
+def boosted_phrases(
+    word_table: WordTable, phrases: Sequence[Phrase], slot_words: Container[int]
+) -> list[Phrase]:
+    """The phrases in the words that the search can give. `slot_words` are the labels that slots give.
+
+    A word with marks is a new word, so that it is printed as typed. Where it cannot be, or where its phrase
+    is to be avoided, it stands for the graph's words without the marks.
+    """
+    if word_table.graph.facts.token_words:  # The graph's words are tokens, and spell every listed word.
+        return _spelled(word_table, list(phrases), "--boost")
+
+    def usable(label: int) -> bool:
+        return word_table.is_in_graph(label) or (label > 0 and label in slot_words)
+
+    takes_new_words = word_table.graph.facts.new_word_states is not None
+    as_typed, plain = [], []
+    for phrase in _matched(word_table, phrases, usable):
+        if takes_new_words and phrase.weight > 0:
+            as_typed.append(phrase)
+        else:
+            plain.append(_without_marks(word_table, phrase, usable))
+    return _spelled(word_table, as_typed, "--boost") + plain
+
+
+def _matched(word_table: WordTable, phrases: Sequence[Phrase], usable: Callable[[int], bool]) -> list[Phrase]:
+    """With each word as the table has it. Words that it lacks are alike among themselves, too."""
+    first_typed: dict[str, str] = {}
+
+    @functools.cache
+    def words_for(word: str) -> Reading:
+        if label := word_table.find_alike(word, usable):
+            return (word_table[label],)
+        return (first_typed.setdefault(likeness(word, word_table.graph.facts.turkish), word),)
+
+    return [reworded(phrase, words_for) for phrase in phrases]
+
+
+def _without_marks(word_table: WordTable, phrase: Phrase, usable: Callable[[int], bool]) -> Phrase:
+    """A word stays as it is if the graph has it, or has no reading of it."""
+
+    def words_for(word: str) -> Reading:
+        if usable(word_table.find(word)):
+            return (word,)
+        for readings in readings_of(word):
+            for reading in readings:
+                labels = [word_table.find_alike(part, usable) for part in reading]
+                if all(map(usable, labels)):
+                    return tuple(word_table[label] for label in labels)
+        return () if all(map(is_mark, word)) else (word,)
+
+    plain = phrase if phrase.pronunciations else reworded(phrase, words_for)
+    return plain if plain.words else phrase
+
+
+def _spelled(word_table: WordTable, phrases: list[Phrase], name: str) -> list[Phrase]:
+    if all(word_table.find(word) for phrase in phrases for word in phrase.words):
+        return phrases
+    spelled = _list_speller(word_table).spell_phrases(phrases, name, lambda word: word_table.find(word) > 0)
+    if lacking := spelled.lacking:
+        log.warning(
+            f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
+            f"{examples(lacking)}). Give one after the word, in tokens between slashes."
+        )
+    return spelled.phrases
+
+
+def _list_speller(word_table: WordTable) -> ListSpeller:
+    units, speller = word_table.graph.units, word_table.speller
+    separator = (units[speller.separator],) if speller.separator else ()
+    if not word_table.graph.facts.phonetic:
+        most_cuts = 1 if speller.any_cut else MOST_PRONUNCIATIONS
+        return ListSpeller(lambda _: [], _in_tokens(speller), separator=separator, most_cuts=most_cuts)
+
+    def look_up(word: str) -> list[Units]:
+        found = word_table.pronunciations_of(word_table.find_alike(word))
+        return [tuple(units[label] for label in labels) for labels, _ in found]
+
+    return ListSpeller(look_up, separator=separator)
+
+
+@functools.lru_cache(maxsize=1)  # Each utterance may bring a list of its own.
+def _in_tokens(speller: Speller) -> Speller:
+    """One whose pronunciations are tokens, where the graph's are letters."""
+    if not speller.any_cut:
+        return speller
+    return Speller(speller.symbols, speller.written, speller.rules._replace(any_cut=False))
