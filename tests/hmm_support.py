@@ -24,6 +24,21 @@ def write_toy_model(folder):
     return {key: folder / name for key, name in names.items()}
 
 
+MONOPHONES = ["<eps>", "sil", "a", "b", "c"]
+
+
+def build_monophone(lexicon, **options):
+    """The HCLG of a model with one state, and so one pdf, for each of the MONOPHONES."""
+    topology = graphkit.Topology.bakis(range(1, len(MONOPHONES)), 1)
+    model, tree = graphkit.TransitionModel.from_topology(topology), graphkit.Tree.monophone(topology)
+    return graphkit.build_hclg(model=model, tree=tree, phones=MONOPHONES, lexicon=lexicon, **options)
+
+
+def said_in_phones(phones):
+    """Scores for that model, with a frame for each phone."""
+    return 200 * (np.eye(len(MONOPHONES) - 1)[[MONOPHONES.index(phone) - 1 for phone in phones.split()]] - 1)
+
+
 def shared_model(name):
     folder = KALDI / name
     lexicon = folder / ("lexicon.txt" if name == "mono" else "lexiconp.txt")

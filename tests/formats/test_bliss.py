@@ -2,15 +2,18 @@ import gzip
 import math
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
-from corpus_support import SILENCE_LEMMA, bliss_lexicon
+from corpus_support import SILENCE_LEMMA, bliss_lexicon, write_wav
 from graphkit.errors import InputError
 from graphkit.formats.lexicon import read_lexicon
 from graphkit.formats.rasr.bliss_corpus import read_corpus
 from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss
 from graphkit.formats.transcripts import read_transcripts
-from support import SHARED
+from graphkit.formats.utterances import read_utterances
+from hmm_support import build_monophone, said_in_phones
+from support import SHARED, invoke
 
 LEXICON = bliss_lexicon(
     ["si", "a", "b"],
@@ -35,6 +38,29 @@ def test_a_bliss_lexicon_serves_as_a_plain_one(tmp_path, encoding, caplog):
         ("Äb", "a b", 0.75), ("Äb", "a", 0.25), ("BA", "b a", 0.75), ("BA", "b", 0.25)
     ]  # fmt: skip
     assert "left out: 'ab_ba'" in caplog.text
+
+
+@pytest.mark.parametrize("least", [-0.5, -2000, 2000])
+def test_a_pronunciations_score_is_a_cost_of_any_size(least):
+    phons = f'<phon score="{least}">a</phon><phon score="{least + math.log(3)}">a a</phon>'
+    (lemma,) = read_bliss(bliss_lexicon("a", f"<lemma><orth>w</orth>{phons}</lemma>")).lemmata
+    assert lemma.pronunciations == pytest.approx({("a",): 0.75, ("a", "a"): 0.25})
+
+
+def test_a_segment_reads_its_own_track_and_is_printed_on_that_channel(tmp_path):
+    write_wav(tmp_path / "r.wav", np.tile([0.5, -0.25], (160, 1)))
+    (corpus := tmp_path / "c.xml").write_text(
+        '<corpus name="c"><recording name="r" audio="r.wav"><segment name="x"><orth>a</orth></segment>'
+        '<segment name="y" track="1"><orth>b</orth></segment></recording></corpus>'
+    )
+    assert [u.read().samples.mean() for u in read_utterances(corpus)] == pytest.approx([0.5, -0.25], abs=1e-3)
+    build_monophone({"a": "a", "b": "b"}, grammar=["a", "b"]).save(tmp_path / "hclg")
+    np.savez(tmp_path / "scores.npz", x=said_in_phones("a"), y=said_in_phones("b"))
+    for command in ("decode", "align"):
+        ctm = invoke(
+            command, tmp_path / "hclg", tmp_path / "scores.npz", "--corpus", corpus, "--format", "ctm"
+        )
+        assert [line.split()[:2] for line in ctm.stdout.splitlines()] == [["r", "1"], ["r", "2"]]
 
 
 def test_evaluation_tokens_replace_spellings_and_drop_silence():
@@ -87,8 +113,8 @@ def test_includes_are_flat_and_subcorpora_add_to_the_name(tmp_path):
         ' evening </orth></segment><segment start="3" end="4"><orth/></segment></recording></corpus>'
     )
     assert read_corpus(tmp_path / "all.corpus") == [
-        ("all/tv/news/1", "news", f"{tmp_path}/parts/n.wav", 0, 2.5, None, ["good", "evening"]),
-        ("all/tv/news/2", "news", f"{tmp_path}/parts/n.wav", 3, 4, None, []),
+        ("all/tv/news/1", "news", f"{tmp_path}/parts/n.wav", 0, 2.5, 0, ["good", "evening"]),
+        ("all/tv/news/2", "news", f"{tmp_path}/parts/n.wav", 3, 4, 0, []),
         ("all/r/s", "r", "/r.wav", 1, math.inf, 1, None),
     ]
     assert list(read_transcripts(tmp_path / "all.corpus")) == ["all/tv/news/1", "all/tv/news/2"]

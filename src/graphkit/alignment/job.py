@@ -116,7 +116,9 @@ class Recording:
             return format_int_vector(id, best.labels, binary=self.format == "ark")
         if self.format == "ctm":
             name = as_id(utterance.recording or id)
-            return results.format_ctm(name, [best], offset=utterance.start, **timed).encode()
+            return results.format_ctm(
+                name, [best], offset=utterance.start, track=utterance.track, **timed
+            ).encode()
         if self.format == "mlf":
             return results.format_mlf(id, [best], **timed).encode()
         if self.format == "json":

@@ -85,9 +85,10 @@ def format_ctm(
     level: str,
     frame_shift: float | None,
     offset: float = 0.0,
+    track: int = 0,
     nbest: bool = False,
 ) -> str:
-    """Lines of `id 1 start duration symbol [confidence]`, in seconds from `offset`."""
+    """Lines of `id channel start duration symbol [confidence]`, in seconds from `offset`."""
     shift = frame_shift or DEFAULT_FRAME_SHIFT
     digits = next((n for n in range(2, 6) if round(shift, n) == shift and round(offset, n) == offset), 6)
     lines = []
@@ -96,7 +97,8 @@ def format_ctm(
             times = f"{offset + item.start * shift:.{digits}f} {(item.end - item.start) * shift:.{digits}f}"
             confidence = getattr(item, "confidence", None)
             lines.append(
-                f"{name} 1 {times} {symbol}" + ("\n" if confidence is None else f" {confidence:.3f}\n")
+                f"{name} {track + 1} {times} {symbol}"
+                + ("\n" if confidence is None else f" {confidence:.3f}\n")
             )
     return "".join(lines)
 

@@ -42,6 +42,7 @@ class Utterance(NamedTuple):
     recording: str | None = None  # that it is a segment of
     start: float = 0.0  # seconds into that recording
     extra: Any = None  # what the job needs beside the data, such as a transcript
+    track: int = 0  # of the recording, from 0
 
 
 def model_input(utterance: Utterance, data: Array | Audio, model: object | None) -> Array:
@@ -177,7 +178,7 @@ def _list_by_content(source: Source, file: io.BufferedReader, on_disk: bool) -> 
     elif is_xml(head):
         for s in read_corpus(source, file.read()):
             read = partial(read_wav, Path(s.audio).absolute(), s.start, s.end, s.track)
-            yield Utterance(s.name, read, False, s.recording, s.start)
+            yield Utterance(s.name, read, False, s.recording, s.start, track=s.track)
     else:
         for key, cursor in kaldi_archive.archive_entries(file, name):
             yield Utterance(key, partial(_given, _read_one(cursor, kaldi_archive.read_matrix)))
@@ -235,7 +236,7 @@ def _follow_corpus(utterances: Iterator[Utterance], segments: list[BlissSegment]
         key = next((key for key in [id, *(e for e in shorter if uses[e] == 1)] if key in by_id), None)
         message = f"{id}: no input has this segment, among {examples(by_id, 2)}. Check the names."
         found = Utterance(id, partial(_fail, message)) if key is None else by_id[key]
-        yield found._replace(id=id, recording=segment.recording, start=segment.start)
+        yield found._replace(id=id, recording=segment.recording, start=segment.start, track=segment.track)
 
 
 def _only(utterances: Iterator[Utterance], wanted: set[str], name: str) -> Iterator[Utterance]:

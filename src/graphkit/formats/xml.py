@@ -1,5 +1,6 @@
 """XML as RASR's files use it. No entity is expanded, and nothing outside the file is fetched."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -41,15 +42,17 @@ class Element:
             raise self.error(f"<{self.tag}> has no {attribute}", "Give it one.")
         return self.attributes[attribute]
 
-    def number(self, attribute: str, default: float) -> float:
-        """An attribute that must not be negative."""
+    def number(self, attribute: str, default: float, *, signed: bool = False) -> float:
+        """An attribute that must not be negative, unless it is `signed`."""
         try:
             value = float(self.attributes.get(attribute, default))
         except ValueError:
-            value = -1
-        if not value >= 0:
+            value = math.nan
+        if math.isnan(value) or (value < 0 and not signed):
             found = self.attributes[attribute][:40]
-            raise self.error(f"{attribute}={found!r} is not a number from 0 up", "Mend it.")
+            raise self.error(
+                f"{attribute}={found!r} is not a number{'' if signed else ' from 0 up'}", "Mend it."
+            )
         return value
 
     def error(self, cause: str, fix: str) -> InputError:

@@ -17,7 +17,7 @@ class BlissSegment(NamedTuple):
     audio: str
     start: float  # seconds
     end: float
-    track: int | None
+    track: int  # the recording's channel, from 0
     words: list[str] | None  # None with no <orth>
 
 
@@ -71,7 +71,7 @@ class _Walk:
                 raise segment.error(f"{name} runs from {start:g} to {end:g} s", "Mend its times.")
             if name in self.segments:
                 raise segment.error(f"a second segment is called {name}", "Give each its own name.")
-            track = int(min(segment.number("track", 0), 1 << 16)) if "track" in segment.attributes else None
+            track = int(min(segment.number("track", 0), 1 << 16))
             orth = segment.first("orth")
             words = orth.fields() if orth else None
             self.segments[name] = BlissSegment(name, recording, audio, start, end, track, words)

@@ -1,7 +1,7 @@
 """RASR's Bliss lexicons: a phoneme inventory, and lemmata that join spellings, sounds and tokens."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from graphkit.errors import InputError
@@ -70,17 +70,20 @@ def parse_bliss(data: bytes, name: str) -> BlissLexicon:
 
 def _lemma(element: Element, aliases: dict[str, str]) -> Lemma:
     spellings = [" ".join(orth.fields()) for orth in element.all("orth")]
-    weights: dict[tuple[str, ...], float] = {}
+    costs: dict[tuple[str, ...], float] = {}
     for phon in element.all("phon"):
         if unknown := [symbol for symbol in phon.fields() if aliases and symbol not in aliases]:
             raise phon.error(f"the inventory has no phoneme {examples(unknown)}", "Add it, or mend the line.")
-        weight = phon.number("weight", 1) * math.exp(-phon.number("score", 0))
-        if weight == math.inf or {"weight", "score"} <= phon.attributes.keys():
+        weight, score = phon.number("weight", 1), phon.number("score", 0, signed=True)
+        if math.inf in (weight, -score) or {"weight", "score"} <= phon.attributes.keys():
             raise phon.error("a pronunciation takes a finite weight or a score", "Give one of the two.")
         if not phon.fields() and "special" not in element.attributes:
             raise phon.error("an empty pronunciation", "Give it phonemes, or remove it.")
-        if weight and phon.fields():
-            weights.setdefault(tuple(aliases.get(symbol, symbol) for symbol in phon.fields()), weight)
+        if weight and score < math.inf and phon.fields():
+            phonemes = tuple(aliases.get(symbol, symbol) for symbol in phon.fields())
+            costs.setdefault(phonemes, score - math.log(weight))
+    least = min(costs.values(), default=0.0)  # Taken off first, so that no score overflows.
+    weights = {phonemes: math.exp(least - cost) for phonemes, cost in costs.items()}
     total = sum(weights.values())
     preferred = spellings[0] if spellings else ""
     special = element.attributes.get("special")
@@ -105,6 +108,14 @@ def _tokens(lemma: Element, tag: str, silent: tuple[()] | None, spelled: list[st
     return tuple(filter(None, tokens))
 
 
+def word_entries(lexicon: BlissLexicon) -> Iterator[Pronunciation]:
+    """The pronunciations of the lemmata that have one LM token, under that word."""
+    for lemma in lexicon.lemmata:
+        if lemma.is_spoken and len(lemma.lm_tokens) == 1:
+            for units, probability in lemma.pronunciations.items():
+                yield Pronunciation(lemma.lm_tokens[0], units, probability, line=lemma.line)
+
+
 def read_plain(data: bytes, name: str) -> Lexicon:
     """The lexicon as words with pronunciations, for the builds that know no lemmata.
 
@@ -112,14 +123,10 @@ def read_plain(data: bytes, name: str) -> Lexicon:
     one with none to the build's own silence.
     """
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
-    left_out = []
-    for lemma in parse_bliss(data, name).lemmata:
-        if lemma.is_spoken and len(lemma.lm_tokens) == 1:
-            for units, probability in lemma.pronunciations.items():
-                entry = Pronunciation(lemma.lm_tokens[0], units, probability, line=lemma.line)
-                entries.setdefault((entry.word, units), entry)
-        elif lemma.is_spoken and lemma.special != "silence":
-            left_out.append(lemma.names[0])
+    for entry in word_entries(lexicon := parse_bliss(data, name)):
+        entries.setdefault((entry.word, entry.units), entry)
+    spoken = (lemma for lemma in lexicon.lemmata if lemma.is_spoken and lemma.special != "silence")
+    left_out = [lemma.names[0] for lemma in spoken if len(lemma.lm_tokens) != 1]
     if not entries:
         raise InputError(f"{name}: no lemma has both a word and a pronunciation. Check the path.")
     if left_out:
