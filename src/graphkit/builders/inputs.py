@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from graphkit.builders.language import Language
+from graphkit.builders.listed_words import as_in_language
 from graphkit.errors import InputError
 from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.lm.sentences import read_sentences
@@ -40,9 +41,8 @@ def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> L
     if grammar is not None:
         from graphkit.formats.grammar.reader import read_grammar
 
-        language = Language(name_of(grammar), *read_grammar(grammar))
-        if unused := sorted({phrase.words[0] for phrase in added} - set(language.own_words)):
-            log.warning(f"--add-words: the grammar has no place for {examples(unused)}. Add them to it.")
+        fst, words, listed = read_grammar(grammar)
+        language = Language(name_of(grammar), fst, words, phrases=listed)
     elif arpa is not None:
         language = _of_model(name_of(arpa), read_lm(arpa))
     elif text is not None:
@@ -53,6 +53,9 @@ def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> L
         language = _of_model(lexicon.name, uniform_model(words))
     else:
         raise InputError(f"Give exactly one of {_LANGUAGES}; or a --lexicon alone, for equally likely words.")
+    added = as_in_language(added, language)
+    if grammar is not None and (unused := sorted({p.words[0] for p in added} - set(language.own_words))):
+        log.warning(f"--add-words: the grammar has no place for {examples(unused)}. Add them to it.")
     if added:
         usual = language.new_word_logprob
         language = language.with_words({p.words[0]: min(0.0, usual + math.log10(p.weight)) for p in added})

@@ -33,11 +33,14 @@ class Language:
     added: Sequence[str] = ()
     slots: Mapping[str, Sequence[Phrase]] = field(default_factory=dict)  # by its word, such as $CONTACT
     settings: Mapping[str, Any] = field(default_factory=dict)  # the decoder's, that were saved with the model
+    lost_slot_words: Sequence[str] = ()  # those for which entries were left out; the build names them
+    phrases: Sequence[Phrase] = ()  # of a grammar that is a list of them
+    allows_unknown: bool = False  # that list had [unk], which stands for --allow-unknown
 
     @cached_property
     def slot_words(self) -> list[str]:
         words = (word for phrases in self.slots.values() for phrase in phrases for word in phrase.words)
-        return list(dict.fromkeys(words))
+        return list(dict.fromkeys([*words, *self.lost_slot_words]))
 
     @cached_property
     def words(self) -> list[str]:

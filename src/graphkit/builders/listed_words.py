@@ -3,10 +3,11 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
 
+from graphkit.builders.ctc.vocabulary import is_phonetic
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError
 from graphkit.lexicon.entries import Lexicon, Pronunciation
-from graphkit.lexicon.folding import is_turkish
+from graphkit.lexicon.folding import has_letters, is_turkish
 from graphkit.lexicon.listed_words import ListSpeller, Units, is_symbol, reworded
 from graphkit.lexicon.matching import AlikeWords
 from graphkit.lexicon.phrases import Phrase, phrase_grammar
@@ -26,9 +27,9 @@ def as_in_language(added: Sequence[Phrase], language: Language) -> list[Phrase]:
 
 
 def with_lists_in_tokens(
-    language: Language, tokens: Tokens, lexicon: Lexicon | None, *, phonetic: bool, as_written: bool
+    language: Language, tokens: Tokens, lexicon: Lexicon | None, *, as_written: bool
 ) -> Language:
-    """For a TLG. `phonetic` says that the tokens do not spell the words that the lexicon lacks."""
+    """For a TLG. Its tokens spell what the lexicon lacks, unless they are phones."""
     if not _has_lists(language):
         return language
     alphabet = "".join(text.decode(errors="ignore") for text in tokens.texts if text)
@@ -44,13 +45,12 @@ def with_lists_in_tokens(
         return [tuple(tokens.symbols[label] for label in labels) for labels in found]
 
     def is_known(word: str) -> bool:
-        """The words of a language of tokens are tokens, and `--as-written` takes out what has no letters."""
-        is_token = lexicon is None and speller.labels[word] > 0
-        return is_token or (as_written and not any(map(str.isalpha, word)))
+        """`--as-written` takes out by itself what has no letters."""
+        return as_written and not has_letters(word)
 
     list_speller = ListSpeller(
         look_up,
-        None if phonetic else speller,
+        None if lexicon is not None and is_phonetic(lexicon) else speller,
         separator=(tokens.symbols[tokens.separator],) if tokens.separator else (),
         encode=tokens.encode,
     )

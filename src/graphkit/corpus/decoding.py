@@ -1,6 +1,5 @@
 """Decoding as a job for `run`: to hypotheses, to the records of an output format, or greedily."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,13 +11,11 @@ from graphkit.decode.model import AcousticModel, MatrixModel
 from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
 from graphkit.formats import results
-from graphkit.formats.cursor import in_memory
-from graphkit.formats.phrases import lines_of, read_phrases
-from graphkit.formats.text import Source, name_of, read_bytes, read_lines, read_rows
+from graphkit.formats.phrases import line_of, read_phrases, read_slots
+from graphkit.formats.text import Source, name_of, read_rows
 from graphkit.formats.transcripts import as_id
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
-from graphkit.options.declare import PhraseSource
 from graphkit.options.decoding import DecodeOptions, SearchOptions
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
@@ -48,12 +45,13 @@ class Decoding:
 
 
 def decoding_of(options: DecodeOptions) -> Decoding:
-    return Decoding(decoder_keywords(options), options.nbest, phrase_lines(options.boost))
+    boost = [line_of(phrase) for phrase in read_phrases(options.boost or [])]
+    return Decoding(decoder_keywords(options), options.nbest, boost)
 
 
 def decoder_keywords(options: SearchOptions) -> dict[str, Any]:
     """With the slots' files read, so that a job can carry them to its workers."""
-    slots = {name: phrase_lines(source) for name, source in (options.slots or {}).items()}
+    slots = {name: list(map(line_of, phrases)) for name, phrases in read_slots(options.slots).items()}
     return options.keywords(SearchOptions) | {"slots": slots}
 
 
@@ -85,7 +83,9 @@ class Printing:
         if self.format == "mlf":
             return results.format_mlf(id, hypotheses, **timed)
         name = as_id(utterance.recording or id)
-        return results.format_ctm(name, hypotheses, offset=utterance.start, nbest=nbest, **timed)
+        return results.format_ctm(
+            name, hypotheses, offset=utterance.start, track=utterance.track, nbest=nbest, **timed
+        )
 
 
 def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
@@ -107,18 +107,6 @@ def greedy_setup(graph: Graph, model: AcousticModel | None, *, right_to_left: bo
         return f"{utterance.id} {text}".rstrip(" ").encode() + b"\n"
 
     return read
-
-
-def phrase_lines(source: PhraseSource | None) -> list[str]:
-    """A list of phrases, checked once and in the form that a job carries to its workers."""
-    given: Any = source or []
-    if isinstance(given, str | os.PathLike) or hasattr(given, "read"):
-        data, name = read_bytes(given), name_of(given)
-        read_phrases(in_memory(data, name))
-        return [line for _, line in read_lines(in_memory(data, name))]
-    lines = lines_of(given)
-    read_phrases(lines)
-    return lines
 
 
 def with_boosts(

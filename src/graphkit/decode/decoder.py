@@ -33,6 +33,7 @@ from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import read_phrases, read_slots
 from graphkit.graph.graph import Graph
+from graphkit.graph.listed_words import boosted_phrases
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import Phrase, with_letters_only
 from graphkit.options.declare import PhraseSource, Range, takes
@@ -237,6 +238,7 @@ class Decoder:
         word_table = self._plan.word_table.copy()
         if word_table.graph.facts.as_written:
             phrases = with_letters_only(phrases)
+        phrases = boosted_phrases(word_table, phrases, self._slot_words)
         self._warn_of_swamping(phrases)
         if word_table.graph.facts.token_words:
             return self._plan_of_tokens(word_table, phrases)

@@ -11,6 +11,7 @@ from graphkit.builders.ctc.lm_units import are_nemo_codes, coded_tokens, settle_
 from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
 from graphkit.builders.inputs import NO_FST, input_digests, names_a_language, read_language
 from graphkit.builders.language import Language
+from graphkit.builders.listed_words import with_lists_in_tokens
 from graphkit.errors import BuildError
 from graphkit.formats.lexicon import read_lexicon
 from graphkit.formats.lm.folder import find_saved_lm
@@ -108,6 +109,10 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
         units.notes.append(
             f"{language.name} lacks {separator!r}, which is made as likely as a sentence's end"
         )
+    if not units.are_tokens:
+        language = with_lists_in_tokens(language, tokens, lexicon, as_written=options.as_written)
+    if language.allows_unknown and not (options.open_vocabulary and UNKNOWN in language.own_words):
+        options = dataclasses.replace(options, allow_unknown=True)
     if options.as_written:
         language = language.with_letters_only()
     calls = _slots_of(language, lexicon) if options.method != "pynini" else []
@@ -234,5 +239,5 @@ def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions)
         slots={slot: [Phrase(p.words, p.weight) for p in language.slots.get(slot, ())] for slot in calls},
         unknown=unknown,
         new_word_cost=float(-np.log(10) * language.new_word_logprob),
-        unknown_phrases=options.allow_unknown,
+        unknown_phrases=unknown is not None and not unknown.spelled,
     )

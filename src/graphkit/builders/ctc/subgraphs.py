@@ -17,6 +17,7 @@ from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.splice import splice
 from graphkit.graph.facts import UnknownWord
 from graphkit.graph.graph import Graph
+from graphkit.graph.listed_words import slot_phrases
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
 from graphkit.options.building import CtcTopology
@@ -39,6 +40,7 @@ def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]
                 f"The slot {name} is empty, so nothing can be said in its place. Fill it with --slot."
             )
         refuse_nesting(name, phrases, facts.slots)
+        phrases = slot_phrases(word_table, phrases, name)
         label_of = _admit(word_table, phrases, name)
         subgraphs[word_table.find(name)] = _word_subgraph(
             word_table, phrase_tree(phrases, label_of.__getitem__)

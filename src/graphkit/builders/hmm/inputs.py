@@ -1,18 +1,17 @@
 """What each family of HMM systems supplies for an HCLG. `hclg.make_hclg` does the rest."""
 
-import dataclasses
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphkit.builders.hmm.vocabulary import Phones, PhoneVocabulary, read_vocabulary
+from graphkit.builders.hmm.vocabulary import Phones, PhoneVocabulary, make_vocabulary, read_phone_lexicon
 from graphkit.builders.inputs import NO_FST, read_language
 from graphkit.builders.language import Language
+from graphkit.builders.listed_words import with_lists_in_phones
 from graphkit.builders.reference import GivenL
 from graphkit.errors import InputError
-from graphkit.formats.lexicon import read_lexicon
 from graphkit.fst.flat import FlatFst
 from graphkit.graph.facts import Facts
 from graphkit.graph.graph import Defaults, Graph, Omission, pack_omissions
@@ -52,7 +51,7 @@ class SystemAndWords(NamedTuple):
             words=vocabulary.words,
             pronunciations=vocabulary.pronunciations,
             defaults=defaults,
-            facts=Facts(unknown_phrases=options.allow_unknown),
+            facts=Facts(unknown_phrases=options.allow_unknown or language.allows_unknown),
             omitted=pack_omissions(dict.fromkeys(left_out, Omission(True, []))),
             notes=notes,
         )
@@ -76,13 +75,11 @@ def describe_hclg(system: HmmSystem, silence: OptionalSilence, **fields: Any) ->
 
 
 def read_words(options: HclgOptions, phones: Phones) -> tuple[Language, PhoneVocabulary]:
-    lexicon = read_lexicon(
-        cast(Any, options.lexicon), units=phones.by_position(), format=options.lexicon_format
-    )
-    language, options = read_language(options, lexicon), dataclasses.replace(options, lexicon=lexicon)
-    if options.allow_unknown:
+    lexicon = read_phone_lexicon(options, phones)
+    language = with_lists_in_phones(read_language(options, lexicon), lexicon.entries, takes_unknown=True)
+    if options.allow_unknown or language.allows_unknown:
         language = language.with_unknown(phones.whole_words(), options.unknown_cost)
-    return language, read_vocabulary(options, phones, language)
+    return language, make_vocabulary(options, phones, lexicon, language)
 
 
 def check_route(options: HclgOptions, route: str, needed: str, unused: str = "") -> None:

@@ -11,8 +11,9 @@ from graphkit.builders.hmm.inputs import HclgInputs, check_route, describe_hclg
 from graphkit.builders.hmm.rasr import Phoneme, PhoneSet, lemma_g
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
+from graphkit.builders.listed_words import with_lists_in_phones
 from graphkit.errors import BuildError, InputError
-from graphkit.formats.rasr.bliss_lexicon import BlissLexicon, Lemma, read_bliss
+from graphkit.formats.rasr.bliss_lexicon import BlissLexicon, Lemma, read_bliss, word_entries
 from graphkit.formats.rasr.tying import MONOPHONE, read_tying
 from graphkit.formats.text import Source, digest
 from graphkit.fst.flat import FlatFst
@@ -50,6 +51,7 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     spoken = [lemma for lemma in bliss.lemmata if lemma.is_spoken and not lemma.is_pause]
     lm_tokens = [token for lemma in spoken for token in lemma.lm_tokens]
     language = read_language(options, Lexicon(bliss.name, [], lm_tokens))
+    language = with_lists_in_phones(language, word_entries(bliss), takes_unknown=False)
     lemmata = [lemma for lemma in [*bliss.lemmata, *_added(language, bliss)] if lemma.is_spoken]
     words = list(dict.fromkeys(["<eps>", *(name for lemma in lemmata for name in lemma.names)]))
     label_of = {word: label for label, word in enumerate(words)}

@@ -10,7 +10,7 @@ import numpy as np
 
 from graphkit.builders.hmm import c, h, l as phone_l, self_loops
 from graphkit.builders.hmm.kaldi import kaldi_costs, kaldi_silence, kaldi_system, self_loop_scale_of
-from graphkit.builders.hmm.vocabulary import read_phones, read_vocabulary
+from graphkit.builders.hmm.vocabulary import make_vocabulary, read_phone_lexicon, read_phones
 from graphkit.errors import InputError
 from graphkit.formats.kaldi.model import read_transition_model
 from graphkit.formats.kaldi.tree import read_tree
@@ -36,7 +36,9 @@ def make_l(options: LOptions) -> "pynini.Fst":
     if options.phones is None or options.lexicon is None:
         raise InputError("--phones needs a --lexicon.")
     table = read_phones(options.phones)
-    words, pronunciations, numbers, *_ = read_vocabulary(options, table, None)
+    words, pronunciations, numbers, *_ = make_vocabulary(
+        options, table, read_phone_lexicon(options, table), None
+    )
     silence, _ = kaldi_silence(table, options.silence_phone, options.silence_prob, numbers)
     fst = phone_l.make_phone_l(pronunciations, silence, len(table.symbols), len(words))
     disambig = [f"#{n}" for n in range(fst.arcs["ilabel"].max() + 1 - len(table.symbols))]

@@ -61,13 +61,16 @@ class PhoneVocabulary(NamedTuple):
     notes: list[str]
 
 
-def read_vocabulary(
-    options: HclgOptions | LOptions, phones: Phones, language: Language | None
+def read_phone_lexicon(options: HclgOptions | LOptions, phones: Phones) -> Lexicon:
+    assert options.lexicon is not None
+    return read_lexicon(options.lexicon, units=phones.by_position(), format=options.lexicon_format)
+
+
+def make_vocabulary(
+    options: HclgOptions | LOptions, phones: Phones, lexicon: Lexicon, language: Language | None
 ) -> PhoneVocabulary:
     """With no language, the words are the lexicon's."""
-    assert options.lexicon is not None
     table, unknown_word = phones.by_position(), options.unknown_word
-    lexicon = read_lexicon(options.lexicon, units=table, format=options.lexicon_format)
     added = language.own_entries if language else []
     entries: dict[str, list[Pronunciation]] = {}
     for entry in [*lexicon.entries, *added]:
