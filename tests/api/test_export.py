@@ -134,7 +134,6 @@ def test_kaldi_gets_the_hclg_with_only_the_graphs_own_weights_baked_in(tmp_path)
     ("make", "runtime", "message"),
     [
         (lambda: build(tokens=TOKENS[::-1]), "sherpa-onnx", "column 3.*--streaming"),
-        (lambda: build(tokens=TOKENS[::-1]), "wenet", "column 0 for the blank"),
         (lambda: build(tokens=TOKENS[::-1]), "k2", "column 0 for the blank"),
         (lambda: build(topology="compact"), "sherpa-onnx", "--topology full"),
         (lambda: build(open_vocabulary=True), "wenet", "--open-vocabulary"),
@@ -155,6 +154,14 @@ def test_the_streaming_recogniser_gets_the_blank_by_name_and_the_space_as_a_bare
         build(tokens=["a", "b", " ", "<pad>"]), runtime="sherpa-onnx", streaming=True, out=tmp_path / "out"
     )
     assert (tmp_path / "out/tokens.txt").read_text() == "a 0\nb 1\n 2\n<blk> 3\n"
+
+
+def test_wenet_is_told_of_a_blank_in_another_column(tmp_path, caplog):
+    graph = build(tokens=TOKENS[::-1])
+    export(graph, runtime="wenet", out=tmp_path / "out", lm_weight=1)
+    assert "--blank_id 3" in caplog.text
+    assert json.loads((tmp_path / "out/export.json").read_text())["run_with"]["blank_id"] == 3
+    assert pynini.equal(pynini.Fst.read(str(tmp_path / "out/TLG.fst")), graph.to_fst())
 
 
 def test_the_command_replaces_an_earlier_export_and_nothing_else(tmp_path):

@@ -6,7 +6,7 @@ import pywrapfst
 from graphkit import estimate_lm, load_bare
 from graphkit.formats.grammar.reader import read_grammar
 from graphkit.formats.kaldi.lang import read_phone_names
-from graphkit.formats.openfst.binary import read_flat, read_fst, read_stored
+from graphkit.formats.openfst.binary import read_any_type, read_flat, read_fst, read_stored
 from graphkit.formats.openfst.text import Tables, format_text_fst, read_pairs, read_table, read_text_fst
 
 TEXT = b"0 1 1 2 0.5\n0 2 0 0\n1 1 2 1 -1e-3\n2 1 2 2 Infinity\n1 3\n2\n"
@@ -41,6 +41,10 @@ def read_text(path):
 
 TARGETS = {
     "fst-binary": (read_binary, binary_seeds),
+    "fst-header": (
+        read_any_type,
+        lambda: [seed.replace(b"const", b"ngram") for seed in binary_seeds()[1::2]],
+    ),
     "fst-bare": (lambda path: load_bare(path, words="<eps> 0\na 1\nb 2\n").describe(), binary_seeds),
     "fst-text": (read_text, lambda: [TEXT]),
     "symbols": (read_phone_names, lambda: [b"<eps> 0\na 1\nb\t3\n#0 4\n"]),
@@ -48,7 +52,13 @@ TARGETS = {
     "jsgf": (read_grammar, lambda: [JSGF]),
     "grammar": (
         read_grammar,
-        lambda: [b"call $CONTACT\nstop\n", b"0 1 yes 1\n1 0 <eps>\n1\n", *binary_seeds()[2:]],
+        lambda: [
+            b"call $CONTACT\nstop :2\n",
+            b'["go", "[unk]"]',
+            b"phrase,weight\ngo,2\n",
+            b"0 1 yes 1\n1 0 <eps>\n1\n",
+            *binary_seeds()[2:],
+        ],
     ),
     "lm-text": (estimate_lm, lambda: [b"a b a\n<s> b <unk> </s>\n\nb b c <UNK>\n"]),
 }

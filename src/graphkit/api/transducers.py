@@ -7,6 +7,7 @@ from graphkit.builders.hmm import transducers as hmm
 from graphkit.builders.word_symbols import make_symbolic_g
 from graphkit.errors import InputError
 from graphkit.formats.text import using_encoding
+from graphkit.fst.openfst.convert import stored_to_pynini
 from graphkit.options.building import (
     COptions,
     GOptions,
@@ -59,7 +60,7 @@ def make_g(options: GOptions) -> "pynini.Fst":
         {options}
     """
     with using_encoding(options.encoding):
-        return make_symbolic_g(options)
+        return stored_to_pynini(make_symbolic_g(options))
 
 
 @takes(COptions)

@@ -18,6 +18,7 @@ from graphkit.fst.inspect import negative_cycle
 from graphkit.graph.facts import Facts
 from graphkit.graph.graph import CHAIN_DEFAULTS, CTC_DEFAULTS, HMM_DEFAULTS, Graph, pack_token_texts
 from graphkit.hmm.labels import LABEL, ctc_labels
+from graphkit.hmm.topology import is_chain
 from graphkit.lexicon.tokens import choose_tokens
 from graphkit.options.building import TokenOptions
 from graphkit.options.exchange import BareOptions
@@ -145,5 +146,5 @@ def _hclg_of_transition_ids(fst: FlatFst, words: list[str], options: BareOptions
         raise InputError(
             f"{name_of(phones)} lacks phone {highest} of {model.name}. Give the model's phones.txt."
         )
-    defaults = HMM_DEFAULTS if model.topology.is_hmm else CHAIN_DEFAULTS
+    defaults = CHAIN_DEFAULTS if is_chain(model.topology) else HMM_DEFAULTS
     return Graph("hclg", fst, words, units, labels, model.num_pdfs, defaults)

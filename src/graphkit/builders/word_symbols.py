@@ -2,24 +2,25 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from graphkit.builders.inputs import read_language
+from graphkit.builders.language import Language
 from graphkit.errors import BuildError
 from graphkit.formats.openfst.symbols import read_symbols
 from graphkit.formats.text import name_of
-from graphkit.fst.openfst.convert import to_pynini
-from graphkit.fst.openfst.optimize import symbol_table
+from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.lexicon.entries import NOT_WORDS
+from graphkit.lexicon.matching import match_words
+from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.options.building import GOptions
-from graphkit.runtime.report import examples
-
-if TYPE_CHECKING:
-    import pynini
+from graphkit.runtime.report import examples, log
 
 _PHI = "<phi>"
+_TABLE_NAME = "<unspecified>"  # as OpenFst calls a table that has no file
+_MOST_WORDS_NAMED = 100
 
 
 def number_words(words: Iterable[str]) -> dict[str, int]:
@@ -41,7 +42,8 @@ def backoff_label_in(table: Mapping[str, int]) -> int:
     return table.get(_PHI, table.get("#0", 0))
 
 
-def make_symbolic_g(options: GOptions) -> "pynini.Fst":
+def make_symbolic_g(options: GOptions) -> StoredFst:
+    """Sorted by input label."""
     language, name = read_language(options), name_of(options.words)
     table = number_words(language.words) if options.words is None else read_word_symbols(options.words)
     labels = np.array([0 if word in NOT_WORDS else table.get(word, 0) for word in language.words])
@@ -53,6 +55,20 @@ def make_symbolic_g(options: GOptions) -> "pynini.Fst":
     backoff_label = backoff_label_in(table) if options.backoff == "phi" else 0
     if options.backoff == "phi" and not backoff_label:
         raise BuildError(f"{name}: it has no {_PHI} or #0 for the back-off arcs. Add one.")
-    symbols = symbol_table({number: word for word, number in table.items()})
-    g = to_pynini(language.make_g(labels, backoff_label=backoff_label))
-    return g.set_input_symbols(symbols).set_output_symbols(symbols)
+    _name_words_left_out(language, table, name)
+    symbols = Symbols(_TABLE_NAME, table)
+    g = StoredFst.of(language.make_g(labels, backoff_label=backoff_label))
+    return g.changed(isymbols=symbols, osymbols=symbols)
+
+
+def _name_words_left_out(language: Language, table: Mapping[str, int], name: str) -> None:
+    """A language model has <unk> unasked, and a slot that is filled needs no number."""
+    unneeded = {*NOT_WORDS, *language.slots, *([UNKNOWN] if isinstance(language.source, NgramModel) else [])}
+    if not (lacking := [word for word in language.words if word not in table and word not in unneeded]):
+        return
+    fate = "n-grams" if isinstance(language.source, NgramModel) else "phrases"
+    message = f"{name} lacks {len(lacking):,} words of {language.name}, so their {fate} are left out: "
+    message += examples(lacking, _MOST_WORDS_NAMED) + "."
+    if alike := match_words(lacking, table):
+        message += f" It writes {len(alike):,} of them in another way, as in {examples(alike.values())}."
+    log.warning(message)

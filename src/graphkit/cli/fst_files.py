@@ -11,6 +11,7 @@ from graphkit.cli.options import encoding_option
 from graphkit.errors import GraphkitError, InputError
 
 if TYPE_CHECKING:
+    from graphkit.formats.openfst.binary import ForeignFst
     from graphkit.formats.openfst.text import Tables
     from graphkit.fst.stored import StoredFst
 
@@ -69,7 +70,7 @@ def _write(path: str, pieces: Iterable[bytes]) -> None:
         file.writelines(pieces)
 
 
-def _save_tables(fst: "StoredFst", source: str, flags: dict[str, Any]) -> None:
+def _save_tables(fst: "StoredFst | ForeignFst", source: str, flags: dict[str, Any]) -> None:
     from graphkit.formats.openfst.text import write_table
     from graphkit.formats.text import name_of
 
@@ -149,12 +150,14 @@ def print_command(source: str, out: str, **flags: Any) -> None:
 def info_command(source: str, arc_filter: str, info_type: str) -> None:
     """Describe an FST, or a graph folder.
 
+    Of a type other than vector and const, it gives what the header tells.
+
     \b
     Example:
       graphkit info L.fst
       graphkit info exp/tlg
     """
-    from graphkit.formats.openfst.binary import read_stored
+    from graphkit.formats.openfst.binary import ForeignFst, read_any_type
 
     if os.path.isdir(source):
         from graphkit.graph.folder import load
@@ -163,14 +166,29 @@ def info_command(source: str, arc_filter: str, info_type: str) -> None:
             raise click.UsageError("--arc-filter and --info-type apply to an FST's file, not to a folder.")
         click.echo(load(source).describe())
         return
-    fst = read_stored(source)
-    facts: dict[str, object] = {"fst type": fst.fst_type, "arc type": fst.arc_type}
+    fst = read_any_type(source)
+    types = fst.header if isinstance(fst, ForeignFst) else fst
+    facts: dict[str, object] = {"fst type": types.fst_type, "arc type": types.arc_type}
     for side, table in (("input", fst.isymbols), ("output", fst.osymbols)):
         facts[f"{side} symbol table"] = table.name if table else "none"
     if info_type != "short":
-        facts |= _facts(fst, arc_filter)
+        facts |= _header_facts(fst) if isinstance(fst, ForeignFst) else _facts(fst, arc_filter)
     lines = [f"{key:50}{'ny'[value] if isinstance(value, bool) else value}\n" for key, value in facts.items()]
     _write("-", ["".join(lines).encode(errors="surrogateescape")])
+
+
+def _header_facts(fst: "ForeignFst") -> dict[str, object]:
+    """Some types leave a count at 0, or the start unset."""
+    header, facts = fst.header, {}
+    for key, count in (("# of states", header.num_states), ("# of arcs", header.num_arcs)):
+        if count > 0:
+            facts[key] = count
+    if header.start >= 0:
+        facts["initial state"] = header.start
+    for side, table in (("input", fst.isymbols), ("output", fst.osymbols)):
+        if table:
+            facts[f"# of {side} symbols"] = len(table.numbers)
+    return dict(facts)
 
 
 def _facts(fst: "StoredFst", arc_filter: str) -> dict[str, object]:
@@ -315,15 +333,28 @@ def convert_command(source: str, out: str, fst_type: str, fst_align: bool) -> No
 def symbols_command(source: str, out: str, **flags: Any) -> None:
     """Attach, remove, renumber or save an FST's symbol tables.
 
+    Of a type other than vector and const, they can only be saved.
+
     \b
     Example:
       graphkit symbols --osymbols=words.syms L.fst named.fst
     """
-    from graphkit.formats.openfst.binary import read_stored
+    from graphkit.formats.openfst.binary import ForeignFst, read_any_type, write_binary
     from graphkit.formats.openfst.text import namer, read_pairs, read_table
+    from graphkit.formats.text import name_of
     from graphkit.fst.stored import Symbols
 
-    fst = original = read_stored(source)
+    original = read_any_type(source)
+    if isinstance(original, ForeignFst):
+        for name in (name for name, value in flags.items() if value and not name.startswith("save_")):
+            raise InputError(
+                f"{name_of(source)}: --{name} needs a vector or const FST, and this one's type is "
+                f"{original.header.fst_type[:30]!r}. Convert it with OpenFst's fstconvert."
+            )
+        _save_tables(original, source, flags)
+        write_binary(original.data, out)
+        return
+    fst = original
     for side, table in (("i", fst.isymbols), ("o", fst.osymbols)):
         if flags[f"clear_{side}symbols"] and flags[f"{side}symbols"]:
             raise click.UsageError(f"Give only one of --clear_{side}symbols and --{side}symbols.")

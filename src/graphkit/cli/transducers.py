@@ -65,14 +65,18 @@ def make_l_command(**options: Any) -> None:
 @click.command("make-g")
 @flags(GOptions)
 @_from_files
-def make_g_command(**options: Any) -> None:
+def make_g_command(out: str, **options: Any) -> None:
     """Make G, a language model or a grammar as an FST.
 
     \b
     Example:
       graphkit make-g --arpa lm.arpa --backoff phi --out G.fst
     """
-    _write("make_g", **options)
+    from graphkit.builders.word_symbols import make_symbolic_g
+    from graphkit.cli.fst_files import write_stored
+
+    refuse_overwriting(out, *options.values())
+    write_stored(make_symbolic_g(GOptions(**options)), out)
 
 
 @command("make-c")

@@ -70,7 +70,36 @@ def export_graph(source: Graph | Folder, options: ExportOptions) -> None:
         files = _sherpa_files(graph, fst, streaming)
     files.setdefault("words.txt", [format_symbols(graph.words)])
     run_with = {"acoustic_scale": weights.acoustic_scale / scale, "beam": weights.beam / scale}
-    _write(Path(out), files, runtime, weights, run_with | {"max_active": weights.max_active})
+    run_with["max_active"] = weights.max_active
+    if runtime == "wenet" and graph.facts.blank != 1:
+        run_with["blank_id"] = graph.facts.blank - 1
+    _write(Path(out), files, runtime, weights, run_with)
+    if "blank_id" in run_with:
+        log.warning(f"The blank is not column 0, so give WeNet --blank_id {graph.facts.blank - 1}.")
+    if runtime == "kaldi":
+        _tell_of_word_numbers(graph, Path(out))
+
+
+def _tell_of_word_numbers(graph: Graph, out: Path) -> None:
+    """Rescoring looks words up by their numbers, and nothing there notices that they have changed."""
+    if graph.inputs.keys() & {
+        "words",
+        "G.fst",
+        "fst",
+    }:  # The numbers are a table's, a lang folder's or an FST's.
+        return
+    fix = "Build the graph with --words, giving the model's own words.txt."
+    beside = (out.absolute().parent / name for name in ("rescore", "rnnlm"))
+    if rescoring := next(filter(Path.is_dir, beside), None):
+        log.warning(
+            f"The words are numbered anew, and Vosk will rescore with {rescoring} by the old numbers, which "
+            f"gives wrong results. {fix} Or remove that folder."
+        )
+    else:
+        log.info(
+            "The words are numbered anew. That gives wrong results if lattices are rescored, as in a Vosk "
+            f"model with a rescore or rnnlm folder. For those: {fix}"
+        )
 
 
 def _obstacle(graph: Graph, runtime: str, streaming: bool) -> str | None:
@@ -87,7 +116,7 @@ def _obstacle(graph: Graph, runtime: str, streaming: bool) -> str | None:
         return "it prints the graph's words, and not the tokens. Build the graph without --as-written."
     if graph.facts.spells_unknown_words:
         return "it cannot put a word together from its tokens. Build the graph without --open-vocabulary."
-    if graph.facts.blank != 1 and not streaming:
+    if graph.facts.blank != 1 and not streaming and runtime != "wenet":
         other = (
             " Its online recogniser takes any blank: give --streaming." if runtime == "sherpa-onnx" else ""
         )

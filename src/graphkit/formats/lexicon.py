@@ -1,5 +1,6 @@
 """Lexicons: plain, with probabilities (Kaldi and the Montreal Forced Aligner), CMUdict and Bliss."""
 
+import math
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -13,6 +14,7 @@ LexiconSource = Source | Lexicon | Mapping[str, Any] | Iterable[tuple[str, str |
 RESERVED_WORDS = ("<eps>", "#0")
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _XML = re.compile(r"\ufeff?\s*<(\?xml\s|!--|!DOCTYPE\s|lexicon\s*>\s*<|lexicon\s+[\w:]+=)")
+_LEAST_MFA_PROBABILITY = 0.01  # what it takes for one that was rounded to 0
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -105,6 +107,8 @@ def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:
 def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bool) -> Lexicon:
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
     for number, (word, *rest) in rows:
+        if word == "<eps>" and len(rest) in (1, 2, 5) and all(map(NUMBER.fullmatch, rest[:-1])):
+            continue  # So the Montreal Forced Aligner names its silence phone. A build adds silence itself.
         if word in RESERVED_WORDS:
             raise InputError(
                 f"{name}, line {number}: {word!r} is reserved, and cannot be a word. Remove the line."
@@ -119,8 +123,7 @@ def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bo
             units = tuple(
                 u[:-1] if u not in known and u[-1:] in "012" and u[:-1] in known else u for u in units
             )
-        silence = (numbers[1], numbers[2], numbers[3]) if len(numbers) == 4 else None
-        entry = Pronunciation(word, units, numbers[0] if numbers else 1.0, silence, number)
+        entry = Pronunciation(word, units, numbers[0] if numbers else 1.0, _silence(numbers[1:]), number)
         if entries.setdefault((word, units), entry).probability < entry.probability:
             entries[word, units] = entry
     if not entries:
@@ -134,8 +137,10 @@ def _leading_numbers(fields: list[str], known: frozenset[str], place: str) -> li
         return []
     four = len(fields) >= 4 and all(map(NUMBER.fullmatch, fields[:4])) and not known.issuperset(fields[1:4])
     numbers = [float(field) for field in fields[: 4 if four else 1]]
+    if four and numbers[0] == 0:
+        numbers[0] = _LEAST_MFA_PROBABILITY
     if not 0 < numbers[0] <= 1 or (
-        four and not (0 <= numbers[1] <= 1 and 0 < min(numbers[2:]) <= max(numbers) < 1e9)
+        four and not (numbers[1] <= 1 and 0 <= min(numbers) <= max(numbers) < 1e9)
     ):
         raise InputError(
             f"{place}: {' '.join(fields[: len(numbers)])[:60]} is out of range: "
@@ -143,3 +148,11 @@ def _leading_numbers(fields: list[str], known: frozenset[str], place: str) -> li
             "and at most 1. Mend it, or use --lexicon-format plain if it is a unit."
         )
     return numbers
+
+
+def _silence(numbers: list[float]) -> tuple[float, float, float] | None:
+    """`Pronunciation.silence`. The Montreal Forced Aligner writes 0 for a number that it does not have."""
+    if not any(numbers):
+        return None
+    after, silence_before, no_silence_before = numbers
+    return after or math.nan, silence_before or 1.0, no_silence_before or 1.0

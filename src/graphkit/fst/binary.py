@@ -20,8 +20,6 @@ from graphkit.fst.flat import ARC, STATE, FlatFst, make_states
 from graphkit.fst.header import (
     ALIGNED_VERSION,
     EXPANDED,
-    HAS_ISYMBOLS,
-    HAS_OSYMBOLS,
     ILABEL_SORTED,
     IS_ALIGNED,
     MAGIC as MAGIC,
@@ -31,7 +29,7 @@ from graphkit.fst.header import (
     Header,
     header_bytes,
     read_header,
-    read_symbol_table,
+    read_symbol_tables,
 )
 from graphkit.fst.stored import StoredFst
 from graphkit.runtime.arrays import Array, offsets_of
@@ -72,8 +70,7 @@ def parse_fst(data: bytes, name: str) -> StoredFst:
     header = read_header(cursor)
     if header.version not in (ALIGNED_VERSION, VERSION) or not 0 <= header.flags < 2 * IS_ALIGNED:
         raise cursor.damaged(f"its header has the version {header.version} and the flags {header.flags}")
-    isymbols = read_symbol_table(cursor) if header.flags & HAS_ISYMBOLS else None
-    osymbols = read_symbol_table(cursor) if header.flags & HAS_OSYMBOLS else None
+    isymbols, osymbols = read_symbol_tables(cursor, header)
     parse_body = _parse_vector if header.fst_type == "vector" else _parse_const
     finals, counts, arcs = parse_body(cursor, header)
     fst = StoredFst(header.start, finals, counts, arcs, header.arc_type, header.fst_type, isymbols, osymbols)

@@ -9,6 +9,7 @@ from graphkit.fst.stored import Symbols
 
 MAGIC = struct.pack("<i", 0x7EB2FDD6)
 _SYMBOLS_MAGIC = struct.pack("<i", 0x7EB2FB74)
+_WRAPPER_MAGIC = struct.pack("<i", 446681434)  # of an "add-on" FST, before the FST that it wraps
 _NUMBERS = "<iiQqqq"  # the fields of `Header` from `version` on
 
 ALIGNED_VERSION, VERSION = 1, 2
@@ -25,6 +26,10 @@ class Header(NamedTuple):
     start: int
     num_states: int
     num_arcs: int
+
+    @property
+    def is_supported(self) -> bool:
+        return self.fst_type in ("vector", "const") and self.arc_type in ("standard", "log")
 
     @property
     def alignment(self) -> int:
@@ -56,25 +61,61 @@ class Cursor:
         return str(self.take(self.unpack("<i", part)[0], part), "utf-8", "surrogateescape")
 
 
+class Preamble(NamedTuple):
+    """What every type of FST has before its own data."""
+
+    header: Header
+    isymbols: Symbols | None
+    osymbols: Symbols | None
+
+
 def read_header(cursor: Cursor) -> Header:
     """The header of a vector or const FST. Its numbers are not checked."""
+    header = _read_any_header(cursor)
+    if not header.is_supported:
+        raise InputError(
+            f"{cursor.name}: an FST of type {header.fst_type[:30]!r} with {header.arc_type[:30]!r} arcs. "
+            "Only vector and const FSTs with standard or log arcs are read whole; graphkit info and symbols "
+            "read the header and symbols of any. Convert it with OpenFst's fstconvert or fstmap."
+        )
+    return header
+
+
+def _read_any_header(cursor: Cursor) -> Header:
     name, part = cursor.name, "the header"
     if not cursor.data:
         raise InputError(f"{name}: empty, so not an FST. Did the step before fail?")
-    if cursor.data[: len(MAGIC)] != MAGIC:
+    if cursor.data[cursor.at : cursor.at + len(MAGIC)] != MAGIC:
         raise InputError(f"{name}: not a binary FST. If it is an FST in text, run graphkit compile on it.")
     cursor.take(len(MAGIC), part)
-    fst_type = cursor.string(part)
-    arc_type = cursor.string(part)
-    if fst_type not in ("vector", "const") or arc_type not in ("standard", "log"):
-        raise InputError(
-            f"{name}: an FST of type {fst_type[:30]!r} with {arc_type[:30]!r} arcs. Only vector and const "
-            "FSTs with standard or log arcs are read. Convert it with OpenFst's fstconvert or fstmap."
-        )
-    return Header(fst_type, arc_type, *cursor.unpack(_NUMBERS, part))
+    return Header(cursor.string(part), cursor.string(part), *cursor.unpack(_NUMBERS, part))
 
 
-def read_symbol_table(cursor: Cursor) -> Symbols:
+def read_foreign_preamble(data: bytes, name: str) -> Preamble | None:
+    """That of an FST of a type whose states and arcs are not read here; None for the other types.
+
+    A look-ahead FST wraps a plain one, which has the counts and the symbols.
+    """
+    cursor = Cursor(data, name)
+    header = _read_any_header(cursor)
+    if header.is_supported:
+        return None
+    isymbols, osymbols = read_symbol_tables(cursor, header)
+    if cursor.data[cursor.at : cursor.at + len(_WRAPPER_MAGIC)] == _WRAPPER_MAGIC:
+        cursor.take(len(_WRAPPER_MAGIC), "the header")
+        header = _read_any_header(cursor)._replace(fst_type=header.fst_type)
+        isymbols, osymbols = read_symbol_tables(cursor, header)
+    return Preamble(header, isymbols, osymbols)
+
+
+def read_symbol_tables(cursor: Cursor, header: Header) -> tuple[Symbols | None, Symbols | None]:
+    """The input and the output table, where the header announces them."""
+    isymbols = _read_symbol_table(cursor) if header.flags & HAS_ISYMBOLS else None
+    osymbols = _read_symbol_table(cursor) if header.flags & HAS_OSYMBOLS else None
+    return isymbols, osymbols
+
+
+def _read_symbol_table(cursor: Cursor) -> Symbols:
     part = "a symbol table"
     if cursor.take(len(_SYMBOLS_MAGIC), part) != _SYMBOLS_MAGIC:
         raise cursor.damaged("the symbol table that its header promises is not there")

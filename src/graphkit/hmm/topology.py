@@ -91,6 +91,15 @@ class Topology:
         return all(s.forward_class == s.loop_class for entry in self.entries for s in entry.states)
 
 
+def is_chain(topology: Topology) -> bool:
+    """Whether each phone can be passed in one frame, and has another pdf for all further frames."""
+    old_form = [[1, 2], [1, 2], []]  # from before self-loops could have a pdf of their own
+    return not topology.is_hmm or all(
+        [sorted(target for target, _ in state.transitions) for state in entry.states] == old_form
+        for entry in topology.entries
+    )
+
+
 def count_classes(states: Sequence[HmmState]) -> int:
     return 1 + max(max(state.forward_class, state.loop_class) for state in states)
 

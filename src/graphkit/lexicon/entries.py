@@ -12,7 +12,7 @@ class Pronunciation(NamedTuple):
     units: tuple[str, ...]  # tokens or phones; never empty
     probability: float = 1.0
     # The Montreal Forced Aligner's three further numbers: the probability of silence after the
-    # word, and the corrections for silence and for no silence before it.
+    # word (NaN for the general one), and the corrections for silence and for no silence before it.
     silence: tuple[float, float, float] | None = None
     line: int = 0  # in the file, for messages
 

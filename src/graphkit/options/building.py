@@ -248,6 +248,9 @@ class HclgOptions(
     lang: Folder | None = option(
         default=None, metavar="DIR", help="Kaldi: a lang folder, in place of phones, lexicon and LM."
     )
+    words: Source | None = option(
+        default=None, metavar="FILE", help="Keep this table's numbers for the words, as rescoring needs."
+    )
     transition_scale: float = option(
         default=1.0, metavar="X", rule=_SCALE, help="The scale of the transitions' costs."
     )

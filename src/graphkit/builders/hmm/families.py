@@ -7,6 +7,7 @@ from graphkit.builders.hmm.inputs import HclgInputs, SystemAndWords
 from graphkit.builders.hmm.kaldi import read_kaldi, read_kaldi_lang
 from graphkit.builders.hmm.rasr_inputs import read_rasr
 from graphkit.builders.hmm.sphinx import read_sphinx
+from graphkit.builders.hmm.word_numbers import with_word_numbers
 from graphkit.builders.inputs import input_digests
 from graphkit.errors import InputError
 from graphkit.formats.text import digest, is_path
@@ -28,6 +29,8 @@ def read_hclg_inputs(options: HclgOptions) -> HclgInputs:
         inputs = read_kaldi_lang(Path(options.lang), options)
     else:
         inputs = read_system_and_words(options).hclg_inputs(options)
+    if options.words is not None:
+        inputs = with_word_numbers(inputs, options.words)
     return inputs._replace(graph=_with_provenance(inputs.graph, options))
 
 
@@ -36,7 +39,7 @@ def read_system_and_words(options: HclgOptions) -> SystemAndWords:
 
 
 def _with_provenance(graph: Graph, options: HclgOptions) -> Graph:
-    inputs = {**graph.inputs, **input_digests(options, "model", "tree", "phones", "lexicon")}
+    inputs = {**graph.inputs, **input_digests(options, "model", "tree", "phones", "lexicon", "words")}
     if options.sphinx is not None:
         inputs |= {name: digest(Path(options.sphinx, name)) for name in ("mdef", "transition_matrices")}
     if options.lang is not None:

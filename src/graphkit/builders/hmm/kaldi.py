@@ -17,7 +17,7 @@ from graphkit.graph.facts import Facts
 from graphkit.graph.graph import CHAIN_DEFAULTS, HMM_DEFAULTS, Defaults
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem, loops_of
-from graphkit.hmm.topology import NO_PDF
+from graphkit.hmm.topology import NO_PDF, is_chain
 from graphkit.hmm.transition_model import TransitionModel, tuples_of
 from graphkit.hmm.tree import Tree
 from graphkit.options.building import HclgOptions, PhoneSource
@@ -42,7 +42,7 @@ def read_kaldi(options: HclgOptions) -> SystemAndWords:
 
 def read_kaldi_lang(folder: Path, options: HclgOptions) -> HclgInputs:
     """A lang folder has L and G ready."""
-    unused = "sphinx phones lexicon lexicon_format arpa text grammar add_words slots"
+    unused = "sphinx phones lexicon lexicon_format arpa text grammar add_words slots words"
     check_route(options, "--lang", "model tree", unused)
     if options.pronunciation_scale != 1:
         raise InputError("--lang has its pronunciations' costs in L. Leave out --pronunciation-scale.")
@@ -77,9 +77,9 @@ def _read_model(options: HclgOptions, table: PhoneSource) -> tuple[HmmSystem, Ph
     model, tree = read_transition_model(options.model), read_tree(options.tree)
     phones, loop_scale = read_phones(table, model), self_loop_scale_of(model, options.self_loop_scale)
     system = kaldi_system(model, tree, phones.symbols, options.transition_scale, loop_scale)
-    defaults = CHAIN_DEFAULTS if is_chain(model) else HMM_DEFAULTS
+    kind, defaults = ("Kaldi chain", CHAIN_DEFAULTS) if is_chain(model.topology) else ("Kaldi", HMM_DEFAULTS)
     note = (
-        f"Model: Kaldi{' chain' if is_chain(model) else ''}, {len(phones.usable)} phones, context width "
+        f"Model: {kind}, {len(phones.usable)} phones, context width "
         f"{system.width}, {system.columns:,} pdfs; self-loop scale {loop_scale:g}, "
         f"acoustic scale {defaults.acoustic_scale:g}"
     )
@@ -109,17 +109,15 @@ def kaldi_silence(
     return optional_silence(usable[found], silence_prob, numbers), f"Silence: {found}, with {odds}"
 
 
-def is_chain(model: TransitionModel) -> bool:
-    """Whether each phone can be passed in one frame, and has another pdf for all further frames."""
-    old_form = [[1, 2], [1, 2], []]  # from before self-loops could have a pdf of their own
-    return not model.topology.is_hmm or all(
-        [sorted(target for target, _ in state.transitions) for state in entry.states] == old_form
-        for entry in model.topology.entries
-    )
-
-
 def self_loop_scale_of(model: TransitionModel, given: float | None) -> float:
-    return given if given is not None else 1.0 if is_chain(model) else 0.1
+    if not is_chain(model.topology):
+        return 0.1 if given is None else given
+    if given not in (None, 1):
+        log.warning(
+            f"{model.name} is a chain model, which is trained for a self-loop scale of 1, not {given:g}. "
+            "Leave out --self-loop-scale."
+        )
+    return 1.0 if given is None else given
 
 
 def kaldi_costs(model: TransitionModel, transition_scale: float, self_loop_scale: float) -> Array:

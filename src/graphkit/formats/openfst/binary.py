@@ -6,20 +6,41 @@ and checked by `parse_fst`, and OpenFst gets only bytes that `const_bytes` wrote
 
 import os
 import sys
+from typing import NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats.text import Source, name_of, read_bytes
 from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst
+from graphkit.fst.header import Header, read_foreign_preamble
 from graphkit.fst.openfst.convert import PyniniFst, stored_to_pynini
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.runtime.atomic import atomic_file
 
 
+class ForeignFst(NamedTuple):
+    """An FST of another type, such as ngram or olabel_lookahead, of which only the start is understood."""
+
+    header: Header
+    isymbols: Symbols | None
+    osymbols: Symbols | None
+    data: bytes  # the whole file
+
+
 def read_stored(source: Source) -> StoredFst:
+    return parse_fst(_bytes_of(source), name_of(source))
+
+
+def read_any_type(source: Source) -> StoredFst | ForeignFst:
+    data, name = _bytes_of(source), name_of(source)
+    preamble = read_foreign_preamble(data, name)
+    return parse_fst(data, name) if preamble is None else ForeignFst(*preamble, data)
+
+
+def _bytes_of(source: Source) -> bytes:
     if isinstance(source, str) and source == "-" and sys.stdin.isatty():
         raise InputError("No FST was given, and standard input is a terminal. Name a file, or pipe one in.")
-    return parse_fst(read_bytes(source), name_of(source))
+    return read_bytes(source)
 
 
 def read_flat(source: Source) -> tuple[FlatFst, dict[str, int] | None, dict[str, int] | None]:
