@@ -17,7 +17,7 @@ from graphkit.formats.lexicon import read_lexicon
 from hmm_support import build_monophone, said_in_phones
 from support import ROOT, invoke
 
-WORDS = "<eps>\t0\n[unk]\t1\n불\t2\n켜\t5\n"
+WORDS = "<eps>\t0\n<UNK>\t1\n불\t2\n켜\t5\n"
 
 
 def with_words(fst):

@@ -96,7 +96,7 @@ def test_normalizing_leaves_out_case_punctuation_and_needless_spaces(said, heard
 
 
 def test_the_function_takes_mappings_and_lists():
-    result = graphkit.score({"u": "a b", "v": ["c"]}, {"u": "a x"}, details=True)
+    result = graphkit.score({"u": "a\u00a0b", "v": ["c"]}, {"u": "a x"}, details=True)
     assert (result.words.rate, result.missing) == (pytest.approx(200 / 3), ["v"])
     assert result.alignments == {"u": [("a", "a"), ("b", "x")], "v": [("c", None)]}
     with pytest.raises(InputError, match="have 1 and 2 texts"):

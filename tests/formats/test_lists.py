@@ -21,6 +21,8 @@ FORMS = [
     ("a.csv", "oslo,2.5\nnew york\nsão paulo,3\n"),
     ("a.CSV", "\ufeffsep=;\nid;Weight;Name;Country\n1;2,5;oslo;NO\n2;;new york;US\n3;3;são paulo;BR\n"),
     ("a.csv", 'Our ports\n\nport,weight\noslo,"2,5"\n"new\nyork",1\nsão paulo,3\n'),
+    ("a.csv", "Entry,Details\nname,weight\noslo,2.5\nnew york,1\nsão paulo,3\nTotal,6.5\n"),
+    ("a.csv", "```csv\nOur ports\n\noslo,2.5\nnew\u00a0york\nsão paulo,3\n```\n"),
     ("a.csv", "Hafen;Gewicht\noslo;2,5\nnew york;1\nsão paulo;3\n"),
     ("a.csv", "words\noslo :2.5\nnew york\nsão paulo :3\n"),
     ("a.tsv.gz", "term\tscore\noslo\t2.5\nnew york\t1\nsão paulo\t3e0\n"),
@@ -67,6 +69,8 @@ def test_lines_that_look_like_another_form_are_lines(text):
     [
         ("a.csv", "name,weight\noslo,high\n", "line 2: 'high' is not a weight"),
         ("a.csv", "name;weight\noslo;1,000\n", "line 2: '1,000' is not a weight"),
+        ("a.csv", "name;weight\noslo;0,5\nrome;1.200\n", "line 3.*'1.200' is unclear"),
+        ("a.csv", "weight\n1\n", "no phrases"),
         ("a.csv", "name,weight\nYork, New,2\n", "line 2.*in quotes"),
         ("a.csv", "name,weight\n,2\n", "line 2: the phrase is empty"),
         ("a.csv", "First,Last\nAnne,Elliot\n", "line 1.*add a header"),

@@ -8,6 +8,7 @@ import numpy as np
 
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
+from graphkit.builders.listed_words import UNKNOWN_PHRASE
 from graphkit.errors import BuildError
 from graphkit.formats.openfst.symbols import read_symbols
 from graphkit.formats.text import name_of
@@ -46,7 +47,10 @@ def make_symbolic_g(options: GOptions) -> StoredFst:
     """Sorted by input label."""
     language, name = read_language(options), name_of(options.words)
     table = number_words(language.words) if options.words is None else read_word_symbols(options.words)
-    labels = np.array([0 if word in NOT_WORDS else table.get(word, 0) for word in language.words])
+    # A list's [unk] is the table's own word for other speech, however that is written.
+    unknown = next((table[word] for word in (UNKNOWN_PHRASE, UNKNOWN, UNKNOWN.upper()) if word in table), 0)
+    numbers = table | {UNKNOWN_PHRASE: unknown} if unknown and language.phrases else table
+    labels = np.array([0 if word in NOT_WORDS else numbers.get(word, 0) for word in language.words])
     if not labels.any():
         raise BuildError(
             f"{name} ({examples(table)}) has no word of {language.name} "
@@ -55,7 +59,7 @@ def make_symbolic_g(options: GOptions) -> StoredFst:
     backoff_label = backoff_label_in(table) if options.backoff == "phi" else 0
     if options.backoff == "phi" and not backoff_label:
         raise BuildError(f"{name}: it has no {_PHI} or #0 for the back-off arcs. Add one.")
-    _name_words_left_out(language, table, name)
+    _name_words_left_out(language, numbers, name)
     symbols = Symbols(_TABLE_NAME, table)
     g = StoredFst.of(language.make_g(labels, backoff_label=backoff_label))
     return g.changed(isymbols=symbols, osymbols=symbols)

@@ -46,6 +46,8 @@ class Decoding:
 
 def decoding_of(options: DecodeOptions) -> Decoding:
     boost = [line_of(phrase) for phrase in read_phrases(options.boost or [])]
+    if options.boost and not boost:
+        log.warning(f"--boost: {name_of(options.boost)} has no phrases, so nothing is boosted.")
     return Decoding(decoder_keywords(options), options.nbest, boost)
 
 

@@ -1,4 +1,4 @@
-"""What of a text counts when it is scored: by default all but the form of its accents."""
+"""What of a text counts when it is scored: by default all but the form of its accents and spaces."""
 
 import itertools
 import re
@@ -12,6 +12,7 @@ from graphkit.lexicon.matching import STRAIGHT_QUOTES
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
 from graphkit.options.decoding import ComparisonOptions
 
+_NO_BREAK_SPACE = "\u00a0"
 _ZERO_WIDTH_SPACE = "\u200b"
 
 
@@ -28,7 +29,8 @@ class Normalizer(NamedTuple):
 
     def words(self, words: Iterable[str]) -> list[str]:
         """Those that count. Normalized, each character of a script with no spaces is a word."""
-        words = [unicodedata.normalize("NFC", word) for word in words]
+        parts = (part for word in words for part in word.split(_NO_BREAK_SPACE) if part)
+        words = [unicodedata.normalize("NFC", part) for part in parts]
         if self.ignore_case:
             words = [unicodedata.normalize("NFC", lower(word, self.turkish).casefold()) for word in words]
         if not self.normalize:

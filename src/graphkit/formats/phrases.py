@@ -130,7 +130,7 @@ def _number(weight: Any, place: str) -> float:
 
 
 def _fields(text: str) -> list[str]:
-    return split_fields(text.replace("\n", " ").replace("\r", " "))
+    return split_fields(re.sub("[\r\n\u00a0]", " ", text))  # Copied text often has no-break spaces.
 
 
 def _may_end_in_weight(text: str) -> bool:

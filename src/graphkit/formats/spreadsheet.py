@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import math
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -37,13 +38,16 @@ def read_spreadsheet(text: str, name: str, *, tabs_need_header: bool = False) ->
             return _under_header(list(_rows(text, delimiter, name)), header, name)
     if not is_table or (tabs_need_header and "\t" in text):
         return None
-    unquoted = re.sub(r'"[^"]*"', "", text)
-    delimiter = next((delimiter for delimiter in _DELIMITERS if delimiter in unquoted), ",")
+    unquoted = re.sub(r'"[^"]*"', "", text).split("\n")
+    delimiter = max(_DELIMITERS, key=lambda delimiter: sum(delimiter in line for line in unquoted))
+    if not any(delimiter in line for line in unquoted):
+        delimiter = ","
     return _by_position(list(_rows(text, delimiter, name)), name)
 
 
 def is_comment(line: str) -> bool:
-    return re.match(r"[ \t]*#+[ \t]+[^\W\d]", line) is not None
+    """Also the fence around text that was copied from Markdown."""
+    return re.match(r"[ \t]*(#+[ \t]+[^\W\d]|```\w*$)", line) is not None
 
 
 def _rows(text: str, delimiter: str, name: str, *, strict: bool = True) -> Iterator[_Row]:
@@ -66,20 +70,21 @@ def _rows(text: str, delimiter: str, name: str, *, strict: bool = True) -> Itera
 
 
 def _find_header(text: str, delimiter: str, is_table: bool) -> _Row | None:
-    """A row of several titles. In what may be a plain list, one known title is not enough."""
+    """The first row with the most known titles. In what may be a plain list, one is not enough."""
+    header, most_roles = None, 0
     for row in itertools.islice(_rows(text, delimiter, "", strict=False), _MOST_LINES_ABOVE_HEADER + 1):
         titles = list(filter(None, row.cells))
+        if len(titles) < 2 or any(parse_weight(title) is not None for title in titles):
+            continue
         roles = set(map(role_of, titles)) - {None}
-        is_known = bool(roles) if is_table else "phrase" in roles and len(roles) > 1
-        if len(titles) > 1 and is_known and all(parse_weight(title) is None for title in titles):
-            return row
-    return None
+        if len(roles) > most_roles and (is_table or ("phrase" in roles and len(roles) > 1)):
+            header, most_roles = row, len(roles)
+    return header
 
 
 def _under_header(rows: list[_Row], header: _Row, name: str) -> list[ListEntry]:
     columns = columns_of(header.cells, f"{name}, line {header.line}")
-    if above := [row.cells[0] for row in rows if row.line < header.line]:
-        log.warning(f"{name}: what stands above the header is not read: {examples(above)}")
+    _warn_of_title([row for row in rows if row.line < header.line], name)
     unread = [title for column, title in enumerate(header.cells) if title and column not in columns]
     if unread and columns.weight is None:
         log.warning(f"{name}: only the phrases are read, not {examples(unread)}. Call weights weight.")
@@ -88,16 +93,33 @@ def _under_header(rows: list[_Row], header: _Row, name: str) -> list[ListEntry]:
 
 def _by_position(rows: list[_Row], name: str) -> list[ListEntry]:
     """The phrase and then its weight, where there is no header of several known titles."""
-    while rows and not any(row.cells[0] for row in rows):
-        rows = [_Row(row.line, row.cells[1:]) for row in rows]
+    rows = _without_title(rows, name)
     first = rows[0].cells if rows else []
     has_weights = any(len(row.cells) == 2 and parse_weight(row.cells[1]) is not None for row in rows)
     if len(first) == 1 and role_of(first[0]) == "phrase":
         rows = rows[1:]
+    elif len(first) == 1 and role_of(first[0]) == "weight" and _are_numbers(rows[1:]):
+        raise InputError(f"{name}: it has weights, and no phrases. Add a column called phrase.")
     elif len(first) == 2 and has_weights and parse_weight(first[1]) is None and first[1].isalpha():
         log.warning(f"{name}: {examples(first)} is taken for a header, over phrases and their weights.")
         rows = rows[1:]
     return _entries(rows, Columns(0, 1), 2 if has_weights else 1, name)
+
+
+def _without_title(rows: list[_Row], name: str) -> list[_Row]:
+    """A title is lone cells over an empty row, below which stands a header or a row with a weight."""
+    for at, (above, row) in enumerate(itertools.pairwise(rows[:_MOST_LINES_ABOVE_HEADER]), 1):
+        if len(above.cells) > 1:
+            break
+        if row.line > above.line + 1 and (len(row.cells) > 1 or role_of(row.cells[0]) == "phrase"):
+            _warn_of_title(rows[:at], name)
+            return rows[at:]
+    return rows
+
+
+def _warn_of_title(rows: list[_Row], name: str) -> None:
+    if rows:
+        log.warning(f"{name}: what stands above the table is not read: {examples(r.cells[0] for r in rows)}")
 
 
 def _entries(rows: list[_Row], columns: Columns, width: int, name: str) -> list[ListEntry]:
@@ -107,4 +129,31 @@ def _entries(rows: list[_Row], columns: Columns, width: int, name: str) -> list[
                 f"{name}, line {line}: {examples(cells)} are more cells than expected. Put a phrase with "
                 "a comma in quotes, or add a header that calls one column phrase, and one weight."
             )
-    return [entry_of(cells, columns, f"{name}, line {line}") for line, cells in rows]
+    _refuse_mixed_notation(rows, columns, name)
+    entries = [entry_of(cells, columns, f"{name}, line {line}") for line, cells in rows]
+    if len(entries) > 2 and _is_total(entries[-1], entries[:-1]):
+        log.warning(f"{entries[-1].place}: this is taken for the sum of the weights, and not for a phrase.")
+        entries.pop()
+    return entries
+
+
+def _are_numbers(rows: list[_Row]) -> bool:
+    return bool(rows) and all(parse_weight(row.cells[0]) is not None for row in rows)
+
+
+def _refuse_mixed_notation(rows: list[_Row], columns: Columns, name: str) -> None:
+    """Beside decimal commas, 1.200 may be over a thousand."""
+    column = columns.weight
+    weights = {line: cells[column] for line, cells in rows if column is not None and column < len(cells)}
+    if any("," in weight for weight in weights.values()):
+        for line in (line for line, weight in weights.items() if re.search(r"\.\d{3}$", weight)):
+            raise InputError(
+                f"{name}, line {line}: beside decimal commas, {weights[line]!r} is unclear. "
+                "Write it with no mark between thousands."
+            )
+
+
+def _is_total(last: ListEntry, others: list[ListEntry]) -> bool:
+    total = sum(entry.weight or 0 for entry in others)
+    is_called_so = re.search(r"\b(total|sum)\b", last.text, re.IGNORECASE) is not None
+    return is_called_so and last.weight is not None and math.isclose(last.weight, total, rel_tol=1e-3)

@@ -37,10 +37,10 @@ def read_transcripts(source: Transcripts, *, recognised: bool = False) -> dict[s
     if is_xml(data):
         return {as_id(s.name): s.words for s in read_corpus(source, data) if s.words is not None}
     lines = [(number, line) for number, line in read_lines(in_memory(data, name)) if line.strip(" \t")]
-    start = "".join(line for _, line in lines[:2]).lstrip()
+    start = "\n".join(line for _, line in lines[:2])
     if _is_trn(lines, name):
         rows = _trn_rows(lines, name)
-    elif re.match(r"\{|\[\s*\{", start):
+    elif re.search(r'\A\s*(\{|\[\s*\{)|\n\s*\{"', start):
         rows = _json_rows(lines, name, recognised)
     else:
         rows = _text_rows(lines, name)
