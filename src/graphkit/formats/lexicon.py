@@ -15,6 +15,7 @@ RESERVED_WORDS = ("<eps>", "#0")
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _XML = re.compile(r"\ufeff?\s*<(\?xml\s|!--|!DOCTYPE\s|lexicon\s*>\s*<|lexicon\s+[\w:]+=)")
 _LEAST_MFA_PROBABILITY = 0.01  # what it takes for one that was rounded to 0
+_SILENCE = re.compile(r"<?(sil|sp)>?", re.IGNORECASE)
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -107,7 +108,7 @@ def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:
 def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bool) -> Lexicon:
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
     for number, (word, *rest) in rows:
-        if word == "<eps>" and len(rest) in (1, 2, 5) and all(map(NUMBER.fullmatch, rest[:-1])):
+        if word == "<eps>" and rest and _SILENCE.fullmatch(rest[-1]) and all(map(NUMBER.fullmatch, rest[:-1])):
             continue  # So the Montreal Forced Aligner names its silence phone. A build adds silence itself.
         if word in RESERVED_WORDS:
             raise InputError(
