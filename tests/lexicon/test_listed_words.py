@@ -8,6 +8,7 @@ from corpus_support import SILENCE_LEMMA, bliss_lexicon
 from graphkit import BuildError, Decoder, InputError, build_tlg
 from hmm_support import build_monophone, said_in_phones
 from reference import LETTERS, spoken, unigram_arpa, written
+from tokenizer_support import TRAINERS, sentences_in, sure_frames
 
 TOKENS = [*LETTERS, "'"]
 WORDS = ["ring", "the", "iPhone", "don't", "st", "$NAME"]
@@ -63,6 +64,19 @@ def test_so_it_is_in_other_tokens(way, tokens, lexicon, name, frames):
     decoder, boost = decoder_of(way, name, tokens=tokens, lexicon=lexicon)
     best = decoder.decode(spoken(tokens, frames.split()), boost=boost)
     assert (best.text, best.acoustic_cost < 0.1) == (f"ring {name}", True)
+
+
+@pytest.mark.parametrize("kind", ["byte fallback", "byte-level", "unmarked first word", "</w>"])
+@pytest.mark.parametrize("way", ["boost", "grammar"])
+def test_so_it_is_in_a_real_tokenizers_pieces_even_if_those_could_write_the_marks(kind, way, tmp_path):
+    trained = TRAINERS[kind]([" ".join(words) for words in sentences_in("latin", 300)])
+    (tmp_path / "tokenizer.model").write_bytes(trained.model or b"")
+    tokens, blank = tmp_path / "tokenizer.model" if trained.model else trained.tokens, len(trained.tokens)
+    language = {"text": ["the tree"]} if way == "boost" else {"grammar": ["the Wheel-Treat."]}
+    decoder = Decoder(build_tlg(tokens=tokens, append_blank=True, **language))
+    scores = sure_frames(trained.encode("the wheel treat"), blank + 1, blank)
+    best = decoder.decode(scores, boost=["Wheel-Treat."] if way == "boost" else None)
+    assert (best.text, best.acoustic_cost < 0.1) == ("the Wheel-Treat.", True)
 
 
 @pytest.mark.parametrize(("listed", "word"), [("IPHONE", "iPhone"), ("iphone", "iPhone"), ("Don’t", "don't")])

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from graphkit.builders.ctc.vocabulary import is_phonetic
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError
+from graphkit.lexicon.conventions import WORD_START
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 from graphkit.lexicon.folding import has_letters, is_turkish
 from graphkit.lexicon.listed_words import ListSpeller, Units, is_symbol, reworded
@@ -48,11 +49,12 @@ def with_lists_in_tokens(
         """`--as-written` takes out by itself what has no letters."""
         return as_written and not has_letters(word)
 
+    marks_first_word = tokens.encode is not None and WORD_START in "".join(tokens.encode("a"))
     list_speller = ListSpeller(
         look_up,
         None if lexicon is not None and is_phonetic(lexicon) else speller,
         separator=(tokens.symbols[tokens.separator],) if tokens.separator else (),
-        encode=tokens.encode,
+        encode=tokens.encode if marks_first_word else None,
     )
     if not in_lexicon(UNKNOWN_PHRASE):
         language = _with_unknown_phrase(language, also_inside=True)

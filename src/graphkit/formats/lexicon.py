@@ -108,7 +108,12 @@ def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:
 def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bool) -> Lexicon:
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
     for number, (word, *rest) in rows:
-        if word == "<eps>" and rest and _SILENCE.fullmatch(rest[-1]) and all(map(NUMBER.fullmatch, rest[:-1])):
+        if (
+            word == "<eps>"
+            and rest
+            and _SILENCE.fullmatch(rest[-1])
+            and all(map(NUMBER.fullmatch, rest[:-1]))
+        ):
             continue  # So the Montreal Forced Aligner names its silence phone. A build adds silence itself.
         if word in RESERVED_WORDS:
             raise InputError(

@@ -6,12 +6,12 @@ a symbol, or a kind of space. A *reading* of a word is the plain words that are 
 
 import functools
 import itertools
-import re
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from graphkit.lexicon.conventions import is_special
+from graphkit.lexicon.folding import lower
 from graphkit.lexicon.matching import STRAIGHT_QUOTES, case_forms, likeness
 from graphkit.lexicon.phrases import Phrase
 from graphkit.lexicon.speller import Speller
@@ -21,6 +21,7 @@ Units = tuple[str, ...]  # the tokens or phones of one pronunciation, by name
 Reading = tuple[str, ...]
 
 MOST_PRONUNCIATIONS = 32  # of one reading
+_APOSTROPHES = "'’"
 _MOST_FREE_GAPS = 3  # With more marks inside a word, either all of them part it or none does.
 
 
@@ -55,9 +56,8 @@ def readings_of(word: str, can_write: Callable[[str], bool] | None = None) -> It
         word = "".join(_nearest_written(character, can_write) for character in word)
     marks = set(filter(is_mark, word))
     lacking = {mark for mark in marks if can_write is not None and not can_write(mark)}
-    for dropped in dict.fromkeys(map(frozenset, (lacking, lacking | (marks - set("'’")), marks))):
-        parts = "".join(" " if character in dropped else character for character in word).split()
-        yield list(_joinings(parts))
+    for dropped in dict.fromkeys(map(frozenset, (lacking, lacking | (marks - set(_APOSTROPHES)), marks))):
+        yield _without(word, dropped)
 
 
 def _nearest_written(character: str, can_write: Callable[[str], bool]) -> str:
@@ -70,13 +70,14 @@ def _nearest_written(character: str, can_write: Callable[[str], bool]) -> str:
     return bare if bare != character else character.casefold()  # That makes ss of ß.
 
 
-def _joinings(parts: list[str]) -> Iterator[Reading]:
+def _without(word: str, marks: Container[str]) -> list[Reading]:
+    """Each way to join or part what these marks stand between."""
+    parts = "".join(" " if character in marks else character for character in word).split()
     gaps = len(parts) - 1
     if gaps > _MOST_FREE_GAPS:
-        yield from (("".join(parts),), tuple(parts))
-    elif parts:
-        for joints in itertools.product(("", " "), repeat=gaps):
-            yield tuple("".join(map(str.__add__, parts, (*joints, ""))).split(" "))
+        return [("".join(parts),), tuple(parts)]
+    joints = itertools.product(("", " "), repeat=gaps) if parts else ()
+    return [tuple("".join(map(str.__add__, parts, (*some, ""))).split(" ")) for some in joints]
 
 
 class SpelledPhrases(NamedTuple):
@@ -115,7 +116,7 @@ class ListSpeller:
         words = dict.fromkeys(word for phrase in phrases for word in phrase.words)
         unknown = [word for word in words if not is_known(word)]
         further = {word: self.further_pronunciations(word) for word in unknown}
-        unspelled = [word for word in unknown if not (further[word] or self._plain(word, 1))]
+        unspelled = [word for word in unknown if not (further[word] or self._is_plain(word))]
         kept, lacking, lone_marks = _sayable(phrases, unspelled)
         if lone_marks:
             log.warning(
@@ -130,14 +131,22 @@ class ListSpeller:
     def further_pronunciations(self, word: str) -> list[Units]:
         """Those that a word needs because of its marks or accents; none if it is spelled as it is typed.
 
-        A curly quote may be written either way, even by tokens that have it.
+        Tokens that have a curly quote may still write a straight one. Those that fall back on bytes can write
+        any mark and any capital, though their model may never do so. So there, each spelling counts.
         """
-        if re.fullmatch("[A-Za-z0-9]+", word) or self._look_up(word):
+        speller = self._speller
+        in_bytes = speller is not None and speller.in_bytes
+        if (word.isascii() and word.isalnum() and not in_bytes) or is_symbol(word) or self._look_up(word):
             return []
-        straight = word.translate(STRAIGHT_QUOTES)
-        if self._plain(word, 1):
-            readings = [] if straight == word else [(word,), (straight,)]
-            return self._of_readings(readings)
+        if speller is not None and self._plain(word, 1):
+            straight = word.translate(STRAIGHT_QUOTES)
+            readings: list[Reading] = [(word,), (straight,)]
+            if in_bytes:
+                marks = set(filter(is_mark, straight)) - set(_APOSTROPHES)
+                readings += _without(straight, marks) + _without(
+                    lower(straight, speller.rules.turkish), marks
+                )
+            return self._of_readings(dict.fromkeys(readings)) if len(set(readings)) > 1 else []
         return next(filter(None, map(self._of_readings, readings_of(word, self._can_write))), [])
 
     def _of_readings(self, readings: Iterable[Reading]) -> list[Units]:
@@ -148,6 +157,23 @@ class ListSpeller:
             for first, *others in itertools.islice(choices, MOST_PRONUNCIATIONS):
                 found[first + tuple(unit for one in others for unit in self._separator + one)] = None
         return list(found)
+
+    def _is_plain(self, word: str) -> bool:
+        """Whether it has a pronunciation as it stands. Long lists are mostly told by their letters alone."""
+        is_simple = word.isascii() and word.isalnum()
+        if is_simple and (self._letters.issuperset(word.lower()) or self._letters.issuperset(word.upper())):
+            return True
+        return bool(self._plain(word, 1))
+
+    @functools.cached_property
+    def _letters(self) -> set[str]:
+        """Those that are tokens by themselves, if a word can be made of nothing else."""
+        speller = self._speller
+        if speller is None or (
+            (speller.marks_starts or speller.marks_ends) and " " not in speller.texts.values()
+        ):
+            return set()
+        return {text for text in speller.texts.values() if len(text) == 1}
 
     def _plain(self, word: str, most_cuts: int) -> list[Units]:
         """The pronunciations of a word as it stands, but for its case."""

@@ -51,7 +51,7 @@ class Speller:
         self._folder = Folder(rules.fold, rules.turkish)
         self.representative, folded = self._group_tokens()
 
-        self._in_bytes = any(re.search("[\udc80-\udcff]", text) for text in folded.values())
+        self.in_bytes = any(re.search("[\udc80-\udcff]", text) for text in folded.values())
         self.texts = {
             label: self._as_letters(text) for label, text in folded.items() if label != self.separator
         }
@@ -92,7 +92,7 @@ class Speller:
 
     def _as_letters(self, text: str) -> str:
         """A string with one character for each letter."""
-        return text.encode(errors="surrogateescape").decode("latin-1") if self._in_bytes else text
+        return text.encode(errors="surrogateescape").decode("latin-1") if self.in_bytes else text
 
     def folds(self, pronounced: Container[int]) -> list[tuple[int, int, int]]:
         """(token, representative, cost) for each token that the graph has no arcs for.
@@ -186,7 +186,7 @@ class Speller:
     def _folded_forms(self, word: str) -> list[str]:
         """A capital that is split into bytes cannot be folded token by token, so it is spelled as it is."""
         folded = self._folder.fold(word)
-        if self._in_bytes and self.rules.fold and not folded[:1].isascii():
+        if self.in_bytes and self.rules.fold and not folded[:1].isascii():
             return list(dict.fromkeys([folded, upper(folded[0], self.rules.turkish) + folded[1:]]))
         return [folded] if folded else []
 
@@ -255,7 +255,7 @@ class Speller:
     def split_marks(self) -> list[str]:
         """The usual punctuation that the tokens can write only byte by byte, which cannot be folded away."""
         whole = {text.strip(b" ") for text in self.written if text}
-        return [mark for mark in _USUAL_MARKS if self._in_bytes and mark.encode() not in whole]
+        return [mark for mark in _USUAL_MARKS if self.in_bytes and mark.encode() not in whole]
 
     def token_names(self) -> list[str]:
         """Of those that spell words, for messages."""
