@@ -21,10 +21,11 @@ fuzz: .venv/test.stamp
 	.venv/bin/python tests/fuzz.py $(FUZZ_SECONDS) $(PARSERS)
 
 # The inputs are made once, in WORKLOAD. SETS may name a folder of further sets of scores, and KALDI_MODEL
-# a triphone model. BENCH_OPTIONS=--help lists the parts. The peers' packages clash, so three get their own
+# a triphone model. BENCH_OPTIONS=--help lists the parts. The peers' packages clash, so four get their own
 # environments.
 WORKLOAD ?= work
-bench bench-quick: .venv/wheels.stamp .venv-kaldi/stamp .venv-pyctcdecode/stamp .venv-sherpa/stamp
+bench bench-quick: .venv/wheels.stamp .venv-kaldi/stamp .venv-pyctcdecode/stamp .venv-sherpa/stamp \
+		.venv-segmentation/stamp
 	PYTHONDONTWRITEBYTECODE= .venv/bin/python benchmarks/run.py --work $(WORKLOAD) $(QUICK) \
 		$(addprefix --sets ,$(SETS)) $(addprefix --kaldi-model ,$(KALDI_MODEL)) $(BENCH_OPTIONS)
 bench-quick: QUICK = --quick
@@ -45,6 +46,7 @@ bench-quick: QUICK = --quick
 
 PEERS_kaldi = numpy kaldilm kaldifst kaldi-decoder
 PEERS_pyctcdecode = pyctcdecode ufal-kenlm
+PEERS_segmentation = ctc-segmentation
 PEERS_sherpa = numpy sherpa-onnx
 .venv-%/stamp:
 	$(PYTHON) -m venv $(@D)

@@ -32,6 +32,7 @@ TIMED_PARTS = (
     "mixing",
     "own_words",
     "accuracy",
+    "alignment",
 )
 # These count only words, so they need no idle machine.
 PARTS = (*TIMED_PARTS, "exact_costs", "as_written", "bare_agreement", "export_agreement")

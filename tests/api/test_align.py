@@ -78,10 +78,10 @@ def test_every_format_has_the_same_alignment(toy, tmp_path):
 
 
 def test_an_utterance_that_cannot_align_is_named_and_the_others_go_on(toy, caplog):
-    (toy / "bad").write_text(f"u1 {'unlock ' * 50}\nu2 unlock the car\nu3 lock a zebra\n")
+    (toy / "bad").write_text(f"u1 {'unlock ' * 50}\nu2 unlock the car\n")
     assert [json.loads(line)["id"] for line in align(toy, text="bad", status=1).splitlines()] == ["u2"]
     assert "u1: its 50 words cannot be aligned" in caplog.text
-    assert "u3: The lexicon lacks 'zebra'" in caplog.text
+    assert "differs from the speech at frames" in caplog.text and "--loose" in caplog.text
 
 
 @pytest.fixture(scope="module")

@@ -7,11 +7,14 @@ from pathlib import Path
 
 import kaldiio
 import numpy as np
+import soundfile
 
 from corpus_support import CART, bliss_lexicon, rasr_archive, rasr_matrix, read_matrices, write_wav
+from graphkit.alignment.parts import parts_of
 from graphkit.corpus.decoding import with_boosts
 from graphkit.corpus.output import Layout, open_output
 from graphkit.formats.kaldi.archive import format_int_vector, read_int_vectors
+from graphkit.formats.plain_text import is_plain_text, read_plain_text
 from graphkit.formats.rasr import alignment as rasr_alignment
 from graphkit.formats.rasr.archive import ARCHIVE_HEADER, format_entry, format_table, list_entries
 from graphkit.formats.rasr.bliss_corpus import read_corpus
@@ -41,6 +44,12 @@ def read_script(path):
         script = path.read_bytes().replace(b"/", b"").replace(b"@", folder.encode() + b"/")
         Path(folder, "a.scp").write_bytes(script)
         return list(read_matrices(Path(folder, "a.scp")))
+
+
+def read_plain_transcript(path):
+    data = path.read_bytes()
+    lines = read_plain_text(data, "text") if is_plain_text(data, "text", "u") else []
+    return parts_of([word for line in lines for word in line], lambda text: (), lambda text: (), ())
 
 
 def read_bundle(path):
@@ -93,6 +102,12 @@ TARGETS = {
         lambda: [written(save, a=MATRIX, b=MATRIX) for save in (np.savez, np.savez_compressed)],
     ),
     "wav": (read_inputs, lambda: [written(write_wav, MATRIX[:, :channels] / 30) for channels in (1, 2)]),
+    "coded-audio": (
+        read_inputs,
+        lambda: [
+            written(soundfile.write, MATRIX[:, :2] / 30, 8000, format=f) for f in ("FLAC", "OGG", "MP3")
+        ],
+    ),
     "ark": (read_inputs, matrix_archives),
     "ark-of-integers": (
         lambda path: list(read_int_vectors(path)),
@@ -106,6 +121,13 @@ TARGETS = {
             b'{"id": "a", "text": "the cat"}\n',
             b";; note\nthe cat (a1)\n(b2 -7)\n",
             b'[{"audio_filepath": "x/a.wav", "offset": 1.5, "text": "the cat"}]\n',
+        ],
+    ),
+    "plain-text": (
+        read_plain_transcript,
+        lambda: [
+            "“We’ve met,” in 1984 — twice.\n\nYes\n".encode(),
+            b"1\n0:01,5 --> 0:02,0\n<i>a</i> &amp; b\n\n",
         ],
     ),
     "segment-list": (read_segment_list, lambda: [b"# some\nc/r/1\nc/r b/2\n"]),

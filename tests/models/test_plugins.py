@@ -3,12 +3,14 @@
 import subprocess
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import graphkit
-from corpus_support import demo_folder, spelled, write_wav
+from corpus_support import DEMO, demo_folder, spelled, write_wav
+from graphkit.models.timing import frame_shift_of
 from support import invoke
 
 PLUGIN = """
@@ -82,10 +84,13 @@ def tones(text, rate):
 def tone_network(tmp_path):
     bank = np.sin(2 * np.pi * 100 * np.arange(2, 31) * np.arange(160)[:, None] / 8000).astype(np.float32)
     text = """(float[B, T] audio, int64[B] length) => (float[B, F, 29] logits) {
-        whole = Slice(audio, zero, length, one) frames = Reshape(whole, shape)
+        end = Min(length, most) whole = Slice(audio, zero, end, one) frames = Reshape(whole, shape)
         logits = MatMul(frames, bank) }"""
     constants = {"zero": np.array([0]), "one": np.array([1]), "shape": np.array([1, -1, 160]), "bank": bank}
-    return lambda rate: save_network(tmp_path / "tones.onnx", text, rate, **constants)
+    path = tmp_path / "tones.onnx"
+    return lambda rate, seconds=99: save_network(
+        path, text, rate, most=np.array([8000 * seconds]), **constants
+    )
 
 
 def test_audio_is_resampled_to_the_rate_of_an_onnx_network(tlg, tmp_path, tone_network):
@@ -125,3 +130,51 @@ def test_an_onnx_network_takes_features_in_any_usual_layout(tlg, tmp_path, text)
     result = invoke("decode", tlg, tmp_path / "s.npz", tmp_path / "a.wav", "--model", model, status=1)
     assert result.stdout == "u a pear\n"
     assert "narrow" in result.messages and "the model takes features" in result.messages
+
+
+def test_times_in_seconds_take_the_models_frame_shift_and_json_keeps_frames(tlg, tmp_path, tone_network):
+    write_wav(tmp_path / "a.wav", tones("a pear", 8000), 8000)
+    (tmp_path / "text").write_text("A pear.\n")
+    run = [tlg, tmp_path / "a.wav", "--model", tone_network("8000")]
+    result = invoke("decode", *run, "--format", "ctm")
+    assert "a 1 0.08 0.14 pear" in result.stdout and "--frame-shift" not in result.messages
+    assert '"start": 4, "end": 11' in invoke("decode", *run, "--format", "json").stdout
+    aligned = invoke(
+        "align", "--tokens", DEMO / "tokens.txt", *run[1:], "--text", tmp_path / "text", "--format", "srt"
+    )
+    assert aligned.stdout == "1\n00:00:00,000 --> 00:00:00,220\nA pear.\n\n"
+
+
+@pytest.mark.parametrize(
+    ("rate", "stride", "window"), [(16000, 320, 400), (22050, 256, 1024), (16000, 512, 512)]
+)
+def test_the_frame_shift_of_a_plugin_is_measured(rate, stride, window):
+    def scores(samples):
+        return np.zeros(((len(samples) - window) // stride + 1, 3))
+
+    assert frame_shift_of(SimpleNamespace(sample_rate=rate, scores=scores)) == stride / rate
+
+
+@pytest.mark.parametrize(
+    ("dtype", "scale", "zero"), [("i2", 2**15, 0), ("i4", 2**31, 0), ("i8", 2**15, 0), ("u1", 128, 128)]
+)
+def test_integer_samples_are_scaled(tone_network, dtype, scale, zero):
+    model, samples = graphkit.load_model(tone_network("8000")), tones("a", 8000)
+    integers = np.round(samples * scale + zero).astype(dtype)
+    np.testing.assert_allclose(model.scores(integers), model.scores(samples), atol=0.2)
+
+
+def test_long_audio_is_scored_in_chunks_if_asked_or_if_the_network_stops_early(tone_network, caplog):
+    caplog.set_level("INFO")
+    samples = tones("the boat and a pear " * 12, 8000)  # 9.6 s
+    whole = graphkit.load_model(tone_network("8000")).scores(samples)
+    assert len(whole) == 480 and "chunks" not in caplog.text
+    np.testing.assert_allclose(
+        graphkit.load_model(tone_network("8000"), {"chunk": 1.5}).scores(samples), whole, atol=1e-3
+    )
+    np.testing.assert_allclose(
+        graphkit.load_model(tone_network("8000", seconds=3)).scores(samples), whole, atol=1e-3
+    )
+    assert "reads only 3 s at once" in caplog.text
+    with pytest.raises(graphkit.ModelError, match="chunk=soon"):
+        graphkit.load_model(tone_network("8000"), {"chunk": "soon"})

@@ -1,1 +1,1 @@
-"""Forced alignment: searching the graph of one transcript."""
+"""Forced alignment: searching the graph of one transcript. Read `aligner.py` first."""

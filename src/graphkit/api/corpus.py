@@ -11,6 +11,7 @@ from graphkit.formats.utterances import Inputs, utterances_of
 from graphkit.options.declare import Folder, takes
 from graphkit.options.decoding import AlignOptions, DecodeOptions, TuneOptions
 from graphkit.result import Hypothesis
+from graphkit.runtime.arrays import Array
 
 
 class Decoded(NamedTuple):
@@ -42,18 +43,20 @@ def decode_corpus(graph: Graph | Folder, inputs: Inputs, options: DecodeOptions)
 
 
 @takes(AlignOptions)
-def align(graph: Graph | Folder, inputs: Inputs, options: AlignOptions) -> Iterator[Aligned]:
+def align(graph: Graph | Folder | None, inputs: Inputs | Array, options: AlignOptions) -> Iterator[Aligned]:
     """Yield `(id, best, error)` for each utterance, in order, as `graphkit align` would.
 
+    `text` may also be a mapping from id to words; or for one utterance, a list of its words or of its lines.
+
     Args:
-        graph: A graph, or its folder. It gives the lexicon and the model; its language model is not used.
-        inputs: A file, a mapping from id to scores, or a sequence of files and (id, scores) pairs.
+        graph: A graph or its folder, whose language model is not used; or None, with `tokens`.
+        inputs: One array, a file, a mapping from id to scores, or a sequence of files and (id, scores) pairs.
         {options}
     """
-    from graphkit.alignment.job import aligning_of, with_transcripts
+    from graphkit.alignment.inputs import open_inputs
+    from graphkit.alignment.job import aligning_of
 
-    opened = open_graph(graph)
-    utterances = with_transcripts(utterances_of(inputs, options), options.text)
+    opened, utterances = open_inputs(graph, inputs, options)
     return (Aligned(o.id, o.result, o.error) for o in run(opened, aligning_of(options), utterances, options))
 
 

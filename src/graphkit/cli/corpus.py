@@ -2,7 +2,7 @@
 
 import click
 
-from graphkit.cli.options import group_of
+from graphkit.cli.options import Decorator, group_of
 
 
 def _check_frame_shift(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
@@ -15,20 +15,25 @@ graph_and_inputs = group_of(
     click.argument("graph_path", metavar="DIR"),
     click.argument("inputs", metavar="INPUT...", nargs=-1, required=True),
 )
-output_options = group_of(
-    click.option(
-        "--level",
-        "records",
-        type=click.Choice(["words", "tokens", "phones", "states"]),
-        default="words",
-        help="The finest records, in the formats with times. Default: words.",
-    ),
-    click.option(
-        "--frame-shift",
-        type=float,
-        metavar="S",
-        callback=_check_frame_shift,
-        help="Seconds a frame, for times.",
-    ),
-    click.option("--out", metavar="FILE", help="Write here. A run that was killed resumes where it stopped."),
-)
+
+
+def output_options(*more_levels: str) -> Decorator:
+    return group_of(
+        click.option(
+            "--level",
+            "records",
+            type=click.Choice([*more_levels, "words", "tokens", "phones", "states"]),
+            default="words",
+            help="The records to give, in the formats with times. Default: words.",
+        ),
+        click.option(
+            "--frame-shift",
+            type=float,
+            metavar="S",
+            callback=_check_frame_shift,
+            help="Seconds a frame, for times. Default: that of a model that takes audio.",
+        ),
+        click.option(
+            "--out", metavar="FILE", help="Write here. A run that was killed resumes where it stopped."
+        ),
+    )

@@ -20,9 +20,12 @@ if TYPE_CHECKING:
 @click.command("decode")
 @graph_and_inputs
 @click.option(
-    "--format", type=click.Choice(["text", "json", "ctm", "mlf"]), default="text", help="Default: text."
+    "--format",
+    type=click.Choice(["text", "json", "ctm", "mlf", "srt", "vtt"]),
+    default="text",
+    help="Default: text. For the subtitles of several utterances, --out is a folder.",
 )
-@output_options
+@output_options()
 @click.option("--greedy", is_flag=True, help="Give each frame's best token, without the search.")
 @flags(DecodeOptions)
 @flags(BareOptions)
@@ -40,33 +43,32 @@ def decode_command(
     """Find the words of each utterance.
 
     An INPUT is a .npy or .npz file, a Kaldi ark or scp, a RASR archive or bundle, a folder of .npy
-    files, or - for a pipe. With --model, it may be WAV audio or a Bliss corpus. Scales and beams
-    default to the graph's own. A bad utterance is reported and skipped, and the exit status is then 1.
+    files, or - for a pipe. With --model, it may be WAV, FLAC, Ogg or MP3, or a Bliss corpus. Scales and
+    beams default to the graph's own. A bad utterance is reported and skipped, and the exit status is then 1.
 
     \b
     Example:
       graphkit decode exp/tlg scores.npz --jobs 2 --out hyp.txt
-      graphkit decode exp/tlg a.wav --model onnx:model.onnx --format ctm --frame-shift 0.02
+      graphkit decode exp/tlg a.wav --model onnx:model.onnx --format srt
     """
-    from graphkit.cli.writing import Destination, warn_of_frame_shift, write_results
+    from graphkit.cli.writing import plan_output, write_results
     from graphkit.corpus.decoding import Printing, decoding_of, greedy_setup, with_boosts
-    from graphkit.corpus.output import Layout
-    from graphkit.formats.results import MLF_HEADER
     from graphkit.formats.utterances import utterances_of
 
     options = gather(DecodeOptions, values)
     if records != "words" and format == "text":
         raise InputError(f"--level {records} needs a format with times. Add --format json, ctm or mlf.")
+    if format in ("srt", "vtt") and options.nbest is not None:
+        raise InputError("Subtitles show one hypothesis. Leave out --nbest, or choose another --format.")
     if greedy and (format != "text" or options.given(["nbest", "boost", "boost_per_utterance"])):
         raise InputError(
             "--greedy gives plain text with no search. Leave out --format, --nbest and boosting."
         )
     utterances = with_boosts(utterances_of(inputs, options), options.boost_per_utterance)
-    printing = Printing(decoding_of(options), format, records, frame_shift)
+    decoding = decoding_of(options)
     opened = _open_folder_or_fst(graph_path, {name: v for name, v in values.items() if v is not None})
-    if format in ("ctm", "mlf"):
-        warn_of_frame_shift(opened.graph, frame_shift)
-    destination = Destination(out, Layout(MLF_HEADER.encode() if format == "mlf" else b""), frame_shift)
+    printed, destination, utterances = plan_output(format, records, frame_shift, out, utterances, options)
+    printing = Printing(decoding, printed)
     greedily = functools.partial(greedy_setup, right_to_left=options.right_to_left)
     write_results(opened, greedily if greedy else printing, utterances, options, destination)
 

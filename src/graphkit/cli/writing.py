@@ -1,9 +1,11 @@
 """Running a command's job and writing its results, with progress and an exit status."""
 
+import itertools
 import math
+import os
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any, NamedTuple
 
@@ -11,10 +13,12 @@ import click
 
 from graphkit.corpus.job import Outcome, Setup
 from graphkit.corpus.output import Layout, Output
+from graphkit.corpus.records import Records
 from graphkit.corpus.resuming import open_resumable, skip_written
 from graphkit.corpus.run import OpenGraph, run
 from graphkit.errors import InputError
-from graphkit.formats.results import DEFAULT_FRAME_SHIFT
+from graphkit.formats.results import DEFAULT_FRAME_SHIFT, MLF_HEADER
+from graphkit.formats.subtitles import SUBTITLE_FORMATS
 from graphkit.formats.utterances import Utterance, is_indexed
 from graphkit.graph.graph import Graph
 from graphkit.options.decoding import CorpusOptions
@@ -27,6 +31,39 @@ class Destination(NamedTuple):
     out: str | None  # None or - for standard output
     layout: Layout
     frame_shift: float | None
+
+
+def plan_output(
+    format: str,
+    level: str,
+    frame_shift: float | None,
+    out: str | None,
+    utterances: Iterable[Utterance],
+    options: CorpusOptions,
+) -> tuple[Records, Destination, Iterator[Utterance]]:
+    """From the flags. It may have to look at the first utterances, so it gives those back."""
+    utterances, folder = iter(utterances), None
+    needs_folder = format == "textgrid"
+    if format in SUBTITLE_FORMATS:
+        if level not in ("words", "lines"):
+            raise InputError(f"Subtitles show words. Leave out --level {level}, or choose another --format.")
+        first = list(itertools.islice(utterances, 2))
+        utterances = itertools.chain(first, utterances)
+        needs_folder = len(first) > 1 or _names_folder(out, format, is_shard=options.shard is not None)
+    if needs_folder:
+        if out is None or out == "-" or os.path.isfile(out):
+            raise InputError(f"--format {format} writes a file for each utterance. Give --out a folder.")
+        folder = os.path.abspath(out)
+        out = os.path.join(out, "textgrids.txt" if format == "textgrid" else "subtitles.txt")
+    layout = Layout(MLF_HEADER.encode() if format == "mlf" else b"", binary=format == "ark")
+    return Records(format, level, frame_shift, folder), Destination(out, layout, frame_shift), utterances
+
+
+def _names_folder(out: str | None, format: str, *, is_shard: bool) -> bool:
+    """A shard that happens to have one utterance writes a folder, as the other shards do."""
+    if out is None or out == "-":
+        return False
+    return os.path.isdir(out) or out.endswith(("/", os.sep)) or (is_shard and not out.endswith(f".{format}"))
 
 
 def write_results(
@@ -73,11 +110,6 @@ def _open(to: Destination, graph: Graph) -> AbstractContextManager[Output]:
         if parameter.name in context.params
     }
     return open_resumable(to.out, to.layout, context.info_name or "", arguments, graph)
-
-
-def warn_of_frame_shift(graph: Graph, frame_shift: float | None) -> None:
-    if frame_shift is None and graph.kind == "tlg":
-        log.warning("Times are for frames of 0.01 s. Most CTC models have longer ones: give --frame-shift.")
 
 
 class Progress:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from graphkit.corpus.job import Work
+from graphkit.corpus.records import Records
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import GreedyDecoder
 from graphkit.decode.model import AcousticModel, MatrixModel
 from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
-from graphkit.formats import results
 from graphkit.formats.phrases import line_of, read_phrases, read_slots
 from graphkit.formats.text import Source, name_of, read_rows
 from graphkit.formats.transcripts import as_id
@@ -62,32 +62,17 @@ class Printing:
     """The `setup` of a job whose results are the output's records."""
 
     decoding: Decoding
-    format: str
-    level: str
-    frame_shift: float | None
+    records: Records
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[bytes]:
-        shown = {"level": "text" if self.format == "text" else self.level}
-        confidence = self.format == "json" or (self.format, self.level) == ("ctm", "words")
+        records, nbest = self.records.for_model(graph, model), self.decoding.nbest is not None
+        shown = {"level": "text" if records.format == "text" else records.level}
+        confidence = records.format == "json" or (records.format, records.level) == ("ctm", "words")
         decoding = replace(
             self.decoding, options={**self.decoding.options, **shown, "confidence": confidence}
         )
         decode = decoding(graph, model)
-        return lambda utterance, scores: self.record(utterance, decode(utterance, scores)).encode()
-
-    def record(self, utterance: Utterance, hypotheses: list[Hypothesis]) -> str:
-        id, nbest = utterance.id, self.decoding.nbest is not None
-        timed: dict[str, Any] = {"level": self.level, "frame_shift": self.frame_shift}
-        if self.format == "text":
-            return results.format_text(id, hypotheses, nbest=nbest)
-        if self.format == "json":
-            return results.format_json(id, hypotheses, nbest=nbest, **timed)
-        if self.format == "mlf":
-            return results.format_mlf(id, hypotheses, **timed)
-        name = as_id(utterance.recording or id)
-        return results.format_ctm(
-            name, hypotheses, offset=utterance.start, track=utterance.track, nbest=nbest, **timed
-        )
+        return lambda utterance, scores: records.record(utterance, decode(utterance, scores), nbest=nbest)
 
 
 def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:

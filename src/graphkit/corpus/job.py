@@ -9,8 +9,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import GraphkitError
+from graphkit.formats.audio import Audio
 from graphkit.formats.utterances import Utterance, model_input
-from graphkit.formats.wav import Audio
 from graphkit.graph.graph import Graph
 from graphkit.models.registry import load_model
 from graphkit.runtime.arrays import Array

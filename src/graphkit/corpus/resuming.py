@@ -9,7 +9,7 @@ from typing import Any
 
 from graphkit.corpus.output import Layout, Output, open_output
 from graphkit.errors import InputError
-from graphkit.formats.utterances import Utterance
+from graphkit.formats.utterances import Utterance, is_single
 from graphkit.graph.graph import Graph
 from graphkit.runtime.atomic import refuse_overwriting
 from graphkit.runtime.report import log
@@ -31,7 +31,7 @@ def open_resumable(
 def _files_in(value: Any) -> Iterator[str]:
     """The files that an option names, also as in `ark:F` or `onnx:F`."""
     if isinstance(value, str) and os.path.isdir(value):
-        yield from (e.path for e in os.scandir(value) if e.name.endswith((".npy", ".wav")) and e.is_file())
+        yield from (e.path for e in os.scandir(value) if is_single(e.name) and e.is_file())
     elif isinstance(value, str):
         yield from filter(os.path.isfile, {value, re.sub(r"^[\w,-]+:", "", value)})
     elif isinstance(value, tuple | list | dict):

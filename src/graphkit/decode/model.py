@@ -34,7 +34,10 @@ class ModelOptions(Mapping[str, str]):
 
 @runtime_checkable
 class MatrixModel(Protocol):
-    """One that takes a waveform also has `sample_rate: int`, and gets float32 samples within ±1."""
+    """One that takes a waveform also has `sample_rate: int`, and gets float32 samples within ±1.
+
+    It may state its `frame_shift` in seconds. If not, two short calls measure that where times need it.
+    """
 
     def scores(self, features: Array) -> Array:
         """[frames, states], higher for likelier."""

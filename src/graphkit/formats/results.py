@@ -1,5 +1,6 @@
 """An utterance's hypotheses as text, JSON, CTM or HTK's MLF. Any symbol stays text in each."""
 
+import functools
 import json
 import math
 import re
@@ -28,7 +29,21 @@ def format_json(
 ) -> str:
     """One line. Times are frames, or seconds if the frame shift is given."""
     records = [{"id": id, **_json_hypothesis(one, level, frame_shift)} for one in hypotheses]
-    line = json.dumps({**records[0], "nbest": records} if nbest else records[0], ensure_ascii=False)
+    return _json_line({**records[0], "nbest": records} if nbest else records[0])
+
+
+def format_alignment_json(
+    id: str, alignment: "Hypothesis", *, level: str, frame_shift: float | None, lines: bool
+) -> str:
+    """As `format_json`, with each frame's label, and perhaps the transcript's lines."""
+    record = {"id": id, **_json_hypothesis(alignment, level, frame_shift)}
+    if lines:
+        record["lines"] = [_json_word(line, "text", frame_shift) for line in alignment.lines]
+    return _json_line({**record, "labels": alignment.labels})
+
+
+def _json_line(record: dict[str, Any]) -> str:
+    line = json.dumps(record, ensure_ascii=False)
     # Some readers of lines also split at these.
     return re.sub("[\x85\u2028\u2029]", lambda match: f"\\u{ord(match[0]):04x}", line) + "\n"
 
@@ -38,26 +53,35 @@ def _rounded(value: float) -> float | None:
     return round(float(value), 4) + 0.0 if math.isfinite(value) else None
 
 
-def _json_hypothesis(one: "Hypothesis", level: str, frame_shift: float | None) -> dict[str, Any]:
-    def record(item: "Word | Segment", **head: Any) -> dict[str, Any]:
-        start, end = (t if frame_shift is None else round(t * frame_shift, 7) for t in (item.start, item.end))
-        confidence = getattr(item, "confidence", None)
-        return {
-            **head,
-            "start": start,
-            "end": end,
-            **({} if confidence is None else {"confidence": _rounded(confidence)}),
-            "acoustic_cost": _rounded(item.acoustic_cost),
-            "graph_cost": _rounded(item.graph_cost),
-        }
+def _json_timed(item: "Word | Segment", frame_shift: float | None, **head: Any) -> dict[str, Any]:
+    start, end = (t if frame_shift is None else round(t * frame_shift, 7) for t in (item.start, item.end))
+    confidence = getattr(item, "confidence", None)
+    return {
+        **head,
+        "start": start,
+        "end": end,
+        **({} if confidence is None else {"confidence": _rounded(confidence)}),
+        "acoustic_cost": _rounded(item.acoustic_cost),
+        "graph_cost": _rounded(item.graph_cost),
+    }
 
+
+def _json_word(word: "Word", key: str, frame_shift: float | None) -> dict[str, Any]:
+    head = {key: word.word, **({"unknown": True} if word.unknown else {})}
+    if not word.spoken:
+        return {**head, "spoken": False, "confidence": word.confidence}
+    return _json_timed(word, frame_shift, **head)
+
+
+def _json_hypothesis(one: "Hypothesis", level: str, frame_shift: float | None) -> dict[str, Any]:
+    record = functools.partial(_json_timed, frame_shift=frame_shift)
     result = {
         "text": one.text,
         "cost": _rounded(one.cost),
         "graph_cost": _rounded(one.graph_cost),
         "acoustic_cost": _rounded(one.acoustic_cost),
         "reached_final": bool(one.reached_final),
-        "words": [record(word, word=word.word) for word in one.words],
+        "words": [_json_word(word, "word", frame_shift) for word in one.words],
     }
     if level != "words":
         result["tokens" if level == "tokens" else "phones"] = [record(u, symbol=u.symbol) for u in one.units]
@@ -68,7 +92,9 @@ def _json_hypothesis(one: "Hypothesis", level: str, frame_shift: float | None) -
 
 def _labelled(one: "Hypothesis", level: str) -> Sequence[tuple[str, "Word | Segment"]]:
     if level == "words":
-        return [(word.word, word) for word in one.words]
+        return [(word.word, word) for word in one.words if word.spoken]
+    if level == "lines":
+        return [(line.word.replace(" ", "_"), line) for line in one.lines if line.spoken]
     segments = one.states if level == "states" else one.units
     return [(_one_field(s.symbol) + ("" if s.state is None else f"[{s.state}]"), s) for s in segments]
 
@@ -111,7 +137,8 @@ def format_mlf(id: str, hypotheses: Sequence["Hypothesis"], *, level: str, frame
     unit = (frame_shift or DEFAULT_FRAME_SHIFT) * _HTK_UNITS_A_SECOND
     alternatives = []
     for one in hypotheses:
-        lines, words = [], [] if level == "words" else one.words[::-1]
+        lines = []
+        words = [] if level in ("words", "lines") else [word for word in one.words[::-1] if word.spoken]
         for symbol, item in _labelled(one, level):
             fields = [round(item.start * unit), round(item.end * unit), _htk_string(symbol)]
             fields.append(f"{0.0 - item.acoustic_cost:.4f}")

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats import numpy_files
+from graphkit.formats.audio import AUDIO_SUFFIXES, WAV_MAGIC, Audio, is_audio, read_audio, read_audio_at
 from graphkit.formats.cursor import Cursor
 from graphkit.formats.kaldi import archive as kaldi_archive
 from graphkit.formats.rasr import archive as rasr_archive
 from graphkit.formats.rasr.bliss_corpus import BlissSegment, read_corpus
 from graphkit.formats.text import Source, is_path, name_of, open_bytes, read_rows
 from graphkit.formats.transcripts import as_id
-from graphkit.formats.wav import WAV_MAGIC, Audio, read_wav, read_wav_at
 from graphkit.formats.xml import is_xml
 from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.arrays import Array
@@ -31,8 +31,10 @@ from graphkit.runtime.report import examples, log
 Inputs = Source | Mapping[str, Any] | Iterable[Source | tuple[str, Any]]
 """A file, a mapping from id to array, or any sequence of files and (id, array) pairs."""
 
-_SINGLE = re.compile(r"\.(npy|wav)(\.(gz|bz2|xz))?$", re.IGNORECASE)
-_INDEXED = re.compile(r"\.(np[yz]|wav|scp|bundle|cache|xml|corpus)$")
+_AUDIO = "|".join(AUDIO_SUFFIXES)
+_SINGLE = re.compile(rf"\.(npy|{_AUDIO})(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_UNCODED = re.compile(r"\.(npy|wav)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_INDEXED = re.compile(rf"\.(np[yz]|{_AUDIO}|scp|bundle|cache|xml|corpus)$")
 
 
 class Utterance(NamedTuple):
@@ -86,6 +88,11 @@ def utterances_of(inputs: Inputs, options: CorpusOptions) -> Iterator[Utterance]
 def is_indexed(source: str) -> bool:
     """Whether an input's name shows that listing it reads no data."""
     return os.path.isdir(source) or (os.path.isfile(source) and bool(_INDEXED.search(source)))
+
+
+def is_single(name: str) -> bool:
+    """Whether a file's name shows that it holds one array, or audio."""
+    return bool(_SINGLE.search(name))
 
 
 def read_segment_list(source: Source) -> set[str]:
@@ -147,7 +154,7 @@ def _list_file(source: Source) -> Iterator[Utterance]:
     if is_script:
         yield from (Utterance(e.key, partial(_read_target, e)) for e in kaldi_archive.read_script(source))
     elif is_path(source) and os.path.isdir(name):
-        paths = sorted(path for path in Path(name).iterdir() if _SINGLE.search(path.name))
+        paths = _files_of_folder(Path(name))
         yield from (Utterance(_stem(path.name), partial(_read_file, os.path.abspath(path))) for path in paths)
     elif is_path(source) and _SINGLE.search(name) and (on_disk or not os.path.exists(name)):
         yield Utterance(_stem(name), partial(_read_file, os.path.abspath(name)))
@@ -156,6 +163,13 @@ def _list_file(source: Source) -> Iterator[Utterance]:
     else:
         with open_bytes(source) as file:
             yield from _list_by_content(source, file, on_disk)
+
+
+def _files_of_folder(folder: Path) -> list[Path]:
+    """A FLAC, Ogg or MP3 beside a WAV or an array of its name is the same utterance, and is passed over."""
+    paths = sorted(path for path in folder.iterdir() if is_single(path.name))
+    uncoded = {_stem(path.name) for path in paths if _UNCODED.search(path.name)}
+    return [path for path in paths if _UNCODED.search(path.name) or _stem(path.name) not in uncoded]
 
 
 def _list_by_content(source: Source, file: io.BufferedReader, on_disk: bool) -> Iterator[Utterance]:
@@ -172,12 +186,12 @@ def _list_by_content(source: Source, file: io.BufferedReader, on_disk: bool) -> 
         for member in numpy_files.list_npz(whole := io.BytesIO(file.read()), name):
             whole.seek(member.offset)
             yield Utterance(member.key, partial(_given, member.read_at(Cursor(whole, name))))
-    elif head.startswith(numpy_files.NPY_MAGIC) or head[:4] + head[8:12] == WAV_MAGIC + b"WAVE":
+    elif head.startswith(numpy_files.NPY_MAGIC) or is_audio(head):
         id = _stem(name) if is_path(source) else "stdin"
         yield Utterance(id, partial(_given, _read_one(Cursor(file, name), numpy_files.read_npy)))
     elif is_xml(head):
         for s in read_corpus(source, file.read()):
-            read = partial(read_wav, Path(s.audio).absolute(), s.start, s.end, s.track)
+            read = partial(read_audio, Path(s.audio).absolute(), s.start, s.end, s.track)
             yield Utterance(s.name, read, False, s.recording, s.start, track=s.track)
     else:
         for key, cursor in kaldi_archive.archive_entries(file, name):
@@ -193,10 +207,14 @@ def _stem(path: str) -> str:
 
 
 def _read_one(cursor: Cursor, otherwise: Callable[[Cursor], Array]) -> Array | Audio:
-    first = cursor.file.peek(1)[:1]  # type: ignore[attr-defined]
-    if first == WAV_MAGIC[:1] or (otherwise is numpy_files.read_npy and ".wav" in cursor.place[-8:].lower()):
-        return read_wav_at(cursor)
-    return numpy_files.read_npy(cursor) if first == numpy_files.NPY_MAGIC[:1] else otherwise(cursor)
+    """In the middle of a stream, only one byte is sure to be seen ahead."""
+    head = cursor.file.peek(1)  # type: ignore[attr-defined]
+    if head[:1] == numpy_files.NPY_MAGIC[:1]:
+        return numpy_files.read_npy(cursor)
+    suffix = _SINGLE.search(cursor.place) if otherwise is numpy_files.read_npy else None
+    if head[:1] == WAV_MAGIC[:1] or is_audio(head) or (suffix and suffix[1].lower() != "npy"):
+        return read_audio_at(cursor)
+    return otherwise(cursor)
 
 
 def _read_file(path: str) -> Array | Audio:

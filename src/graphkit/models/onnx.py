@@ -3,6 +3,7 @@
 The network has one input of floats, and at most one of integers, which is the first one's length.
 """
 
+import math
 import os
 from typing import Any
 
@@ -10,13 +11,23 @@ import numpy as np
 
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
-from graphkit.formats.wav import RATES
+from graphkit.formats.audio import RATES, as_waveform
+from graphkit.models.chunks import scores_in_chunks
+from graphkit.models.timing import PROBE_SECONDS, measure_stride
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
 
 USUAL_RATE = 16000
+_FEATURE_RATE = 100  # frames a second, as most features have
+_MOST_SECONDS_LOST = 0.5  # at the edges, by a network that reads all of its input
+_LEAST_CHUNK = 1.0
 _FLOATS = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(double)": np.float64}
 _INTEGERS = {"tensor(int64)": np.int64, "tensor(int32)": np.int32, "tensor(bool)": np.bool_}
+
+
+class _CutShort(Exception):
+    def __init__(self, rows: int) -> None:
+        self.rows = rows  # of the input, that the network read
 
 
 class OnnxModel:
@@ -40,6 +51,9 @@ class OnnxModel:
         self.time_last = len(shape) == 3 and isinstance(shape[1], int) and not isinstance(shape[2], int)
         if self.takes_waveform:
             self.sample_rate = self.find_rate(options.get("sample-rate"))
+        self.rate = self.sample_rate if self.takes_waveform else _FEATURE_RATE  # of its input's rows
+        self.chunk = self.find_chunk(options.get("chunk"))  # the most rows to give it at once
+        self.strides: dict[tuple[int, ...], int | None] = {}  # by the shape of a row
 
     def error(self, cause: str, fix: str) -> ModelError:
         return ModelError(f"The model {self.name}: {cause}. {fix}")
@@ -69,16 +83,65 @@ class OnnxModel:
             raise self.error(f"{rate!r} is no sample rate", "Give --model-option sample-rate=N, in Hz.")
         return int(rate)
 
+    def find_chunk(self, given: str | None) -> float:
+        try:
+            seconds = math.inf if given is None else float(given)
+        except ValueError:
+            seconds = math.nan
+        if not seconds >= _LEAST_CHUNK:
+            raise self.error(
+                f"chunk={given} is not {_LEAST_CHUNK:g} or more", "Give seconds, such as chunk=30."
+            )
+        return seconds * self.rate
+
+    @property
+    def frame_shift(self) -> float | None:
+        stride = self.stride(()) if self.takes_waveform else None
+        return stride and stride / self.rate
+
+    def stride(self, shape: tuple[int, ...]) -> int | None:
+        """How many rows of input make a frame."""
+        if shape not in self.strides:
+            self.strides[shape] = measure_stride(self.run, self.rate, shape)
+        return self.strides[shape]
+
     def scores(self, features: Array) -> Array:
-        values = np.asarray(features, np.float32)
+        values = as_waveform(features) if self.takes_waveform else np.asarray(features, np.float32)
         if values.ndim != (1 if self.takes_waveform else 2):
             kind = "a waveform" if self.takes_waveform else "[frames, features]"
             raise self.error(
                 f"it takes {kind}, and got an array of shape {values.shape}",
                 "If it takes the other kind, give --model-option input=waveform or input=features.",
             )
-        if not (length := len(values)):
+        if not len(values):
             return np.empty((0, 0), np.float32)
+        size = int(min(len(values), self.chunk))
+        try:
+            return self.run_in_chunks(values, size) if size < len(values) else self.run_whole(values)
+        except _CutShort as cut:
+            log.info(
+                f"The model {self.name} reads only {cut.rows / self.rate:.3g} s at once. It runs in chunks."
+            )
+            self.chunk = cut.rows
+            return self.scores(values)
+
+    def run_in_chunks(self, values: Array, size: int) -> Array:
+        if (stride := self.stride(values.shape[1:])) is None:
+            raise self.error("its frames do not grow in step with its input", "Leave out the option chunk.")
+        return scores_in_chunks(self.run_whole, values, size, stride)
+
+    def run_whole(self, values: Array) -> Array:
+        """Raises `_CutShort` if the frames do not reach the end of the input."""
+        scores = self.run(values)
+        stride = self.stride(values.shape[1:]) if len(values) > 2 * PROBE_SECONDS * self.rate else None
+        if stride and scores.ndim == 2:
+            rows = len(scores) * stride
+            if _LEAST_CHUNK * self.rate <= rows < len(values) - _MOST_SECONDS_LOST * self.rate:
+                raise _CutShort(rows)
+        return scores
+
+    def run(self, values: Array) -> Array:
+        length = len(values)
         if self.normalize:
             values = (values - values.mean(axis=0)) / np.sqrt(values.var(axis=0) + 1e-7)
         values = values.T if self.time_last else values

@@ -9,6 +9,7 @@ import numpy as np
 
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
+from graphkit.formats.audio import as_waveform
 from graphkit.formats.sphinx.model import read_sphinx_model
 from graphkit.runtime.arrays import Array
 
@@ -24,7 +25,8 @@ class SphinxSenones:
         self._pocketsphinx = import_extra("pocketsphinx", "sphinx")
         mdef = read_sphinx_model(folder).mdef  # PocketSphinx ends the process on some damaged files.
         self._folder, self._phone, self._senones = folder, mdef.phones[-1], mdef.num_senones
-        self.sample_rate = int(self._decoder(None).config["samprate"])
+        config = self._decoder(None).config
+        self.sample_rate, self.frame_shift = int(config["samprate"]), 1 / config["frate"]
 
     def _decoder(self, log_folder: str | None) -> Any:
         try:
@@ -41,7 +43,7 @@ class SphinxSenones:
         """Log-likelihoods, relative to each frame's best, of samples within ±1."""
         if np.ndim(features) != 1:
             raise ModelError(f"It takes a waveform, and got an array of shape {np.shape(features)}.")
-        samples = np.clip(np.round(np.asarray(features) * 32768), -32768, 32767).astype(np.int16)
+        samples = np.clip(np.round(as_waveform(features) * 32768), -32768, 32767).astype(np.int16)
         if not len(samples):
             return np.empty((0, self._senones), np.float32)
         with tempfile.TemporaryDirectory(prefix="graphkit-sphinx-") as folder:

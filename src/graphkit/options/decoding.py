@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, get_args
 
+from graphkit.options.building import LexiconOptions, TokenOptions, TokenSource
 from graphkit.options.declare import Choice, Options, PhraseSource, Range, Source, like, option
 
 Level = Literal["text", "words", "tokens", "phones", "states"]
@@ -152,6 +153,9 @@ class TuneOptions(ComparisonOptions, CorpusOptions, SearchOptions):
 
 
 class AlignmentSearchOptions(Options):
+    loose: bool = option(
+        default=False, help="Pass over speech that the transcript lacks, and words that were not said."
+    )
     acoustic_scale: float | None = like(SearchOptions, "acoustic_scale")
     lm_weight: float | None = like(SearchOptions, "lm_weight")
     beam: float | None = option(
@@ -162,5 +166,11 @@ class AlignmentSearchOptions(Options):
     )
 
 
-class AlignOptions(CorpusOptions, AlignmentSearchOptions):
-    text: Transcripts = like(TuneOptions, "text")
+class AlignOptions(LexiconOptions, TokenOptions, CorpusOptions, AlignmentSearchOptions):
+    text: Transcripts | Sequence[str] = option(
+        metavar="FILE",
+        help="The transcripts: lines of `id word ...`, or a Bliss corpus. For one recording, any plain text.",
+    )
+    tokens: TokenSource | None = like(
+        TokenOptions, "tokens", help="In place of a graph: the CTC model's tokens, or its folder."
+    )

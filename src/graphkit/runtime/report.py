@@ -31,6 +31,8 @@ _held = threading.local()
 
 
 def _hold(record: logging.LogRecord) -> bool:
+    if hasattr(record, "share"):  # Progress is never held back, as it would be stale.
+        return True
     if (messages := getattr(_held, "messages", None)) is not None:
         text = record.getMessage()
         messages.append(Message(record.levelno, text, getattr(record, "topic", text)))

@@ -125,8 +125,6 @@ def archive_entries(file: io.BufferedReader, name: str) -> Iterator[tuple[str, C
             return
         text = key.decode(errors="replace").removeprefix("\ufeff")
         if len(key) > MAX_KEY_BYTES or re.search("[\0-\x1f\ufffd]", text):
-            if key.startswith((b"fLaC", b"OggS", b"ID3")):
-                raise InputError(f"{name}: this is FLAC, Ogg or MP3 audio. Convert it to WAV.")
             raise InputError(
                 f"{place}: {bytes(key[:20])!r} is not an utterance's id in UTF-8, so this is not a Kaldi "
                 "archive, or it is damaged. Scores are read from .npy, .npz, ark, scp and RASR archives."
