@@ -106,7 +106,7 @@ TARGETS = {
             ";;; note\na a1\na(2) b0 # other\n",
         ),
     ),
-    "phrases": (phrases, encoded("a ab :2\nbb /b b/ a\n", "ba 2.0 b a\nab\n", "A-b’a & b:-1\n")),
+    "phrases": (phrases, encoded("a ab :2\nbb /b b/ a\n", "ba 2.0 b a\nab\n", "A-b’a & b:3\n")),
     "phrase-tables": (
         phrases,
         encoded(
