@@ -43,6 +43,7 @@ class Graphkit:
         import graphkit
 
         # The graph is mapped anew, so that each search pays for its pages as a new process would.
+        self.decoder = None  # Else both mappings would count in the peak memory.
         self.decoder = graphkit.Decoder(graphkit.load(self.folder), **settings)
         self.decoder.decode(matrices[0])  # Loads the kernels.
         return matrices

@@ -19,9 +19,7 @@ class Word:
     acoustic_cost: float = 0.0
     graph_cost: float = 0.0
     spoken: bool = True  # If a loose alignment finds that it was not, it has no frames: start is end.
-    unknown: bool = (
-        False  # in an alignment: it has no pronunciation, and took the speech between its neighbours
-    )
+    unknown: bool = False  # in an alignment: it has no pronunciation, so it took what its neighbours left
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,9 +67,7 @@ class Hypothesis:
     )  # from level "tokens" or "phones" on; covers all frames
     states: list[Segment] = field(default_factory=list)  # at level "states"
     labels: list[int] = field(default_factory=list)  # at level "states": each frame's input label
-    lines: list[Word] = field(
-        default_factory=list
-    )  # of an alignment: each line of the transcript, as one word
+    lines: list[Word] = field(default_factory=list)  # of an alignment: each line, as one word
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"words": self.words}

@@ -116,7 +116,7 @@ def test_marks_and_digits_that_the_tokens_have_and_the_model_never_writes_are_no
     typed = ["«the", "café»,", "—", "1984", "water."]
     (result,) = graphkit.align(None, scores, text=typed, tokens=trained.tokens, append_blank=True)
     assert [word.unknown for word in result.best.words] == [False, False, False, True, False]
-    assert result.best.labels == (scores.argmax(axis=1) + 1).tolist()
+    assert result.best.acoustic_cost == pytest.approx(0, abs=1e-3)  # Each frame has its one sure token.
 
 
 @pytest.fixture

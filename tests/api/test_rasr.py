@@ -237,7 +237,7 @@ def test_a_corpus_is_aligned_into_an_archive_that_returnn_reads(graph, tmp_path,
     assert [(id, [item[1:3] for item in items]) for id, items in read_rasr_alignments(out)] == list(
         expected.items()
     )
-    assert invoke("align", *given, "--format", "ctm").stdout.endswith("r 1 5.00 0.04 Ab\n")
+    assert invoke("align", *given, "--format", "ctm").stdout.endswith("r 1 5.00 0.04 Ab 0.990\n")
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,13 @@ import random
 import re
 import subprocess
 import sys
+import threading
 
 import numpy as np
 
 import graphkit
 from fst_support import compiled, random_text
+from graphkit.formats.lm.reader import read_lm
 from graphkit.fst.binary import parse_fst
 from graphkit.fst.inspect import connectivity
 from hmm_support import random_system
@@ -50,6 +52,8 @@ def results():
         fsts = [fst for fst in (graph.fst, graph.hmms) if fst is not None]
         found[name] = [[int(fst.start), digest(fst.states.tobytes(), fst.arcs.tobytes())] for fst in fsts]
         found[name] += [digest(table.tobytes()) for table in graph.ngrams or ()]
+    model = read_lm(ROOT / "tests" / "kenlm" / "whole.probing.bin")
+    found["probing"] = digest(model.rows(len(model.orders)).tobytes())
     rng = random.Random(1)
     for number in range(30):
         left, right = (compiled(random_text(rng, labels=(0, 2, 3), cyclic=True)) for _ in "lr")
@@ -82,6 +86,7 @@ def test_plain_python_runs_every_kernel_and_builds_the_same_graphs():
 if __name__ == "__main__":
     called = set()
     sys.settrace(lambda frame, *_: called.add(frame.f_code))
+    threading.settrace(sys.gettrace())
     found = results()
     sys.settrace(None)
     print(json.dumps({"results": found, "called": [f"{code.co_filename}:{code.co_name}" for code in called]}))

@@ -106,9 +106,8 @@ def test_a_lang_folder_gives_word_times_and_alignment(tmp_path):
     run += ["--segments", tmp_path / "ids"]
     decoded = [line.split()[:5] for line in invoke("decode", *run).stdout.splitlines()]
     assert [row[4] for row in decoded] == ["unlock", "the", "car"] and float(decoded[0][2]) > 0
-    assert decoded == list(
-        map(str.split, invoke("align", *run, "--text", tmp_path / "text").stdout.splitlines())
-    )
+    aligned = invoke("align", *run, "--text", tmp_path / "text").stdout
+    assert decoded == [line.split()[:5] for line in aligned.splitlines()]
 
 
 def test_the_recipe_transcribes_its_made_up_model(tmp_path):

@@ -22,7 +22,7 @@ def results():
     """From every search space, with and without N-best, in so little room that it must be reclaimed."""
     workspace._FIRST_TOKENS, workspace._FIRST_BACK_POINTERS = 8, 64
     found = {}
-    boosts = {"1-subwords": None, "1-tlg": ["a bob"], "1-simulated": None, "2-as-written": None}
+    boosts = {"1-subwords": ["a pear"], "1-tlg": None, "1-simulated": None, "2-as-written": None}
     graphs = {name: graphkit.load(SAVED / name) for name in boosts}
     graphs["dynamic"] = graphkit.build_tlg(
         tokens=DEMO / "tokens.txt", arpa=DEMO / "lm.arpa", method="dynamic"

@@ -61,7 +61,7 @@ def graph():
 
 def phrases(path):
     read_phrases(path)
-    graphkit.Decoder(graph(), slots={"A": path}).nbest(written("a bb", TOKENS), 2, boost=path)
+    graphkit.Decoder(graph(), slots={"A": path}).decode(written("a bb", TOKENS), boost=path)
     read_new_words(path)
 
 

@@ -9,45 +9,37 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from graphkit.decode.boosted_plans import BoostedPlans
 from graphkit.decode.fit import FitJudge
 from graphkit.decode.folding import fold_table
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.scorer import score_whole
-from graphkit.decode.search.boost import NoBoost, phrase_boost, strongest
-from graphkit.decode.search.state import NO_BLANK, Boosting, Labels, settings_of
+from graphkit.decode.search.boost import NoBoost
+from graphkit.decode.search.state import NO_BLANK, Labels, settings_of
 from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.decode.spaces.choice import search_space, start_place
-from graphkit.decode.spelled_phrases import (
-    add_lacking_tokens,
-    open_vocabulary_boost,
-    spelled_words,
-    token_boost,
-    typed_forms,
-)
 from graphkit.decode.stream import Plan, Stream
-from graphkit.decode.texts import label_texts, paths_for_each_text, with_new_words
+from graphkit.decode.texts import label_texts, paths_for_each_text
 from graphkit.decode.traceback.segments import segment_rules
 from graphkit.decode.traceback.typed import TypedForms
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
-from graphkit.formats.phrases import read_phrases, read_slots
+from graphkit.formats.phrases import read_slots
 from graphkit.graph.graph import Graph
-from graphkit.graph.listed_words import boosted_phrases
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import Phrase, with_letters_only
+from graphkit.lexicon.phrases import with_letters_only
 from graphkit.options.declare import PhraseSource, Range, takes
 from graphkit.options.decoding import NBEST, DecoderOptions, Level
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples, log
+from graphkit.runtime.report import examples
 from graphkit.runtime.threads import run_in_order
 
 if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-graphs does without them.
     from graphkit.builders.ctc.subgraphs import Subgraph
 
 _UNNAMED = "the utterance"
-_SWAMPING_BONUS = 18.0  # for one word, at the graph's own acoustic scale
 _JOBS = Range(1, 1024, "{flag} is {value!r}. Give a whole number of threads, from 1 to {most}.", whole=True)
 
 
@@ -99,15 +91,11 @@ class Decoder:
             )
         self._is_framewise = is_framewise
         self._model_lock = _Lock() if is_framewise else contextlib.nullcontext()
-        self._boost_strength = options.boost_strength
 
         word_table = WordTable(graph)
-        self._subgraphs = _fill_slots(word_table, options.slots)
-        self._slot_words = {
-            word for one in self._subgraphs.values() for word in np.unique(one.fst.arcs["olabel"]).tolist()
-        }
+        subgraphs = _fill_slots(word_table, options.slots)
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
-        space = search_space(word_table, self._subgraphs)
+        space = search_space(word_table, subgraphs)
         recipe = Recipe(space, start_place(graph), NoBoost(), labels, label_texts(word_table), settings)
         self._plan = Plan(
             recipe=recipe,
@@ -122,7 +110,7 @@ class Decoder:
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
-        self._last_boosted: tuple[object, Plan] = (None, self._plan)
+        self._plans = BoostedPlans(self._plan, subgraphs, options.boost_strength)
 
     def decode(
         self, scores: Any, *, boost: PhraseSource | None = None, name: str | None = None
@@ -134,7 +122,7 @@ class Decoder:
             boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
             name: What messages call the utterance.
         """
-        return self._feed_whole(Stream(self._plan_for(boost), 1, name or _UNNAMED), scores)[0]
+        return self._feed_whole(Stream(self._plans.plan_for(boost), 1, name or _UNNAMED), scores)[0]
 
     def nbest(
         self, scores: Any, n: int, *, boost: PhraseSource | None = None, name: str | None = None
@@ -148,7 +136,7 @@ class Decoder:
             name: What messages call the utterance.
         """
         NBEST.check("--nbest", n)
-        return self._feed_whole(Stream(self._plan_for(boost), int(n), name or _UNNAMED), scores)
+        return self._feed_whole(Stream(self._plans.plan_for(boost), int(n), name or _UNNAMED), scores)
 
     def decode_batch(
         self, scores: Any, lengths: Any = None, *, boost: PhraseSource | None = None, jobs: int = 1
@@ -177,7 +165,7 @@ class Decoder:
         utterances = [one[: int(size)] for one, size in zip(batch, sizes.tolist(), strict=True)]
         num_threads = 1 if self._is_framewise else min(int(jobs), len(utterances))
         interrupted = threading.Event()
-        searches = self._searches(self._plan_for(boost), utterances, interrupted)
+        searches = self._searches(self._plans.plan_for(boost), utterances, interrupted)
         return [hypotheses[0] for hypotheses in run_in_order(searches, num_threads, interrupted)]
 
     def _searches(
@@ -206,7 +194,7 @@ class Decoder:
         NBEST.check("--nbest", nbest)
         if self._plan.right_to_left:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
-        return Stream(self._plan_for(boost), int(nbest), name)
+        return Stream(self._plans.plan_for(boost), int(nbest), name)
 
     def prepare(self, boost: PhraseSource) -> None:
         """Check a list and make its tables now, so that the first utterance with it need not wait for that.
@@ -214,85 +202,12 @@ class Decoder:
         Args:
             boost: Words and phrases to favour, as a later call will give them. Only the last list is kept.
         """
-        self._plan_for(boost)
+        self._plans.plan_for(boost)
 
     def _feed_whole(self, stream: Stream, scores: Any) -> list[Hypothesis]:
         with self._model_lock:  # A frame model is in one utterance at a time.
             stream.feed(scores)
             return stream.finish_nbest()
-
-    def _plan_for(self, boost: PhraseSource | None) -> Plan:
-        """The last list's plan is kept, since one list often serves many utterances."""
-        if boost is None:
-            return self._plan
-        key = tuple(boost) if isinstance(boost, list | tuple) else read_phrases(boost)
-        last_key, plan = self._last_boosted
-        if key != last_key:
-            plan = self._boosted_plan(key if isinstance(key, list) else read_phrases(key))
-            self._last_boosted = key, plan
-        return plan
-
-    def _boosted_plan(self, phrases: list[Phrase]) -> Plan:
-        from graphkit.builders.ctc.subgraphs import boosted_labels
-
-        word_table = self._plan.word_table.copy()
-        if word_table.graph.facts.as_written:
-            phrases = with_letters_only(phrases)
-        phrases = boosted_phrases(word_table, phrases, self._slot_words)
-        self._warn_of_swamping(phrases)
-        if word_table.graph.facts.token_words:
-            return self._plan_of_tokens(word_table, phrases)
-        favoured = [phrase for phrase in phrases if phrase.weight > 0]  # Only their words may be new.
-        label_of, new_labels = boosted_labels(word_table, favoured, self._slot_words)
-        avoided = [phrase for phrase in phrases if phrase.weight < 0]
-        bonuses = self._bonuses([p for p in favoured if all(map(label_of.get, p.words))] + avoided)
-        if avoided and word_table.graph.facts.spells_unknown_words:
-            return self._plan_with(word_table, new_labels, open_vocabulary_boost(word_table, bonuses))
-        labelled = ((tuple(map(word_table.find, words)), bonus) for words, bonus in bonuses.items())
-        by_labels = strongest((labels, bonus) for labels, bonus in labelled if all(labels))
-        return self._plan_with(word_table, new_labels, phrase_boost(by_labels, len(word_table)))
-
-    def _bonuses(self, phrases: list[Phrase]) -> dict[tuple[str, ...], float]:
-        return strongest((p.words, self._boost_strength * p.weight * len(p.words)) for p in phrases)
-
-    def _warn_of_swamping(self, phrases: list[Phrase]) -> None:
-        scale = (
-            self._plan.recipe.settings.acoustic_scale / self._plan.word_table.graph.defaults.acoustic_scale
-        )
-        most_bonus = _SWAMPING_BONUS * scale
-        if heavy := [" ".join(p.words) for p in phrases if self._boost_strength * p.weight > most_bonus]:
-            log.warning(
-                f"--boost: {examples(heavy)} may appear where not said, as the bonus swamps the scores. "
-                f"It is the weight times --boost-strength, {self._boost_strength:g}. Give weights of at most "
-                f"{most_bonus / self._boost_strength:.2g}, or lower the strength.",
-                extra={"topic": "swamping"},
-            )
-
-    def _plan_of_tokens(self, word_table: WordTable, phrases: list[Phrase]) -> Plan:
-        """Under a language model of tokens a listed word gets no label: the model's own tokens spell it."""
-        from graphkit.builders.ctc.subgraphs import spelled_labels
-
-        with_listed = word_table.copy()
-        words = spelled_words(with_listed, spelled_labels(with_listed, phrases), self._slot_words)
-        phrases = [phrase for phrase in phrases if words.keys() >= set(phrase.words)]
-        favoured = [phrase for phrase in phrases if phrase.weight > 0]
-        new_labels = add_lacking_tokens(word_table, {word: words[word] for p in favoured for word in p.words})
-        plan = self._plan_with(word_table, new_labels, token_boost(word_table, self._bonuses(phrases), words))
-        return plan._replace(typed_forms=typed_forms(word_table, favoured, words))
-
-    def _plan_with(self, word_table: WordTable, new_labels: list[int], boost: Boosting) -> Plan:
-        from graphkit.builders.ctc.subgraphs import new_word_subgraph
-
-        recipe = self._plan.recipe
-        if new_labels:
-            new_words = new_word_subgraph(word_table, new_labels)
-            recipe = recipe._replace(space=search_space(word_table, self._subgraphs, new_words))
-        recipe = recipe._replace(
-            boost=boost,
-            labels=recipe.labels._replace(num_words=len(word_table)),
-            texts=with_new_words(recipe.texts, word_table, recipe.labels.num_words),
-        )
-        return self._plan._replace(recipe=recipe, word_table=word_table)
 
 
 def _labels(graph: Graph, level: Level, num_words: int, *, is_framewise: bool) -> Labels:

@@ -19,7 +19,7 @@ from graphkit.fst.openfst.guard import guarded
 from graphkit.fst.stored import StoredFst
 from graphkit.graph.folder import load
 from graphkit.graph.graph import Defaults, Graph, check_fst, require_whole_fst, token_texts
-from graphkit.lexicon.tokens import SPACE
+from graphkit.lexicon.tokens import SPACE, unused_name
 from graphkit.options.declare import Folder
 from graphkit.options.exchange import RUNTIMES, ExportOptions
 from graphkit.runtime.atomic import atomic_folder
@@ -157,7 +157,7 @@ def _sherpa_files(graph: Graph, fst: FlatFst, streaming: bool) -> Files:
     if not streaming:
         fst = repeats_before_epsilons(words_onto_tokens(fst, blank), blank)
     else:  # The online recogniser finds the blank by its name.
-        tokens = [f"<unused-{column}>" if token == "<blk>" else token for column, token in enumerate(tokens)]
+        tokens = [unused_name(column) if token == "<blk>" else token for column, token in enumerate(tokens)]
         tokens[blank - 1] = "<blk>"
     return {"TLG.fst": [vector_bytes(StoredFst.of(fst))], "tokens.txt": [format_symbols(tokens)]}
 

@@ -13,7 +13,7 @@ from graphkit.errors import InputError, import_extra
 from graphkit.formats.openfst.symbols import parse_number, symbol_list
 from graphkit.formats.text import decode_text, is_path, name_of, read_bytes, read_text, split_fields
 from graphkit.lexicon.conventions import WORD_START, is_special
-from graphkit.lexicon.tokens import TokenList
+from graphkit.lexicon.tokens import TokenList, unused_name
 from graphkit.options.building import TokenOptions
 from graphkit.runtime.report import examples
 
@@ -159,7 +159,7 @@ def _from_table(lines: _Lines, name: str) -> TokenList:
     # An FST's symbol table has epsilon, and perhaps phi, before the model's own tokens.
     if {"<blk>", "<blank>"} & set(symbols):
         skipped = len(
-            list(itertools.takewhile({"<eps>", "<epsilon>", "<phi>", "<unused-0>"}.__contains__, symbols))
+            list(itertools.takewhile({"<eps>", "<epsilon>", "<phi>", unused_name(0)}.__contains__, symbols))
         )
         if skipped:
             notes.append(f"{name} is read as an FST's symbol table: its number {skipped} is column 0")
@@ -232,7 +232,7 @@ def _from_model_folder(folder: Path, language: str | None) -> TokenList:
     )
     symbols, columns = listed.symbols, config.get("vocab_size")
     if language is None and isinstance(columns, int) and 0 < columns <= len(symbols) + 1024:
-        symbols = (symbols + [f"<unused-{column}>" for column in range(len(symbols), columns)])[:columns]
+        symbols = (symbols + [unused_name(column) for column in range(len(symbols), columns)])[:columns]
     pad, separator = (
         value.get("content") if isinstance(value, dict) else value
         for value in (tokenizer.get("pad_token"), tokenizer.get("word_delimiter_token"))

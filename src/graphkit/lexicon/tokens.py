@@ -19,6 +19,10 @@ _MOST_COLUMNS = 1 << 24
 _TRY_SCORES = "Give --scores a sample of the model's output, which shows it."
 
 
+def unused_name(column: int) -> str:
+    return f"{UNUSED}{column}>"
+
+
 class TokenList(NamedTuple):
     """What a token file says."""
 
@@ -111,7 +115,7 @@ def _place_blank(symbols: list[str], texts: list[Text], listed: TokenList, optio
     if not least <= width <= _MOST_COLUMNS:
         raise InputError(f"--columns is {width}, and {listed.name} has {least} tokens. Give at least that.")
     for _ in range(width - least):
-        symbols.append(f"<unused-{len(symbols) - 1}>")
+        symbols.append(unused_name(len(symbols) - 1))
         texts.append(None)
     if is_inserted:
         if column is not None and not 0 <= column < width:
@@ -167,7 +171,7 @@ def _printable(listed: list[str]) -> list[str]:
     for column, raw in enumerate(listed):
         symbol = _renamed(raw)
         if symbol in symbols or re.search("[ \t\r\n\0\ud800-\udfff]", symbol):
-            symbol = f"<unused-{column}>"
+            symbol = unused_name(column)
         while symbol in symbols:
             symbol = symbol[:-1] + "'>"
         symbols[symbol] = None

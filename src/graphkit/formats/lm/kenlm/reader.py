@@ -6,7 +6,6 @@ import numpy as np
 
 from graphkit.formats.cursor import Cursor
 from graphkit.formats.lm.kenlm.header import read_header
-from graphkit.formats.lm.kenlm.probing import read_probing
 from graphkit.formats.lm.kenlm.trie import read_trie
 from graphkit.lm.ngram import NgramModel, from_rows
 
@@ -18,6 +17,8 @@ def read_kenlm(file: IO[bytes], name: str, *, advise_converting: bool) -> NgramM
     if header.is_trie:
         model = read_trie(cursor, header)
     else:
+        from graphkit.formats.lm.kenlm.probing import read_probing  # Its kernels take time to import.
+
         model = read_probing(cursor, header, advise_converting=advise_converting)
     return model if len(set(model.words)) == len(model.words) else _with_each_word_once(model, name)
 
