@@ -21,6 +21,7 @@ USUAL_RATE = 16000
 _FEATURE_RATE = 100  # frames a second, as most features have
 _MOST_SECONDS_LOST = 0.5  # at the edges, by a network that reads all of its input
 _LEAST_CHUNK = 1.0
+_USUAL_CHUNK = 15.0  # seconds. Networks learn from utterances about this long, and do worse near their limit.
 _FLOATS = {"tensor(float)": np.float32, "tensor(float16)": np.float16, "tensor(double)": np.float64}
 _INTEGERS = {"tensor(int64)": np.int64, "tensor(int32)": np.int32, "tensor(bool)": np.bool_}
 
@@ -53,6 +54,7 @@ class OnnxModel:
             self.sample_rate = self.find_rate(options.get("sample-rate"))
         self.rate = self.sample_rate if self.takes_waveform else _FEATURE_RATE  # of its input's rows
         self.chunk = self.find_chunk(options.get("chunk"))  # the most rows to give it at once
+        self.limit = math.inf  # the most rows that it reads, once it is seen to stop early
         self.strides: dict[tuple[int, ...], int | None] = {}  # by the shape of a row
 
     def error(self, cause: str, fix: str) -> ModelError:
@@ -90,7 +92,7 @@ class OnnxModel:
             seconds = math.nan
         if not seconds >= _LEAST_CHUNK:
             raise self.error(
-                f"chunk={given} is not {_LEAST_CHUNK:g} or more", "Give seconds, such as chunk=30."
+                f"chunk={given} is not {_LEAST_CHUNK:g} or more", "Give seconds, such as chunk=15."
             )
         return seconds * self.rate
 
@@ -116,13 +118,15 @@ class OnnxModel:
         if not len(values):
             return np.empty((0, 0), np.float32)
         size = int(min(len(values), self.chunk))
+        if size > self.limit:
+            size = int(min(self.limit, _USUAL_CHUNK * self.rate))
         try:
             return self.run_in_chunks(values, size) if size < len(values) else self.run_whole(values)
         except _CutShort as cut:
             log.info(
                 f"The model {self.name} reads only {cut.rows / self.rate:.3g} s at once. It runs in chunks."
             )
-            self.chunk = cut.rows
+            self.limit = cut.rows
             return self.scores(values)
 
     def run_in_chunks(self, values: Array, size: int) -> Array:
