@@ -129,6 +129,7 @@ def files(tmp_path):
     "text",
     [
         "We met\r\n\r\nin town.",
+        "We\u00a0met\u00a0\nin town.",
         "1\n00:00:09,000 --> 00:00:10,000\n<i>We\nmet</i>\n\n2\n00:00:11,000 --> 00:00:12,000\nin town.\n",
         "WEBVTT\n\nfirst\n00:09.000 --> 00:10.000 line:0\n<v A>We met\n\n00:11.000 --> 00:12.000\nin town.",
     ],

@@ -14,7 +14,7 @@ from graphkit.formats.json_list import read_json_list
 from graphkit.formats.lexicon import NUMBER, RESERVED_WORDS
 from graphkit.formats.list_entry import ListEntry, parse_weight
 from graphkit.formats.spreadsheet import is_comment, read_spreadsheet
-from graphkit.formats.text import decode_text, name_of, read_bytes, split_fields
+from graphkit.formats.text import decode_text, name_of, read_bytes, split_fields, split_words
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import Phrase
 from graphkit.options.declare import PhraseSource
@@ -60,7 +60,7 @@ def entries_in(text: str, name: str, *, tabs_need_header: bool = False) -> list[
     if entries is None:
         lines = enumerate(text.split("\n"), 1)
         entries = [ListEntry(f"{name}, line {n}", line) for n, line in lines if not is_comment(line)]
-    entries = [entry for entry in entries if _fields(entry.text)]
+    entries = [entry for entry in entries if split_words(entry.text)]
     if doubtful := next((e for e in entries if e.weight is None and _may_end_in_weight(e.text)), None):
         log.warning(
             f"{doubtful.place}: the number in {doubtful.text.strip()[-40:]!r} is taken for a word. "
@@ -76,7 +76,7 @@ def entries_of(lines: Iterable[str] | Mapping[str, float]) -> list[ListEntry]:
         place = f"phrase {number}"
         if not isinstance(line, str):
             raise InputError(f"{place}: {line!r:.40} is not a string. Give each phrase as one string.")
-        if _fields(line):
+        if split_words(line):
             weight = _number(lines[line], place) if isinstance(lines, Mapping) else None
             entries.append(ListEntry(place, line, weight))
     return entries
@@ -102,7 +102,7 @@ def fields_and_weight(entry: ListEntry, *, is_share: bool) -> tuple[list[str], f
 
     In `mary:2` the number is a weight, but not in `10:30`, nor where another weight follows.
     """
-    fields, weight = _fields(entry.text), entry.weight
+    fields, weight = split_words(entry.text), entry.weight
     before, colon, number = fields[-1].rpartition(":")
     stands_apart = not before and len(fields) > 1
     if weight is None and colon and (stands_apart or has_letters(before) or before.endswith("/")):
@@ -127,10 +127,6 @@ def _number(weight: Any, place: str) -> float:
         return float(weight)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{place}: {weight!r:.40} is not a weight. Give a number.") from None
-
-
-def _fields(text: str) -> list[str]:
-    return split_fields(re.sub("[\r\n\u00a0]", " ", text))  # Copied text often has no-break spaces.
 
 
 def _may_end_in_weight(text: str) -> bool:
@@ -163,7 +159,7 @@ def _with_pronunciations(fields: list[str], weight: float, entry: ListEntry) -> 
                 f"{place}: one pronunciation cannot serve several words. Write each after its word, "
                 "between slashes."
             )
-        fields = [*fields, "/", *_fields(entry.pronunciation.strip("/")), "/"]
+        fields = [*fields, "/", *split_words(entry.pronunciation.strip("/")), "/"]
     words, pronunciations, at = [], [], 0
     while at < len(fields):
         word, at = fields[at], at + 1

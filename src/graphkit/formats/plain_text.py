@@ -6,7 +6,7 @@ import re
 
 from graphkit.errors import InputError
 from graphkit.formats.cursor import in_memory
-from graphkit.formats.text import decode_text, split_fields
+from graphkit.formats.text import decode_text, split_words
 from graphkit.formats.transcripts import read_transcripts
 from graphkit.formats.xml import is_xml
 from graphkit.runtime.report import held_messages
@@ -43,4 +43,4 @@ def read_plain_text(data: bytes, name: str) -> Lines:
 
 def lines_in(text: str) -> Lines:
     """Those that have any words."""
-    return list(filter(None, map(split_fields, re.split("[\r\n]", text))))
+    return list(filter(None, map(split_words, re.split("[\r\n]", text))))

@@ -211,6 +211,11 @@ def split_fields(line: str) -> list[str]:
     return [field for field in fields if field] if "" in fields else fields
 
 
+def split_words(text: str) -> list[str]:
+    """Of prose. Copied text often has no-break spaces, and those part words too, but not `10 000`."""
+    return split_fields(re.sub(r"[\r\n]|(?<!\d)\u00a0|\u00a0(?!\d)", " ", text))
+
+
 def read_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
     """The fields of every line that has any, with its number."""
     for number, line in read_lines(source):

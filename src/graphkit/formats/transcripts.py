@@ -12,7 +12,7 @@ from typing import Any
 from graphkit.errors import InputError
 from graphkit.formats.cursor import in_memory
 from graphkit.formats.rasr.bliss_corpus import read_corpus
-from graphkit.formats.text import name_of, read_bytes, read_lines, split_fields
+from graphkit.formats.text import name_of, read_bytes, read_lines, split_fields, split_words
 from graphkit.formats.xml import is_xml
 from graphkit.options.decoding import Transcripts
 
@@ -82,7 +82,7 @@ def _trn_rows(lines: list[_Line], name: str) -> Iterator[_Row]:
             raise InputError(f"{place}: a line of a trn file ends in its id, as in: a cat (u1). Add the id.")
         if re.search(r"\{[^{}/]*/[^{}]*\}", text := line[: match.start()]):
             raise InputError(f"{place}: alternatives like {{ um / uh }} are not read. Keep one of them.")
-        yield place, match[1], split_fields(text)
+        yield place, match[1], split_words(text)
 
 
 def _json_rows(lines: list[_Line], name: str, recognised: bool) -> Iterator[_Row]:
@@ -98,7 +98,7 @@ def _json_rows(lines: list[_Line], name: str, recognised: bool) -> Iterator[_Row
             raise InputError(
                 f'{place}: expected a JSON object with an "id" or "audio_filepath", and a "{key}". Mend it.'
             )
-        yield place, as_id(id), split_fields(re.sub("[\r\n]", " ", text))
+        yield place, as_id(id), split_words(text)
 
 
 def _json_records(lines: list[_Line], name: str) -> Iterator[tuple[str, dict[str, Any]]]:
