@@ -33,11 +33,13 @@ def zipf_sentences(vocabulary, num_words):
 
 
 def compare(title, arpa, kinds, scratch, runs):
-    from_arpa = [read(arpa) for _ in range(runs)]
-    say(title, "ARPA", f"{int(from_arpa[0].output):,} n-grams", from_arpa[0])
+    once = read(arpa)
+    say(title, "ARPA", f"{int(once.output):,} n-grams", once)
     for kind in kinds:
         measure("build_binary", *KINDS[kind], arpa, scratch / "lm.bin")
-        from_binary = [read(scratch / "lm.bin") for _ in range(runs)]
+        from_binary, from_arpa = zip(
+            *((read(scratch / "lm.bin"), read(arpa)) for _ in range(runs)), strict=True
+        )
         seconds = ([run.cpu_seconds for run in some] for some in (from_binary, from_arpa))
         say(title, kind, f"{int(from_binary[0].output):,} n-grams", from_binary[0])
         say(title, f"time, {kind} / ARPA", ratio(*seconds, "s"))
