@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import itertools
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -18,7 +17,7 @@ from graphkit.formats.cursor import in_memory
 from graphkit.formats.plain_text import Lines, is_plain_text, lines_in, read_plain_text
 from graphkit.formats.text import is_path, name_of, read_bytes
 from graphkit.formats.transcripts import as_id, read_transcripts
-from graphkit.formats.utterances import Inputs, Utterance, is_broken_input, model_input, utterances_of
+from graphkit.formats.utterances import Inputs, Utterance, is_broken_input, model_input, peek, utterances_of
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.folding import has_letters, is_turkish, lower
 from graphkit.models.registry import load_model
@@ -49,17 +48,11 @@ def open_inputs(
     utterances = utterances_of(given, options)
     transcripts, utterances = _read_transcripts(utterances, options)
     if opened is None:
-        first, utterances = _peek(utterances, 1)
+        first, utterances = peek(utterances, 1)
         words = (word for lines in transcripts.values() for line in lines for word in line)
         opened = OpenGraph(_graph_of_tokens(options, words, first), None)
     lacking = f"it has no transcript. The transcripts' ids are {examples(transcripts, 3)}."
     return opened, (u._replace(extra=transcripts.get(u.id, lacking)) for u in utterances)
-
-
-def _peek(utterances: Iterator[Utterance], count: int) -> tuple[list[Utterance], Iterator[Utterance]]:
-    """The first few, and all of them."""
-    first = list(itertools.islice(utterances, count))
-    return first, itertools.chain(first, utterances)
 
 
 def _read_transcripts(
@@ -72,7 +65,7 @@ def _read_transcripts(
             as_id(id): lines_in(t) if isinstance(t, str) else [list(t)] for id, t in text.items()
         }, utterances
     if isinstance(text, Sequence) and not isinstance(text, str):
-        first, utterances = _peek(utterances, 2)
+        first, utterances = peek(utterances, 2)
         if len(first) > 1:
             raise InputError(
                 "text is one list of words, and there are several utterances. Map each id to its own."
@@ -80,9 +73,9 @@ def _read_transcripts(
         return {utterance.id: _lines_of_list(text) for utterance in first}, utterances
 
     data, name = read_bytes(text), name_of(text)
-    first, utterances = _peek(utterances, 1)
+    first, utterances = peek(utterances, 1)
     if first and options.shard is None and is_plain_text(data, name, first[0].id):
-        first, utterances = _peek(utterances, 2)
+        first, utterances = peek(utterances, 2)
         if len(first) == 1:
             lines = read_plain_text(data, name)
             if not is_broken_input(first[0]):

@@ -4,7 +4,7 @@ from typing import Any
 
 from graphkit.api.graph import Graph
 from graphkit.decode.greedy import GreedyDecoder
-from graphkit.errors import InputError
+from graphkit.graph.graph import require_graph
 
 
 def decode_greedy(graph: Graph, scores: Any, *, right_to_left: bool = False) -> str:
@@ -18,8 +18,5 @@ def decode_greedy(graph: Graph, scores: Any, *, right_to_left: bool = False) -> 
     Raises:
         InputError: The graph is no TLG, or the scores do not fit it.
     """
-    if not isinstance(graph, Graph):
-        raise InputError(
-            f"decode_greedy takes a graph, and got {type(graph).__name__}. Open one with graphkit.load."
-        )
+    require_graph(graph, "decode_greedy")
     return GreedyDecoder(graph, right_to_left=right_to_left).decode(scores)

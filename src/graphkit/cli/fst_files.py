@@ -11,8 +11,8 @@ from graphkit.cli.options import encoding_option
 from graphkit.errors import GraphkitError, InputError
 
 if TYPE_CHECKING:
-    from graphkit.formats.openfst.binary import ForeignFst
     from graphkit.formats.openfst.text import Tables
+    from graphkit.fst.header import ForeignFst
     from graphkit.fst.stored import StoredFst
 
 _PICTURES = (".svg", ".png", ".pdf")
@@ -157,7 +157,8 @@ def info_command(source: str, arc_filter: str, info_type: str) -> None:
       graphkit info L.fst
       graphkit info exp/tlg
     """
-    from graphkit.formats.openfst.binary import ForeignFst, read_any_type
+    from graphkit.formats.openfst.binary import read_any_type
+    from graphkit.fst.header import ForeignFst
 
     if os.path.isdir(source):
         from graphkit.graph.folder import load
@@ -339,9 +340,10 @@ def symbols_command(source: str, out: str, **flags: Any) -> None:
     Example:
       graphkit symbols --osymbols=words.syms L.fst named.fst
     """
-    from graphkit.formats.openfst.binary import ForeignFst, read_any_type, write_binary
+    from graphkit.formats.openfst.binary import read_any_type, write_binary
     from graphkit.formats.openfst.text import namer, read_pairs, read_table
     from graphkit.formats.text import name_of
+    from graphkit.fst.header import ForeignFst
     from graphkit.fst.stored import Symbols
 
     original = read_any_type(source)

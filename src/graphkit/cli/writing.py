@@ -1,6 +1,5 @@
 """Running a command's job and writing its results, with progress and an exit status."""
 
-import itertools
 import math
 import os
 import sys
@@ -19,7 +18,7 @@ from graphkit.corpus.run import OpenGraph, run
 from graphkit.errors import InputError
 from graphkit.formats.results import DEFAULT_FRAME_SHIFT, MLF_HEADER
 from graphkit.formats.subtitles import SUBTITLE_FORMATS
-from graphkit.formats.utterances import Utterance, is_indexed
+from graphkit.formats.utterances import Utterance, is_indexed, peek
 from graphkit.graph.graph import Graph
 from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.report import examples, log
@@ -47,8 +46,7 @@ def plan_output(
     if format in SUBTITLE_FORMATS:
         if level not in ("words", "lines"):
             raise InputError(f"Subtitles show words. Leave out --level {level}, or choose another --format.")
-        first = list(itertools.islice(utterances, 2))
-        utterances = itertools.chain(first, utterances)
+        first, utterances = peek(utterances, 2)
         needs_folder = len(first) > 1 or _names_folder(out, format, is_shard=options.shard is not None)
     if needs_folder:
         if out is None or out == "-" or os.path.isfile(out):

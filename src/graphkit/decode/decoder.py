@@ -26,7 +26,7 @@ from graphkit.decode.traceback.typed import TypedForms
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import read_slots
-from graphkit.graph.graph import Graph
+from graphkit.graph.graph import Graph, require_graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import with_letters_only
 from graphkit.options.declare import PhraseSource, Range, takes
@@ -74,10 +74,7 @@ class Decoder:
             graph: From `build_tlg`, `build_hclg`, `load` or `load_bare`.
             {options}
         """
-        if not isinstance(graph, Graph):
-            raise InputError(
-                f"Decoder takes a graph, and got {type(graph).__name__}. Open one with graphkit.load."
-            )
+        require_graph(graph, "Decoder")
         options = dataclasses.replace(options, **graph.defaults.overridden_by(options)._asdict())
         settings, model, level = settings_of(options), options.model, options.level
         if model is not None:

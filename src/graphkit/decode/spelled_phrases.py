@@ -127,11 +127,8 @@ def open_vocabulary_boost(word_table: WordTable, bonuses: Mapping[tuple[str, ...
     def forms(word: str) -> list[str]:
         if word_table.is_in_graph(label := word_table.find(word)):
             return [word_table[label]]
-        spellings = (
-            word,
-            "".join(c for c in word if is_letter(c) or c.isdigit()),
-        )  # The tokens may lack its marks.
-        return [unicodedata.normalize(form, one) for one in spellings for form in ("NFC", "NFD")]
+        unmarked = "".join(c for c in word if is_letter(c) or c.isdigit())  # The tokens may lack its marks.
+        return [unicodedata.normalize(form, one) for one in (word, unmarked) for form in ("NFC", "NFD")]
 
     words = {word for phrase in bonuses for word in phrase}
     forms_of = {

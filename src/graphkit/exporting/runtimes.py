@@ -82,11 +82,8 @@ def export_graph(source: Graph | Folder, options: ExportOptions) -> None:
 
 def _tell_of_word_numbers(graph: Graph, out: Path) -> None:
     """Rescoring looks words up by their numbers, and nothing there notices that they have changed."""
-    if graph.inputs.keys() & {
-        "words",
-        "G.fst",
-        "fst",
-    }:  # The numbers are a table's, a lang folder's or an FST's.
+    # With these, the numbers are a table's, a lang folder's or an FST's.
+    if graph.inputs.keys() & {"words", "G.fst", "fst"}:
         return
     fix = "Build the graph with --words, giving the model's own words.txt."
     beside = (out.absolute().parent / name for name in ("rescore", "rnnlm"))

@@ -108,12 +108,7 @@ def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:
 def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bool) -> Lexicon:
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
     for number, (word, *rest) in rows:
-        if (
-            word == "<eps>"
-            and rest
-            and _SILENCE.fullmatch(rest[-1])
-            and all(map(NUMBER.fullmatch, rest[:-1]))
-        ):
+        if word == "<eps>" and _is_silence(rest):
             continue  # So the Montreal Forced Aligner names its silence phone. A build adds silence itself.
         if word in RESERVED_WORDS:
             raise InputError(
@@ -135,6 +130,11 @@ def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bo
     if not entries:
         raise InputError(f"{name}: it has no entries. Each line is a word and then its tokens or phones.")
     return Lexicon(name, list(entries.values()))
+
+
+def _is_silence(fields: list[str]) -> bool:
+    """Whether a pronunciation is just a phone of silence, perhaps after numbers."""
+    return bool(fields and _SILENCE.fullmatch(fields[-1]) and all(map(NUMBER.fullmatch, fields[:-1])))
 
 
 def _leading_numbers(fields: list[str], known: frozenset[str], place: str) -> list[float]:

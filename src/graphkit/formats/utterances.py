@@ -5,6 +5,7 @@ path. Only what arrives as a stream, such as a pipe or an ark, is read at once.
 """
 
 import io
+import itertools
 import os
 import re
 from collections import Counter
@@ -88,6 +89,12 @@ def utterances_of(inputs: Inputs, options: CorpusOptions) -> Iterator[Utterance]
 def is_indexed(source: str) -> bool:
     """Whether an input's name shows that listing it reads no data."""
     return os.path.isdir(source) or (os.path.isfile(source) and bool(_INDEXED.search(source)))
+
+
+def peek(utterances: Iterator[Utterance], count: int) -> tuple[list[Utterance], Iterator[Utterance]]:
+    """The first few, and all of them."""
+    first = list(itertools.islice(utterances, count))
+    return first, itertools.chain(first, utterances)
 
 
 def is_single(name: str) -> bool:

@@ -61,12 +61,13 @@ class Cursor:
         return str(self.take(self.unpack("<i", part)[0], part), "utf-8", "surrogateescape")
 
 
-class Preamble(NamedTuple):
-    """What every type of FST has before its own data."""
+class ForeignFst(NamedTuple):
+    """An FST of another type, such as ngram or olabel_lookahead, of which only the start is understood."""
 
     header: Header
     isymbols: Symbols | None
     osymbols: Symbols | None
+    data: bytes  # the whole file
 
 
 def read_header(cursor: Cursor) -> Header:
@@ -91,8 +92,8 @@ def _read_any_header(cursor: Cursor) -> Header:
     return Header(cursor.string(part), cursor.string(part), *cursor.unpack(_NUMBERS, part))
 
 
-def read_foreign_preamble(data: bytes, name: str) -> Preamble | None:
-    """That of an FST of a type whose states and arcs are not read here; None for the other types.
+def read_foreign(data: bytes, name: str) -> ForeignFst | None:
+    """An FST of a type whose states and arcs are not read here; None for the other types.
 
     A look-ahead FST wraps a plain one, which has the counts and the symbols.
     """
@@ -105,7 +106,7 @@ def read_foreign_preamble(data: bytes, name: str) -> Preamble | None:
         cursor.take(len(_WRAPPER_MAGIC), "the header")
         header = _read_any_header(cursor)._replace(fst_type=header.fst_type)
         isymbols, osymbols = read_symbol_tables(cursor, header)
-    return Preamble(header, isymbols, osymbols)
+    return ForeignFst(header, isymbols, osymbols, data)
 
 
 def read_symbol_tables(cursor: Cursor, header: Header) -> tuple[Symbols | None, Symbols | None]:

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from graphkit.errors import GraphError
+from graphkit.errors import GraphError, InputError
 from graphkit.fst.flat import FlatFst, is_sound
 from graphkit.graph.facts import Facts
 from graphkit.hmm.labels import LABEL
@@ -96,6 +96,14 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"<Graph {self._size()}>"
+
+
+def require_graph(given: object, taker: str) -> None:
+    """`taker` is the public function or class that was given it."""
+    if not isinstance(given, Graph):
+        raise InputError(
+            f"{taker} takes a graph, and got {type(given).__name__}. Open one with graphkit.load."
+        )
 
 
 def require_whole_fst(graph: Graph, purpose: str) -> None:

@@ -22,10 +22,7 @@ _TOKEN_FIELDS = [
     ("list_start", "i4"),  # where its alternatives start in `NBest.alternatives`, best first
     ("list_size", "i4"),
     ("words_hash", "i8"),
-    (
-        "hash_scale",
-        "i8",
-    ),  # HASH_FACTOR to the power of the number of words or letters since its list was made
+    ("hash_scale", "i8"),  # HASH_FACTOR to the power of the words or letters since its list was made
 ]
 ALTERNATIVE = record(
     [

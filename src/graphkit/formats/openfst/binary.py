@@ -6,25 +6,15 @@ and checked by `parse_fst`, and OpenFst gets only bytes that `const_bytes` wrote
 
 import os
 import sys
-from typing import NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats.text import Source, name_of, read_bytes
 from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst
-from graphkit.fst.header import Header, read_foreign_preamble
+from graphkit.fst.header import ForeignFst, read_foreign
 from graphkit.fst.openfst.convert import PyniniFst, stored_to_pynini
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.runtime.atomic import atomic_file
-
-
-class ForeignFst(NamedTuple):
-    """An FST of another type, such as ngram or olabel_lookahead, of which only the start is understood."""
-
-    header: Header
-    isymbols: Symbols | None
-    osymbols: Symbols | None
-    data: bytes  # the whole file
 
 
 def read_stored(source: Source) -> StoredFst:
@@ -33,8 +23,7 @@ def read_stored(source: Source) -> StoredFst:
 
 def read_any_type(source: Source) -> StoredFst | ForeignFst:
     data, name = _bytes_of(source), name_of(source)
-    preamble = read_foreign_preamble(data, name)
-    return parse_fst(data, name) if preamble is None else ForeignFst(*preamble, data)
+    return read_foreign(data, name) or parse_fst(data, name)
 
 
 def _bytes_of(source: Source) -> bytes:
