@@ -117,6 +117,9 @@ def test_marks_and_digits_that_the_tokens_have_and_the_model_never_writes_are_no
     (result,) = graphkit.align(None, scores, text=typed, tokens=trained.tokens, append_blank=True)
     assert [word.unknown for word in result.best.words] == [False, False, False, True, False]
     assert result.best.acoustic_cost == pytest.approx(0, abs=1e-3)  # Each frame has its one sure token.
+    sure = scores.argmax(axis=1)
+    is_text = ~np.isin(sure, trained.encode(" "))  # A lone space may be listed under the tab's name.
+    assert np.array(result.best.labels)[is_text].tolist() == (sure[is_text] + 1).tolist()
 
 
 @pytest.fixture

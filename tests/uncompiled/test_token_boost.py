@@ -95,3 +95,8 @@ def test_a_stream_calls_no_word_stable_that_a_phrase_may_still_retype(decoder):
         partial = stream.partial()
         assert partial.words[: partial.stable] == typed.split()[: partial.stable]
     assert (partial.text, partial.stable) == (typed, 4)
+
+
+def test_a_boosted_word_stays_whole_beside_a_model_of_tokens():
+    decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(LETTERS[1:])))
+    assert decoder.decode(written("a zoe sat"), boost=["zoe"]).text == "a zoe sat"
