@@ -71,6 +71,25 @@ def test_only_the_command_line_prints():
     assert printers == {"cli"}
 
 
+def test_one_package_imports_pynini():
+    def modules_run_by(node):
+        """The top-level names of what it imports, except for type checkers alone."""
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.partition(".")[0]
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            for child in ast.iter_child_nodes(node):
+                yield from modules_run_by(child)
+
+    users = {
+        path.parent.as_posix()
+        for path, tree in MODULES.items()
+        if {"pynini", "pywrapfst"} & set(modules_run_by(tree))
+    }
+    assert users == {"fst/openfst"}
+
+
 def test_type_checkers_see_the_public_names():
     tree = ast.parse((SOURCE / "__init__.py").read_text(encoding="utf-8"))
     assert {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias)} - {None} == set(

@@ -14,7 +14,7 @@ from graphkit.builders.hmm.kaldi import kaldi_system
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.builders.lg import compose_lg
 from graphkit.fst import flat
-from graphkit.fst.phi import phi_compose_flat
+from graphkit.fst.compose import phi_compose_flat
 from graphkit.lexicon.pronunciations import make_pronunciations
 from hmm_support import random_system
 

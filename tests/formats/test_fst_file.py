@@ -9,8 +9,9 @@ import pywrapfst
 
 from fst_support import compiled, paths
 from graphkit import InputError
-from graphkit.formats.openfst.binary import read_flat, read_fst
+from graphkit.formats.openfst.binary import read_flat, read_stored
 from graphkit.formats.openfst.text import Tables, read_pairs, read_table, read_text_fst
+from graphkit.fst.openfst.convert import stored_to_pynini
 
 TEXT = "0 1 2 1 0.5\n0 1 1 2\n1 3\n"
 PROPERTIES, START, STATES = -32, -24, -16  # bytes before the end of the header
@@ -44,7 +45,7 @@ def test_a_file_cut_anywhere_is_refused(fst_type):
     data = sample(fst_type, symbols=True)
     for size in range(len(data)):
         with pytest.raises(InputError):
-            read_fst(io.BytesIO(data[:size]))
+            read_stored(io.BytesIO(data[:size]))
 
 
 @pytest.mark.parametrize(
@@ -62,16 +63,18 @@ def test_a_file_cut_anywhere_is_refused(fst_type):
 )
 def test_a_damaged_field_is_named(fst_type, at, layout, value, message):
     with pytest.raises(InputError, match=message):
-        read_fst(patched(fst_type, at, layout, value))
+        read_stored(patched(fst_type, at, layout, value))
 
 
 def test_stored_properties_are_not_believed():
-    fst = read_fst(patched("vector", PROPERTIES, "<Q", 0x3 | pywrapfst.I_LABEL_SORTED.value))
+    fst = stored_to_pynini(
+        read_stored(patched("vector", PROPERTIES, "<Q", 0x3 | pywrapfst.I_LABEL_SORTED.value))
+    )
     assert not fst.properties(pywrapfst.I_LABEL_SORTED, True)
 
 
 def test_a_file_written_to_a_pipe_needs_no_count_of_states():
-    assert paths(read_fst(patched("vector", STATES, "<q", -1))) == paths(compiled(TEXT))
+    assert paths(stored_to_pynini(read_stored(patched("vector", STATES, "<q", -1)))) == paths(compiled(TEXT))
 
 
 @pytest.mark.parametrize(

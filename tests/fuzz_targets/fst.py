@@ -6,8 +6,9 @@ import pywrapfst
 from graphkit import estimate_lm, load_bare
 from graphkit.formats.grammar.reader import read_grammar
 from graphkit.formats.kaldi.lang import read_phone_names
-from graphkit.formats.openfst.binary import read_any_type, read_flat, read_fst, read_stored
+from graphkit.formats.openfst.binary import read_any_type, read_flat, read_stored
 from graphkit.formats.openfst.text import Tables, format_text_fst, read_pairs, read_table, read_text_fst
+from graphkit.fst.openfst.convert import stored_to_pynini
 
 TEXT = b"0 1 1 2 0.5\n0 2 0 0\n1 1 2 1 -1e-3\n2 1 2 2 Infinity\n1 3\n2\n"
 JSGF = b"""#JSGF V1.0 UTF-8 en; grammar a.g; // note
@@ -29,7 +30,7 @@ def binary_seeds():
 
 def read_binary(path):
     read_flat(path)
-    read_fst(path).connect().write_to_string()
+    stored_to_pynini(read_stored(path)).connect().write_to_string()
     fst = read_stored(path)
     list(format_text_fst(fst, Tables(fst.isymbols, fst.osymbols)))
 

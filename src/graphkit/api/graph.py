@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Self
 
 from graphkit.errors import GraphError
 from graphkit.fst.flat import is_sound
-from graphkit.fst.openfst.convert import to_pynini
+from graphkit.fst.openfst.convert import require_pynini, to_pynini
 from graphkit.graph import folder as folders, graph as compiled
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ class Graph(compiled.Graph):
 
     def to_fst(self) -> "pynini.Fst":
         """A copy of the TLG or HCLG. A dynamic graph has none."""
+        require_pynini("Graph.to_fst")
         compiled.require_whole_fst(self, "be given as an FST")
         if not is_sound(self.fst):  # OpenFst trusts every index.
             raise GraphError("The graph is damaged: an arc or state points outside it. Copy it again.")

@@ -3,9 +3,13 @@
 from typing import TYPE_CHECKING
 
 from graphkit.errors import InputError
-from graphkit.fst.openfst.convert import from_pynini, to_pynini
-from graphkit.fst.phi import (
-    phi_compose_flat,
+from graphkit.fst.compose import phi_compose_flat
+from graphkit.fst.openfst.convert import (
+    arc_type_of,
+    as_composition_of,
+    from_pynini,
+    is_pynini,
+    require_pynini,
 )
 
 if TYPE_CHECKING:
@@ -23,21 +27,16 @@ def phi_compose(left: "pynini.Fst", right: "pynini.Fst", phi_label: int = 1) -> 
     Returns:
         A trimmed FST, sorted by input label, with the left's input symbols and the right's output symbols.
     """
-    import pynini
-    import pywrapfst
-
+    require_pynini("phi_compose")
     for side, fst in (("left", left), ("right", right)):
-        if not isinstance(fst, pywrapfst.Fst):
+        if not is_pynini(fst):
             raise InputError(
                 f"phi_compose: the {side} operand must be a pynini.Fst, not {type(fst).__name__}."
             )
-    if {left.arc_type(), right.arc_type()} not in ({"standard"}, {"log"}):
+    if {arc_type_of(left), arc_type_of(right)} not in ({"standard"}, {"log"}):
         raise InputError(
-            f"phi_compose: the operands have {left.arc_type()} and {right.arc_type()} arcs. "
+            f"phi_compose: the operands have {arc_type_of(left)} and {arc_type_of(right)} arcs. "
             "Make both standard or both log."
         )
     operands = from_pynini(left, "the left operand"), from_pynini(right, "the right operand")
-    result = to_pynini(phi_compose_flat(*operands, phi_label))
-    if left.arc_type() == "log":
-        result = pynini.arcmap(result, map_type="to_log")
-    return result.set_input_symbols(left.input_symbols()).set_output_symbols(right.output_symbols())
+    return as_composition_of(phi_compose_flat(*operands, phi_label), left, right)

@@ -1,13 +1,15 @@
 """Each transducer alone, as a pynini FST, for those who compose by hand."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from graphkit.builders.ctc import transducers as ctc
 from graphkit.builders.hmm import transducers as hmm
+from graphkit.builders.l import make_symbolic_l
 from graphkit.builders.word_symbols import make_symbolic_g
-from graphkit.errors import InputError
 from graphkit.formats.text import using_encoding
-from graphkit.fst.openfst.convert import stored_to_pynini
+from graphkit.fst.openfst.convert import require_pynini, stored_to_pynini
+from graphkit.fst.stored import StoredFst
 from graphkit.options.building import (
     COptions,
     GOptions,
@@ -23,6 +25,11 @@ if TYPE_CHECKING:
     import pynini
 
 
+def _for_pynini(make: Callable[..., StoredFst], *arguments: Any) -> "pynini.Fst":
+    require_pynini("A result as a pynini.Fst")
+    return stored_to_pynini(make(*arguments))
+
+
 @takes(TOptions)
 def make_t(options: TOptions) -> "pynini.Fst":
     """T, from a CTC model's frames to its tokens, with symbol tables and sorted by output label.
@@ -31,7 +38,7 @@ def make_t(options: TOptions) -> "pynini.Fst":
         {options}
     """
     with using_encoding(options.encoding):
-        return ctc.make_t(options)
+        return _for_pynini(ctc.make_t, options)
 
 
 @takes(LOptions)
@@ -44,10 +51,8 @@ def make_l(options: LOptions) -> "pynini.Fst":
     Args:
         {options}
     """
-    if (options.tokens is None) == (options.phones is None):
-        raise InputError("Give either --tokens, for a CTC model, or --phones, for an HMM system.")
     with using_encoding(options.encoding):
-        return hmm.make_l(options) if options.tokens is None else ctc.make_l(options)
+        return _for_pynini(make_symbolic_l, options)
 
 
 @takes(GOptions)
@@ -60,7 +65,7 @@ def make_g(options: GOptions) -> "pynini.Fst":
         {options}
     """
     with using_encoding(options.encoding):
-        return stored_to_pynini(make_symbolic_g(options))
+        return _for_pynini(make_symbolic_g, options)
 
 
 @takes(COptions)
@@ -71,7 +76,7 @@ def make_c(lg: "pynini.Fst | Source", options: COptions) -> "pynini.Fst":
         lg: C gets the windows that occur in this FST. Labels above the phones are disambiguation symbols.
         {options}
     """
-    return hmm.make_c(lg, options)
+    return _for_pynini(hmm.make_c, lg, options)
 
 
 @takes(HOptions)
@@ -82,7 +87,7 @@ def make_h(context: "pynini.Fst | Source", options: HOptions) -> "pynini.Fst":
         context: C or C ∘ LG, whose input symbols name the windows of phones.
         {options}
     """
-    return hmm.make_h(context, options)
+    return _for_pynini(hmm.make_h, context, options)
 
 
 @takes(ModelOption)
@@ -93,7 +98,7 @@ def remove_disambig(fst: "pynini.Fst | Source", options: ModelOption) -> "pynini
         fst: H ∘ C ∘ LG.
         {options}
     """
-    return hmm.remove_disambig(fst, options)
+    return _for_pynini(hmm.remove_disambig, fst, options)
 
 
 @takes(SelfLoopOptions)
@@ -104,4 +109,4 @@ def add_self_loops(fst: "pynini.Fst | Source", options: SelfLoopOptions) -> "pyn
         fst: H ∘ C ∘ LG, with no disambiguation symbols left.
         {options}
     """
-    return hmm.add_self_loops(fst, options)
+    return _for_pynini(hmm.add_self_loops, fst, options)

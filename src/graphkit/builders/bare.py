@@ -12,7 +12,6 @@ from graphkit.formats.openfst.binary import read_stored, text_symbols
 from graphkit.formats.openfst.symbols import MAX_UNUSED_NUMBERS, read_symbols, symbol_list
 from graphkit.formats.text import Source, digest, name_of
 from graphkit.formats.tokens import read_tokens
-from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst, sources
 from graphkit.fst.inspect import negative_cycle
 from graphkit.graph.facts import Facts
@@ -69,7 +68,7 @@ def _check_options(options: BareOptions) -> None:
 
 def _read_fst(fst: "Source | pynini.Fst", name: str, options: BareOptions) -> tuple[FlatFst, list[str]]:
     """The FST, and its words by label."""
-    stored = parse_fst(fst.write_to_string(), name) if hasattr(fst, "write_to_string") else read_stored(fst)
+    stored = read_stored(fst, name)
     if stored.start < 0 or not np.any(stored.finals < np.inf):
         raise InputError(f"{name}: the FST has no start or no final state. Build it again.")
     if options.labels == "column":

@@ -3,8 +3,8 @@
 import numpy as np
 
 from graphkit.builders.histories import COST_PER_LOG10, fold_histories, roles_of
+from graphkit.fst.compose import phi_compose_flat
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
-from graphkit.fst.phi import phi_compose_flat
 from graphkit.lm.ngram import NgramModel
 from graphkit.runtime.arrays import Array
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from graphkit.builders.g import make_g
 from graphkit.errors import BuildError
+from graphkit.fst.connect import connect
+from graphkit.fst.epsilons import without_epsilons
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
-from graphkit.fst.openfst.convert import from_pynini, to_pynini
 from graphkit.fst.splice import splice
 from graphkit.lexicon.entries import Pronunciation
 from graphkit.lexicon.folding import has_letters
@@ -80,7 +81,7 @@ class Language:
         kept = (arcs["ilabel"] > 0) | (old["ilabel"] == 0)
         g = from_arcs(self.source.start, self.source.states["final"], sources(self.source)[kept], arcs[kept])
         if not kept.all():
-            g = from_pynini(to_pynini(g).connect())
+            g = connect(g)
         if not len(g.states):
             missing = examples(self.own_words[label] for label in np.unique(old["ilabel"][~kept]))
             raise BuildError(
@@ -128,7 +129,8 @@ class Language:
         is_kept, old = np.array(list(map(has_letters, self.own_words))), self.source.arcs
         ilabel, olabel = (old[side] * is_kept[old[side]] for side in ("ilabel", "olabel"))
         arcs = make_arcs(ilabel, olabel, old["weight"], old["next"])
-        grammar = from_pynini(to_pynini(self.source._replace(arcs=arcs)).rmepsilon())
+        grammar = from_arcs(self.source.start, self.source.states["final"], sources(self.source), arcs)
+        grammar = without_epsilons(grammar, self.name, "Leave out some of its words that have no letters.")
         words = [word if has_letters(word) else "<eps>" for word in self.own_words]
         return dataclasses.replace(lettered, source=grammar, own_words=words)
 

@@ -20,7 +20,6 @@ from graphkit.options.building import GOptions
 from graphkit.runtime.report import examples, log
 
 _PHI = "<phi>"
-_TABLE_NAME = "<unspecified>"  # as OpenFst calls a table that has no file
 _MOST_WORDS_NAMED = 100
 
 
@@ -60,9 +59,8 @@ def make_symbolic_g(options: GOptions) -> StoredFst:
     if options.backoff == "phi" and not backoff_label:
         raise BuildError(f"{name}: it has no {_PHI} or #0 for the back-off arcs. Add one.")
     _name_words_left_out(language, numbers, name)
-    symbols = Symbols(_TABLE_NAME, table)
-    g = StoredFst.of(language.make_g(labels, backoff_label=backoff_label))
-    return g.changed(isymbols=symbols, osymbols=symbols)
+    symbols = Symbols.of(table)
+    return StoredFst.of(language.make_g(labels, backoff_label=backoff_label), symbols, symbols)
 
 
 def _name_words_left_out(language: Language, table: Mapping[str, int], name: str) -> None:

@@ -196,8 +196,9 @@ def _facts(fst: "StoredFst", arc_filter: str) -> dict[str, object]:
     import numpy as np
 
     from graphkit.fst.inspect import connectivity, multiplicity
-    from graphkit.fst.openfst.convert import has_properties
+    from graphkit.fst.openfst.convert import has_properties, require_pynini
 
+    require_pynini("Finding the properties of an FST")
     properties = dict(zip(_PROPERTIES, has_properties(fst, _PROPERTIES.values()), strict=True))
     no_input, no_output = fst.arcs["ilabel"] == 0, fst.arcs["olabel"] == 0
     filters = {"epsilon": no_input & no_output, "iepsilon": no_input, "oepsilon": no_output}

@@ -1,9 +1,11 @@
 """The commands that make one transducer, or take one step of an HCLG."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from graphkit.cli.fst_files import write_stored
 from graphkit.cli.openfst import command, in_and_out
 from graphkit.cli.options import encoding_option, flags, group_of
 from graphkit.options.building import (
@@ -17,6 +19,9 @@ from graphkit.options.building import (
 )
 from graphkit.runtime.atomic import refuse_overwriting
 
+if TYPE_CHECKING:
+    from graphkit.fst.stored import StoredFst
+
 _from_files = group_of(
     encoding_option,
     click.option("--out", metavar="FILE", default="-", help="The FST to write. Default: the pipe."),
@@ -24,34 +29,37 @@ _from_files = group_of(
 _from_fst = group_of(in_and_out, encoding_option)
 
 
-def _write(function: str, out: str, source: str | None = None, **options: Any) -> None:
-    """Write what the public function of this name gives."""
-    from graphkit.api import transducers
-    from graphkit.formats.openfst.binary import write_fst
+def _write_from_files(make: "Callable[[Any], StoredFst]", options: Any, out: str) -> None:
+    refuse_overwriting(out, *vars(options).values())
+    write_stored(make(options), out)
 
-    if source is None:
-        refuse_overwriting(out, *options.values())
-    sources = [] if source is None else [source]
-    write_fst(getattr(transducers, function)(*sources, **options), out)
+
+def _write_hmm_step(function: str, kind: type, source: str, out: str, **options: Any) -> None:
+    """Write what the function of this name in `builders/hmm/transducers.py` gives."""
+    from graphkit.builders.hmm import transducers
+
+    write_stored(getattr(transducers, function)(source, kind(**options)), out)
 
 
 @click.command("make-t")
 @flags(TOptions)
 @_from_files
-def make_t_command(**options: Any) -> None:
+def make_t_command(out: str, **options: Any) -> None:
     """Make T, from a CTC model's frames to its tokens.
 
     \b
     Example:
       graphkit make-t --tokens tokens.txt --out T.fst
     """
-    _write("make_t", **options)
+    from graphkit.builders.ctc.transducers import make_t
+
+    _write_from_files(make_t, TOptions(**options), out)
 
 
 @click.command("make-l")
 @flags(LOptions)
 @_from_files
-def make_l_command(**options: Any) -> None:
+def make_l_command(out: str, **options: Any) -> None:
     """Make L, from tokens or phones to words.
 
     \b
@@ -59,7 +67,9 @@ def make_l_command(**options: Any) -> None:
       graphkit make-l --tokens tokens.txt --lexicon lexicon.txt --arpa lm.arpa --out L.fst
       graphkit make-l --phones phones.txt --lexicon lexicon.txt --out L.fst
     """
-    _write("make_l", **options)
+    from graphkit.builders.l import make_symbolic_l
+
+    _write_from_files(make_symbolic_l, LOptions(**options), out)
 
 
 @click.command("make-g")
@@ -73,10 +83,8 @@ def make_g_command(out: str, **options: Any) -> None:
       graphkit make-g --arpa lm.arpa --backoff phi --out G.fst
     """
     from graphkit.builders.word_symbols import make_symbolic_g
-    from graphkit.cli.fst_files import write_stored
 
-    refuse_overwriting(out, *options.values())
-    write_stored(make_symbolic_g(GOptions(**options)), out)
+    _write_from_files(make_symbolic_g, GOptions(**options), out)
 
 
 @command("make-c")
@@ -89,7 +97,7 @@ def make_c_command(**options: Any) -> None:
     Example:
       graphkit make-c --model final.mdl --tree tree LG.fst C.fst
     """
-    _write("make_c", **options)
+    _write_hmm_step("make_c", COptions, **options)
 
 
 @command("make-h")
@@ -102,7 +110,7 @@ def make_h_command(**options: Any) -> None:
     Example:
       graphkit make-h --model final.mdl --tree tree C.fst H.fst
     """
-    _write("make_h", **options)
+    _write_hmm_step("make_h", HOptions, **options)
 
 
 @command("add-self-loops")
@@ -115,7 +123,7 @@ def add_self_loops_command(**options: Any) -> None:
     Example:
       graphkit add-self-loops --model final.mdl HCLGa.fst HCLG.fst
     """
-    _write("add_self_loops", **options)
+    _write_hmm_step("add_self_loops", SelfLoopOptions, **options)
 
 
 @command("remove-disambig")
@@ -128,4 +136,4 @@ def remove_disambig_command(**options: Any) -> None:
     Example:
       graphkit compose H.fst CLG.fst | graphkit remove-disambig --model final.mdl - HCLGa.fst
     """
-    _write("remove_disambig", **options)
+    _write_hmm_step("remove_disambig", ModelOption, **options)

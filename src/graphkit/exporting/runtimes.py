@@ -12,10 +12,9 @@ from graphkit.errors import BuildError, InputError
 from graphkit.exporting.ctc_paths import repeats_before_epsilons, words_onto_tokens
 from graphkit.formats.k2_text import format_k2
 from graphkit.formats.openfst.symbols import format_symbols
-from graphkit.fst.binary import const_bytes, parse_fst, vector_bytes
+from graphkit.fst.binary import const_bytes, vector_bytes
+from graphkit.fst.epsilons import without_epsilons
 from graphkit.fst.flat import FlatFst
-from graphkit.fst.openfst.convert import to_openfst
-from graphkit.fst.openfst.guard import guarded
 from graphkit.fst.stored import StoredFst
 from graphkit.graph.folder import load
 from graphkit.graph.graph import Defaults, Graph, check_fst, require_whole_fst, token_texts
@@ -23,7 +22,6 @@ from graphkit.lexicon.tokens import SPACE, unused_name
 from graphkit.options.declare import Folder
 from graphkit.options.exchange import RUNTIMES, ExportOptions
 from graphkit.runtime.atomic import atomic_folder
-from graphkit.runtime.memory import memory_limit
 from graphkit.runtime.report import examples, log
 
 _RECORD = "export.json"
@@ -160,13 +158,10 @@ def _sherpa_files(graph: Graph, fst: FlatFst, streaming: bool) -> Files:
 
 
 def _k2_files(graph: Graph, fst: FlatFst) -> Files:
-    stored = StoredFst.of(words_onto_tokens(fst, graph.facts.blank))
-    fix = (
-        "k2 has no epsilon arcs, and without them the graph is too large. Shrink the LM with graphkit prune."
-    )
-    plain = guarded(lambda: to_openfst(stored).rmepsilon().write_to_string(), memory_limit(), {}, fix)
+    fix = "k2 has no epsilon arcs. Shrink the LM with graphkit prune."
+    plain = without_epsilons(words_onto_tokens(fst, graph.facts.blank), "the graph", fix)
     return {
-        "HLG.k2.txt": format_k2(parse_fst(plain, "the graph").flat()),
+        "HLG.k2.txt": format_k2(plain),
         "tokens.txt": [format_symbols(graph.units[1:])],
         "words.txt": [
             format_symbols([*graph.words, *(w for w in ("#0", "<s>", "</s>") if w not in graph.words)])

@@ -92,6 +92,12 @@ def arcs_of(fst: FlatFst, states: Array) -> Array:
     return ranges(chosen["first"].astype(np.int64), chosen["count"].astype(np.int64))
 
 
+def inverse(fst: FlatFst) -> FlatFst:
+    """With input and output labels swapped."""
+    arcs = make_arcs(fst.arcs["olabel"], fst.arcs["ilabel"], fst.arcs["weight"], fst.arcs["next"])
+    return from_arcs(fst.start, fst.states["final"], sources(fst), arcs)
+
+
 def linear(labels: ArrayLike) -> FlatFst:
     """The acceptor of one string."""
     count = np.size(labels)

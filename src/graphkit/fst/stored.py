@@ -4,6 +4,7 @@ OpenFst's commands keep all of these, where the flat form sorts the arcs and dro
 """
 
 import dataclasses
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,18 @@ from graphkit.runtime.arrays import Array
 class Symbols(NamedTuple):
     name: str
     numbers: dict[str, int]
+
+    @classmethod
+    def of(cls, numbers: dict[str, int]) -> "Symbols":
+        return cls("<unspecified>", numbers)  # as OpenFst calls a table that has no file
+
+    @classmethod
+    def listing(cls, symbols: Iterable[tuple[int, str]]) -> "Symbols":
+        """From each label with its symbol. As in OpenFst, a symbol that comes again keeps its first label."""
+        numbers: dict[str, int] = {}
+        for label, symbol in sorted(symbols):
+            numbers.setdefault(symbol, label)
+        return cls.of(numbers)
 
     def by_number(self) -> dict[int, str]:
         return {number: symbol for symbol, number in self.numbers.items()}
@@ -32,8 +45,11 @@ class StoredFst:
     osymbols: Symbols | None = None
 
     @classmethod
-    def of(cls, fst: FlatFst) -> "StoredFst":
-        return cls(fst.start, fst.states["final"], fst.states["count"].astype(np.int64), fst.arcs)
+    def of(
+        cls, fst: FlatFst, isymbols: Symbols | None = None, osymbols: Symbols | None = None
+    ) -> "StoredFst":
+        counts = fst.states["count"].astype(np.int64)
+        return cls(fst.start, fst.states["final"], counts, fst.arcs, isymbols=isymbols, osymbols=osymbols)
 
     def sources(self) -> Array:
         """The state that each arc leaves."""
@@ -41,6 +57,10 @@ class StoredFst:
 
     def flat(self) -> FlatFst:
         return from_arcs(self.start, self.finals, self.sources(), self.arcs)
+
+    def sorted_by_output(self) -> "StoredFst":
+        order = np.lexsort((self.arcs["ilabel"], self.arcs["olabel"], self.sources()))
+        return self.changed(arcs=self.arcs.take(order))
 
     def is_acceptor(self) -> bool:
         return np.array_equal(self.arcs["ilabel"], self.arcs["olabel"])

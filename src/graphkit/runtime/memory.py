@@ -2,7 +2,6 @@
 
 import os
 import re
-import resource
 from pathlib import Path
 
 from graphkit.errors import BuildError, InputError
@@ -12,15 +11,29 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 def memory_limit(max_memory: str | float | None = None) -> int:
     """Bytes: the least of the machine's memory, its container's, `ulimit -v` and `max_memory`."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    import psutil  # Its import would slow every start.
+
+    limits: list[int] = [psutil.virtual_memory().total]
     for path in map(Path, _CONTAINER_LIMITS):
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
             limits.append(int(text))
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(address_space)
+    if hasattr(psutil, "RLIMIT_AS"):  # Other systems lack this limit, or do not enforce it.
+        address_space, _ = psutil.Process().rlimit(psutil.RLIMIT_AS)
+        if address_space != psutil.RLIM_INFINITY:
+            limits.append(address_space)
     if max_memory is not None:
         limits.append(_parse_size(str(max_memory)))
     return min(limits)
+
+
+def memory_of(pid: int) -> int:
+    """The bytes that a process holds, or 0 once it has ended."""
+    import psutil
+
+    try:
+        return int(psutil.Process(pid).memory_info().rss)
+    except psutil.Error:
+        return 0
 
 
 def require_memory(needed: float, max_memory: str | float | None, job: str, fix: str) -> None:

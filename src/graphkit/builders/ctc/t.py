@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from graphkit.fst.compose import phi_compose_flat
 from graphkit.fst.flat import FlatFst, arcs_of, from_arcs, frozen, join_arcs, make_arcs, require_size, sources
 from graphkit.fst.growing import (
     GrowingFst,
@@ -22,7 +23,6 @@ from graphkit.fst.growing import (
     insert_arc,
     with_room,
 )
-from graphkit.fst.phi import phi_compose_flat
 from graphkit.runtime.arrays import Array, Record, offsets_of, ranges
 from graphkit.runtime.jit import inner, kernel, wide
 

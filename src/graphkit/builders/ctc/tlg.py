@@ -17,6 +17,7 @@ from graphkit.builders.language import Language
 from graphkit.builders.lg import DEAD_END, LG
 from graphkit.builders.ngram_table import make_table
 from graphkit.fst.flat import FlatFst, from_arcs, sources
+from graphkit.fst.openfst.convert import require_pynini
 from graphkit.graph.facts import Facts
 from graphkit.graph.graph import Graph
 from graphkit.lm.ngram import NgramModel
@@ -28,6 +29,8 @@ STEPS = 5  # The last is saving, which is the caller's.
 
 def make_tlg(options: TlgOptions) -> Graph:
     """Each factor is let go once the next is made, since the peak of memory is at the end."""
+    if options.method == "pynini":
+        require_pynini("--method pynini")
     step(1, STEPS, "Reading the inputs")
     language, vocabulary = choose_words(read_tlg_inputs(options), options)
     for warning in vocabulary.warnings:

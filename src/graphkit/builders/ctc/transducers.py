@@ -1,6 +1,4 @@
-"""T and L as pynini FSTs with symbol tables, for those who compose by hand."""
-
-from typing import TYPE_CHECKING
+"""T and L with symbol tables, for those who compose by hand."""
 
 import numpy as np
 
@@ -12,31 +10,28 @@ from graphkit.builders.inputs import read_language
 from graphkit.builders.word_symbols import backoff_label_in, number_words, read_word_symbols
 from graphkit.errors import InputError
 from graphkit.formats.text import name_of
-from graphkit.fst.openfst.convert import to_pynini
-from graphkit.fst.openfst.optimize import compose, symbol_table
+from graphkit.fst.compose import compose
+from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.lexicon.entries import Lexicon
 from graphkit.lexicon.pronunciations import table_of, units_of
 from graphkit.options.building import LanguageOptions, LOptions, PhoneLexiconOptions, TOptions
 from graphkit.runtime.memory import require_memory
 from graphkit.runtime.report import log
 
-if TYPE_CHECKING:
-    import pynini
-
 _BYTES_PER_ARC_OF_T = 100
 
 
-def make_t(options: TOptions) -> "pynini.Fst":
+def make_t(options: TOptions) -> StoredFst:
     tokens = load_tokens(options)
-    count, symbols = len(tokens.symbols), symbol_table(tokens.symbols)
+    count, symbols = len(tokens.symbols), Symbols.listing(enumerate(tokens.symbols))
     if options.topology == "full":
         job, fix = f"A full T of {count - 1:,} tokens", "Use --topology compact; graphkit tlg needs no T."
         require_memory(count**2 * _BYTES_PER_ARC_OF_T, None, job, fix)
-    t = to_pynini(t_factor.make_t(np.arange(count), tokens.blank, options.topology))
-    return t.set_input_symbols(symbols).set_output_symbols(symbols).arcsort("olabel")
+    t = t_factor.make_t(np.arange(count), tokens.blank, options.topology)
+    return StoredFst.of(t, symbols, symbols).sorted_by_output()
 
 
-def make_l(options: LOptions) -> "pynini.Fst":
+def make_l(options: LOptions) -> StoredFst:
     for flag in options.given(PhoneLexiconOptions.__dataclass_fields__):
         raise InputError(f"{flag} does not go with --tokens. Leave it out.")
     tokens = load_tokens(options)
@@ -58,17 +53,17 @@ def make_l(options: LOptions) -> "pynini.Fst":
         [(labels[vocabulary.words[found.label[row]]], units_of(found, row), found.cost[row]) for row in rows]
     )
     first_disambig = max(len(tokens.symbols) - 1, int(found.units.max())) + 1 if options.disambiguate else 0
-    flat = l_factor.make_l(
+    fst = l_factor.make_l(
         pronunciations, speller, first_disambig=first_disambig, backoff_label=backoff_label_in(table)
     )
-    disambig = range(first_disambig, int(flat.arcs["ilabel"].max()) + 1 if options.disambiguate else 0)
-    fst = to_pynini(flat)
+    disambig = range(first_disambig, int(fst.arcs["ilabel"].max()) + 1 if options.disambiguate else 0)
     if speller.any_cut:
-        fst = compose(to_pynini(l_factor.make_cuts(speller, disambig)).arcsort("olabel"), fst)
+        fst = compose(l_factor.make_cuts(speller, disambig), fst)
     inputs = dict(enumerate(tokens.symbols)) | {label: f"#{number}" for number, label in enumerate(disambig)}
-    fst.set_input_symbols(symbol_table(inputs))
-    fst.set_output_symbols(symbol_table({number: word for word, number in table.items()}))
-    return fst.arcsort("olabel")
+    outputs = {number: word for word, number in table.items()}
+    return StoredFst.of(
+        fst, Symbols.listing(inputs.items()), Symbols.listing(outputs.items())
+    ).sorted_by_output()
 
 
 def _word_symbols(options: LOptions, lexicon: Lexicon | None) -> dict[str, int]:

@@ -13,6 +13,7 @@ from graphkit.builders.hmm.size import require_hclg_memory
 from graphkit.builders.reference import GivenL, compose_given_l
 from graphkit.errors import BuildError
 from graphkit.fst.flat import FlatFst, arcs_of, from_arcs, join_arcs, sources
+from graphkit.fst.openfst.convert import require_pynini
 from graphkit.graph.graph import Graph
 from graphkit.hmm.system import HmmSystem
 from graphkit.options.building import HclgOptions
@@ -23,6 +24,8 @@ STEPS = 5
 
 def make_hclg(options: HclgOptions) -> Graph:
     """Each factor is let go once the next is made, since the peak of memory is at the end."""
+    if options.lang is not None:
+        require_pynini("--lang")
     step(1, STEPS, "Reading the model and the words")
     graph, system, silence, lexicon, make_g = read_hclg_inputs(options)
 

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.formats.rasr.tying import Tying
+from graphkit.fst.compose import compose
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs, sources
-from graphkit.fst.openfst.convert import from_pynini, to_pynini
-from graphkit.fst.openfst.optimize import compose
 from graphkit.hmm.allophones import BOUNDARIES, FINAL, INITIAL, Penalties, transitions
 from graphkit.hmm.system import HmmSystem, State, table_system
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
@@ -117,7 +116,7 @@ def lemma_g(g: FlatFst, tokens: Mapping[int, Sequence[int]], word_of: Array) -> 
             fresh += len(path) - 2
         source, ilabel, olabel, target = np.array(rows).T
         lemmata = from_arcs(0, [0] + [np.inf] * (fresh - 1), source, make_arcs(ilabel, olabel, 0, target))
-        g = from_pynini(compose(to_pynini(lemmata).arcsort("olabel"), to_pynini(g).arcsort("ilabel")))
+        g = compose(lemmata, g)
         arcs = g.arcs.copy()
     arcs["olabel"] = word_of[arcs["ilabel"]]
     return from_arcs(g.start, g.states["final"], sources(g), arcs)

@@ -4,8 +4,6 @@ Labels above the model's phones, or above its transition-ids, are disambiguation
 symbols name its windows, as in `12/7/30`, and `make_h` reads them from there.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from graphkit.builders.hmm import c, h, l as phone_l, self_loops
@@ -14,20 +12,18 @@ from graphkit.builders.hmm.vocabulary import make_vocabulary, read_phone_lexicon
 from graphkit.errors import InputError
 from graphkit.formats.kaldi.model import read_transition_model
 from graphkit.formats.kaldi.tree import read_tree
-from graphkit.formats.openfst.binary import read_fst
+from graphkit.formats.openfst.binary import read_stored
 from graphkit.formats.openfst.symbols import parse_number
 from graphkit.formats.text import Source, name_of
+from graphkit.fst.connect import connect
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
-from graphkit.fst.openfst.convert import from_pynini, to_pynini
-from graphkit.fst.openfst.optimize import symbol_table
+from graphkit.fst.openfst.convert import PyniniFst
+from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.hmm.system import loops_of
 from graphkit.options.building import COptions, HOptions, LOptions, ModelOption, SelfLoopOptions, TokenOptions
 
-if TYPE_CHECKING:
-    import pynini
 
-
-def make_l(options: LOptions) -> "pynini.Fst":
+def make_l(options: LOptions) -> StoredFst:
     """L with optional silence and disambiguation symbols. `#0` passes through."""
     for flag in options.given(
         [*TokenOptions.__dataclass_fields__, "arpa", "lm_units", "words", "disambiguate"]
@@ -42,12 +38,14 @@ def make_l(options: LOptions) -> "pynini.Fst":
     silence, _ = kaldi_silence(table, options.silence_phone, options.silence_prob, numbers)
     fst = phone_l.make_phone_l(pronunciations, silence, len(table.symbols), len(words))
     disambig = [f"#{n}" for n in range(fst.arcs["ilabel"].max() + 1 - len(table.symbols))]
-    return _labelled(fst, symbol_table([*table.symbols, *disambig]), symbol_table([*words, "#0"])).arcsort(
-        "olabel"
+    inputs, outputs = (
+        Symbols.listing(enumerate([*table.symbols, *disambig])),
+        Symbols.listing(enumerate([*words, "#0"])),
     )
+    return StoredFst.of(fst, inputs, outputs).sorted_by_output()
 
 
-def make_c(lg: "pynini.Fst | Source", options: COptions) -> "pynini.Fst":
+def make_c(lg: "PyniniFst | Source", options: COptions) -> StoredFst:
     fst, flat = _read(lg)
     phones, tree = read_transition_model(options.model).topology.phones[-1] + 1, read_tree(options.tree)
     labels = flat.arcs["ilabel"]
@@ -55,17 +53,17 @@ def make_c(lg: "pynini.Fst | Source", options: COptions) -> "pynini.Fst":
     labels[labels >= phones] = 0
     _, windows = c.compose_context(flat, c.Context.plain(tree.context_width, tree.central_position, phones))
     names = ["/".join(map(str, window)) for window in windows.tolist()]
-    inputs = symbol_table(["<eps>", *names, *(f"#{label - phones}" for label in disambig)])
+    inputs = Symbols.listing(enumerate(["<eps>", *names, *(f"#{label - phones}" for label in disambig)]))
     context = c.make_c(windows, tree.central_position, disambig)
-    return _labelled(context, inputs, fst.input_symbols()).arcsort("olabel")
+    return StoredFst.of(context, inputs, fst.isymbols).sorted_by_output()
 
 
-def make_h(context: "pynini.Fst | Source", options: HOptions) -> "pynini.Fst":
-    symbols = _read(context)[0].input_symbols()
+def make_h(context: "PyniniFst | Source", options: HOptions) -> StoredFst:
+    symbols = _read(context)[0].isymbols
     model, tree = read_transition_model(options.model), read_tree(options.tree)
     phones = [str(phone) for phone in range(model.topology.phones[-1] + 1)]
-    windows = np.zeros((symbols.num_symbols() - 1 if symbols else 0, tree.context_width), np.int64)
-    for label, symbol in list(symbols or [(1, "")]):
+    windows = np.zeros((len(symbols.numbers) - 1 if symbols else 0, tree.context_width), np.int64)
+    for symbol, label in symbols.numbers.items() if symbols else [("", 1)]:
         if label and not symbol.startswith("#"):
             window = [n for n in map(parse_number, symbol.split("/")) if n is not None and n < len(phones)]
             if len(window) != tree.context_width or not 0 < label <= len(windows):
@@ -79,17 +77,17 @@ def make_h(context: "pynini.Fst | Source", options: HOptions) -> "pynini.Fst":
     passed = np.flatnonzero(hmm_of == 0)[1:]  # So are the windows that have no central phone yet.
     loops = make_arcs(model.num_transition_ids + 1 + np.arange(len(passed)), passed, 0, 0)
     fst = from_arcs(0, fst.states["final"], np.append(sources(fst), 0 * passed), join_arcs([fst.arcs, loops]))
-    return _labelled(fst, None, symbols).connect().arcsort("olabel")
+    return StoredFst.of(connect(fst), None, symbols).sorted_by_output()
 
 
-def remove_disambig(fst: "pynini.Fst | Source", options: ModelOption) -> "pynini.Fst":
+def remove_disambig(fst: "PyniniFst | Source", options: ModelOption) -> StoredFst:
     original, flat = _read(fst)
     flat.arcs["ilabel"][flat.arcs["ilabel"] > read_transition_model(options.model).num_transition_ids] = 0
     flat = from_arcs(flat.start, flat.states["final"], sources(flat), flat.arcs)
-    return _labelled(flat, None, original.output_symbols())
+    return StoredFst.of(flat, None, original.osymbols)
 
 
-def add_self_loops(fst: "pynini.Fst | Source", options: SelfLoopOptions) -> "pynini.Fst":
+def add_self_loops(fst: "PyniniFst | Source", options: SelfLoopOptions) -> StoredFst:
     (original, flat), model = _read(fst), read_transition_model(options.model)
     labels = flat.arcs["ilabel"]
     if (last := labels.max(initial=0)) > model.num_transition_ids:
@@ -102,18 +100,12 @@ def add_self_loops(fst: "pynini.Fst | Source", options: SelfLoopOptions) -> "pyn
     costs = kaldi_costs(model, 0.0, self_loop_scale_of(model, options.self_loop_scale))
     flat.arcs["weight"] += costs[labels]
     looped = self_loops.add_self_loops(flat, loops_of(model.first, model.is_loop), costs)
-    return _labelled(looped, None, original.output_symbols())
+    return StoredFst.of(looped, None, original.osymbols)
 
 
-def _read(source: "pynini.Fst | Source") -> "tuple[pynini.Fst, FlatFst]":
-    fst = source if hasattr(source, "arc_type") else read_fst(source)
-    flat = from_pynini(fst, name_of(source))
-    if flat.start < 0:
+def _read(source: "PyniniFst | Source") -> tuple[StoredFst, FlatFst]:
+    """The FST as it is stored, and a flat copy whose arcs may be changed."""
+    fst = read_stored(source)
+    if fst.start < 0:
         raise InputError(f"{name_of(source)}: the FST is empty. Check the step that made it.")
-    return fst, flat
-
-
-def _labelled(
-    fst: FlatFst, inputs: "pynini.SymbolTable | None", outputs: "pynini.SymbolTable | None"
-) -> "pynini.Fst":
-    return to_pynini(fst).set_input_symbols(inputs).set_output_symbols(outputs)
+    return fst, fst.changed(arcs=fst.arcs.copy()).flat()

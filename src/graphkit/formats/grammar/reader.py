@@ -18,14 +18,14 @@ from graphkit.formats.openfst.text import Tables, read_text_fst
 from graphkit.formats.phrases import entries_in, entries_of, fields_and_weight, refuse_workbook
 from graphkit.formats.text import Source, name_of, read_bytes, read_text, split_fields, using_encoding
 from graphkit.fst.binary import MAGIC, parse_fst
-from graphkit.fst.flat import FlatFst, make_arcs
+from graphkit.fst.connect import connect
+from graphkit.fst.epsilons import without_epsilons
+from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
 from graphkit.fst.inspect import connectivity, negative_cycle
-from graphkit.fst.openfst.convert import to_openfst
-from graphkit.fst.openfst.guard import guarded
+from graphkit.fst.openfst.convert import is_pynini, stored_from_pynini
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.lexicon.entries import NOT_WORDS
 from graphkit.lexicon.phrases import Phrase, phrase_grammar
-from graphkit.runtime.memory import memory_limit
 
 if TYPE_CHECKING:
     import pynini
@@ -45,9 +45,9 @@ class Grammar(NamedTuple):
 def read_grammar(source: "Source | Iterable[str | Sequence[str]] | pynini.Fst") -> Grammar:
     name = name_of(source)
     found: StoredFst | list[ListEntry]
-    if hasattr(source, "write_to_string"):
+    if is_pynini(source):
         name = "the grammar FST"
-        found = parse_fst(source.write_to_string(), name)
+        found = stored_from_pynini(source, name)
     elif isinstance(source, str | os.PathLike) or hasattr(source, "read"):
         found = _parse(read_bytes(cast(Source, source)), name)
     else:
@@ -141,10 +141,8 @@ def _acceptor(fst: StoredFst, name: str) -> tuple[FlatFst, list[str]]:
         )
     text_symbols(Symbols(name, {names[label]: label for label in used.tolist()}), name)
     labels = np.where([names[label] in NOT_WORDS for label in used.tolist()], 0, used)[inverse]
-    fst = StoredFst(
-        fst.start, fst.finals, fst.counts, make_arcs(labels, labels, fst.arcs["weight"], fst.arcs["next"])
-    )
-    fst = parse_fst(to_openfst(fst).connect().write_to_string(), name)
+    arcs = make_arcs(labels, labels, fst.arcs["weight"], fst.arcs["next"])
+    fst = StoredFst.of(connect(from_arcs(fst.start, fst.finals, fst.sources(), arcs)))
     epsilons = fst.arcs["ilabel"] == 0
     if epsilons.all():
         raise InputError(f"{name}: the grammar allows no sentence with a word in it. Check that it can end.")
@@ -152,10 +150,7 @@ def _acceptor(fst: StoredFst, name: str) -> tuple[FlatFst, list[str]]:
         raise InputError(f"{name}: a cycle of epsilon arcs has a negative cost. Remove that cycle.")
     loops = np.any(epsilons & (fst.arcs["next"] == fst.sources()))
     if loops or connectivity(fst, epsilons).strong_components < len(fst.finals):
-        cyclic, fix = fst, f"{name} has cycles of epsilon arcs that are too costly to remove. Avoid them."
-        fst = parse_fst(
-            guarded(lambda: to_openfst(cyclic).rmepsilon().write_to_string(), memory_limit(), {}, fix), name
-        )
+        fst = StoredFst.of(without_epsilons(fst.flat(), name, "Avoid cycles of epsilon arcs."))
     used, inverse = np.unique(np.append(0, fst.arcs["olabel"]), return_inverse=True)
     fst.arcs["ilabel"] = fst.arcs["olabel"] = inverse[1:]
     return fst.flat(), [names[label] for label in used.tolist()]

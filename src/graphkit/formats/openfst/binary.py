@@ -12,13 +12,15 @@ from graphkit.formats.text import Source, name_of, read_bytes
 from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst
 from graphkit.fst.header import ForeignFst, read_foreign
-from graphkit.fst.openfst.convert import PyniniFst, stored_to_pynini
+from graphkit.fst.openfst.convert import PyniniFst, is_pynini, stored_from_pynini
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.runtime.atomic import atomic_file
 
 
-def read_stored(source: Source) -> StoredFst:
-    return parse_fst(_bytes_of(source), name_of(source))
+def read_stored(source: "Source | PyniniFst", name: str | None = None) -> StoredFst:
+    """Errors call it by `name`, or else by its own."""
+    name = name or name_of(source)
+    return stored_from_pynini(source, name) if is_pynini(source) else parse_fst(_bytes_of(source), name)
 
 
 def read_any_type(source: Source) -> StoredFst | ForeignFst:
@@ -42,17 +44,8 @@ def read_flat(source: Source) -> tuple[FlatFst, dict[str, int] | None, dict[str,
     )
 
 
-def read_fst(source: Source) -> PyniniFst:
-    """A checked FST, with its symbol tables and its arcs in the file's order."""
-    return stored_to_pynini(read_stored(source))
-
-
-def write_fst(fst: PyniniFst, path: str | os.PathLike[str]) -> None:
-    """Write a binary FST, whole or not at all. `-` is standard output."""
-    write_binary(fst.write_to_string(), path)
-
-
 def write_binary(data: bytes, path: str | os.PathLike[str]) -> None:
+    """Write a binary FST, whole or not at all. `-` is standard output."""
     with atomic_file(path) as file:
         if file.isatty():
             raise GraphkitError(

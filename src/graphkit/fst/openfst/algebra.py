@@ -4,23 +4,21 @@ Each function adds to OpenFst's algorithm the checks and explanations that it la
 """
 
 import secrets
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import pywrapfst
 
 from graphkit.errors import BuildError
 from graphkit.fst.binary import parse_fst, vector_bytes
 from graphkit.fst.inspect import negative_cycle, table_conflict, why_empty
-from graphkit.fst.openfst.convert import to_openfst
-from graphkit.fst.openfst.guard import guarded
+from graphkit.fst.openfst.guard import Guard
 from graphkit.fst.stored import StoredFst
 from graphkit.runtime.memory import memory_limit
 from graphkit.runtime.report import log
 
 # An algorithm that may never end gets this many bytes, and this many for each state and arc of its input.
 _BASE_MEMORY, _MEMORY_PER_ITEM = 500_000_000, 2000
+_TRUE = b"\1"
 _DISAMBIGUATE = (
     "Add disambiguation symbols (#1, #2, ...) after the pronunciations of homophones and of words that are "
     "prefixes of others, and #0 on back-off arcs"
@@ -38,12 +36,8 @@ _HINTS = {
 }
 
 
-def _run(operation: Callable[[], Any], memory: int = 0, if_too_large: str = "Use smaller FSTs.") -> bytes:
-    def serialised() -> bytes:
-        result = operation()
-        return bytes([result]) if isinstance(result, bool) else bytes(result.write_to_string())
-
-    return guarded(serialised, memory or memory_limit(), _HINTS, if_too_large)
+def _guard(memory: int = 0, if_too_large: str = "Use smaller FSTs.") -> Guard:
+    return Guard(memory or memory_limit(), if_too_large, _HINTS)
 
 
 def _allowance(*fsts: StoredFst, extra: int = 0) -> int:
@@ -77,18 +71,11 @@ def _refuse_negative_cycle(fst: StoredFst, *, epsilons_only: bool = False) -> No
 
 def in_place(first: StoredFst, *others: StoredFst, method: str, **options: Any) -> bytes:
     """An operation that is a method of OpenFst's mutable FSTs, and needs no check of its own."""
-    return _noting_empty(
-        _run(lambda: getattr(to_openfst(first), method)(*map(to_openfst, others), **options))
-    )
+    return _noting_empty(_guard().run("in_place", [first, *others], method=method, **options))
 
 
 def union(left: StoredFst, right: StoredFst) -> bytes:
-    def joined() -> Any:
-        first = to_openfst(left)
-        first.properties(pywrapfst.INITIAL_ACYCLIC, True)  # Once that is known, it needs no new start state.
-        return first.union(to_openfst(right))
-
-    return _noting_empty(_run(joined))
+    return _noting_empty(_guard().run("union", [left, right]))
 
 
 def _explained(result: bytes, left: StoredFst, right: StoredFst, *, phi_is_plain: bool) -> bytes:
@@ -100,16 +87,12 @@ def _explained(result: bytes, left: StoredFst, right: StoredFst, *, phi_is_plain
 
 
 def compose(left: StoredFst, right: StoredFst, **options: Any) -> bytes:
-    def composed() -> Any:
-        # One sorted side is enough to be right, but only with both is the smaller side the one visited.
-        first = to_openfst(left.changed(osymbols=None)).arcsort("olabel")
-        return pywrapfst.compose(first, to_openfst(right.changed(isymbols=None)).arcsort("ilabel"), **options)
-
-    return _explained(_run(composed), left, right, phi_is_plain=True)
+    result = _guard().run("compose", [left.changed(osymbols=None), right.changed(isymbols=None)], **options)
+    return _explained(result, left, right, phi_is_plain=True)
 
 
 def phi_compose(left: StoredFst, right: StoredFst, phi_label: int) -> bytes:
-    from graphkit.fst.phi import phi_compose_flat  # It imports numba, which no other operation needs.
+    from graphkit.fst.compose import phi_compose_flat  # It imports numba, which no other operation needs.
 
     result = StoredFst.of(phi_compose_flat(left.flat(), right.flat(), phi_label))
     result = result.changed(arc_type=left.arc_type, isymbols=left.isymbols, osymbols=right.osymbols)
@@ -119,14 +102,12 @@ def phi_compose(left: StoredFst, right: StoredFst, phi_label: int) -> bytes:
 def determinize(fst: StoredFst, max_memory: str | None, **options: Any) -> bytes:
     if options["weight"] is not None or options["nstate"] >= 0:
         _refuse_negative_cycle(fst)
-    return _noting_empty(
-        _run(
-            lambda: pywrapfst.determinize(to_openfst(fst), **options),
-            memory_limit(max_memory) if max_memory else _allowance(fst),
-            "The FST probably has no deterministic form: two cycles read the same input with different "
-            f"outputs or costs. {_DISAMBIGUATE}. If the result is merely large, raise --max-memory.",
-        )
+    guard = _guard(
+        memory_limit(max_memory) if max_memory else _allowance(fst),
+        "The FST probably has no deterministic form: two cycles read the same input with different "
+        f"outputs or costs. {_DISAMBIGUATE}. If the result is merely large, raise --max-memory.",
     )
+    return _noting_empty(guard.run("constructive", [fst], function="determinize", **options))
 
 
 def minimize(fst: StoredFst, **options: Any) -> bytes:
@@ -144,12 +125,12 @@ def push(fst: StoredFst, **options: Any) -> bytes:
         _refuse_negative_cycle(fst)
     elif not options["push_labels"]:
         log.warning("Nothing was pushed. Give --push_weights, --push_labels or both.")
-    return _noting_empty(_run(lambda: pywrapfst.push(to_openfst(fst), **options)))
+    return _noting_empty(_guard().run("constructive", [fst], function="push", **options))
 
 
 def shortestpath(fst: StoredFst, **options: Any) -> bytes:
     _refuse_negative_cycle(fst)
-    return _noting_empty(_run(lambda: pywrapfst.shortestpath(to_openfst(fst), **options)))
+    return _noting_empty(_guard().run("constructive", [fst], function="shortestpath", **options))
 
 
 def topsort(fst: StoredFst) -> bytes:
@@ -161,18 +142,19 @@ def topsort(fst: StoredFst) -> bytes:
 
 
 def replace(*fsts: StoredFst, labels: list[int], **options: Any) -> bytes:
-    return _noting_empty(
-        _run(lambda: pywrapfst.replace(list(zip(labels, map(to_openfst, fsts), strict=True)), **options))
-    )
+    return _noting_empty(_guard().run("replace", fsts, labels=labels, **options))
+
+
+def _chosen(seed: int | None) -> int:
+    return secrets.randbits(32) if seed is None else seed
 
 
 def randgen(fst: StoredFst, seed: int | None, **options: Any) -> bytes:
-    chosen = secrets.randbits(32) if seed is None else seed
-    result = _run(
-        lambda: pywrapfst.randgen(to_openfst(fst), seed=chosen, **options),
+    guard = _guard(
         _allowance(fst, extra=100 * options["npath"]),
         "A path did not end. Run graphkit connect first, or give --max_length.",
     )
+    result = guard.run("constructive", [fst], function="randgen", seed=_chosen(seed), **options)
     return _noting_empty(
         result, "No path drawn reached a final state. Run graphkit connect, or raise --max_length."
     )
@@ -181,26 +163,11 @@ def randgen(fst: StoredFst, seed: int | None, **options: Any) -> bytes:
 def equivalent(
     left: StoredFst, right: StoredFst, delta: float, random: bool, seed: int | None, **options: Any
 ) -> bool:
-    """OpenFst compares only deterministic acceptors with no epsilons. Others are made so first."""
+    guard = _guard(_allowance(left, right), "These FSTs cannot be compared exactly. Give --random.")
 
-    def on_random_paths() -> bool:
-        first, second = to_openfst(left).connect(), to_openfst(right).connect()
-        chosen = secrets.randbits(32) if seed is None else seed
-        return bool(pywrapfst.randequivalent(first, second, delta=delta, seed=chosen, **options))
-
-    def as_acceptors() -> bool:
-        pairs = pywrapfst.EncodeMapper(left.arc_type, encode_labels=True)
-        first, second = to_openfst(left), to_openfst(right)
-        both = [
-            pywrapfst.determinize(f.rmepsilon().encode(pairs), delta=delta / 1024) for f in (first, second)
-        ]
-        return bool(pywrapfst.equivalent(*both, delta=delta))
-
-    def holds(test: Callable[[], bool]) -> bool:
-        return (
-            _run(test, _allowance(left, right), "These FSTs cannot be compared exactly. Give --random.")
-            == b"\1"
-        )
+    def agree_on_random_paths() -> bool:
+        sampling = {"seed": _chosen(seed), **options}
+        return guard.run("equivalent_on_random_paths", [left, right], delta=delta, **sampling) == _TRUE
 
     for ours, theirs in ((left.isymbols, right.isymbols), (left.osymbols, right.osymbols)):
         if ours and theirs and ours.numbers != theirs.numbers:
@@ -208,11 +175,11 @@ def equivalent(
     for fst in (left, right):
         _refuse_negative_cycle(fst, epsilons_only=random)
     if random:
-        return holds(on_random_paths)
-    if holds(as_acceptors):
+        return agree_on_random_paths()
+    if guard.run("equivalent_as_acceptors", [left, right], delta=delta) == _TRUE:
         return True
     options["npath"] = max(options["npath"], 100)
-    if (left.is_acceptor() and right.is_acceptor()) or not holds(on_random_paths):
+    if (left.is_acceptor() and right.is_acceptor()) or not agree_on_random_paths():
         return False
     raise BuildError(
         f"The transducers agree on {options['npath']} random paths, but differ arc by arc, so there is no "

@@ -1,11 +1,11 @@
-"""Moving an FST between graphkit's arrays and OpenFst, in bulk."""
+"""Moving an FST between graphkit's arrays and pynini, in bulk."""
 
 import io
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from graphkit.errors import InputError
-from graphkit.fst.binary import const_bytes, view_const, write_const
+from graphkit.errors import GraphkitError, InputError
+from graphkit.fst.binary import const_bytes, parse_fst, view_const, write_const
 from graphkit.fst.flat import FlatFst, from_arcs, is_sound, sources
 from graphkit.fst.stored import StoredFst
 
@@ -13,6 +13,23 @@ if TYPE_CHECKING:
     import pynini
 
 PyniniFst: TypeAlias = "pynini.Fst"
+
+
+def require_pynini(what: str) -> Any:
+    """The module, or an error that says that `what` needs it."""
+    try:
+        import pynini
+    except ImportError as error:
+        raise GraphkitError(
+            f"{what} needs pynini, which failed to import ({error}). Install it with "
+            "`conda install -c conda-forge pynini`, or on Linux x86-64 with `pip install pynini`."
+        ) from None
+    return pynini
+
+
+def is_pynini(value: object) -> bool:
+    """Whether it is an FST of pynini or of its lower layer, pywrapfst. This imports neither."""
+    return hasattr(value, "write_to_string")
 
 
 def to_pynini(fst: FlatFst) -> PyniniFst:
@@ -38,10 +55,37 @@ def from_pynini(fst: PyniniFst, name: str = "the FST") -> FlatFst:
 
 
 def stored_to_pynini(fst: StoredFst) -> PyniniFst:
-    """With its symbol tables, and its arcs in their order."""
+    """With its symbol tables, and its arcs in their order, which OpenFst then knows to be sorted or not."""
     import pynini
 
-    return pynini.Fst.read_from_string(const_bytes(fst))
+    converted = pynini.Fst.read_from_string(const_bytes(fst))
+    converted.properties(pynini.I_LABEL_SORTED | pynini.O_LABEL_SORTED, True)
+    return converted
+
+
+def stored_from_pynini(fst: PyniniFst, name: str) -> StoredFst:
+    """A checked copy, with its symbol tables. Weights of 64 bits are rounded to 32."""
+    import pywrapfst
+
+    if fst.arc_type() == "log64":
+        fst = pywrapfst.arcmap(fst, map_type="to_log")
+    if fst.fst_type() not in ("vector", "const"):
+        fst = pywrapfst.convert(fst, "vector")
+    return parse_fst(fst.write_to_string(), name)
+
+
+def arc_type_of(fst: PyniniFst) -> str:
+    return str(fst.arc_type())
+
+
+def as_composition_of(fst: FlatFst, left: PyniniFst, right: PyniniFst) -> PyniniFst:
+    """With the operands' type of arcs, the left's input symbols and the right's output symbols."""
+    import pynini
+
+    converted = to_pynini(fst)
+    if left.arc_type() == "log":
+        converted = pynini.arcmap(converted, map_type="to_log")
+    return converted.set_input_symbols(left.input_symbols()).set_output_symbols(right.output_symbols())
 
 
 def has_properties(fst: StoredFst, names: Iterable[str]) -> list[bool]:
@@ -50,10 +94,3 @@ def has_properties(fst: StoredFst, names: Iterable[str]) -> list[bool]:
 
     known = pywrapfst.Fst.read_from_string(const_bytes(fst)).properties(pywrapfst.FST_PROPERTIES, True)
     return [bool(known & getattr(pywrapfst, name)) for name in names]
-
-
-def to_openfst(fst: StoredFst) -> Any:
-    """A mutable `pywrapfst` FST. Unlike pynini's, its operations mean just what OpenFst's commands do."""
-    import pywrapfst
-
-    return pywrapfst.convert(pywrapfst.Fst.read_from_string(const_bytes(fst)), "vector")

@@ -1,4 +1,4 @@
-"""Composition with failure (phi) arcs on the right operand's input, as OpenFst's `PhiMatcher` has it.
+"""Composition, plain or with failure (phi) arcs on the right operand's input, as OpenFst has both.
 
 A phi arc is taken only where no other arc of its state matches, and consumes nothing. Chains add
 their weights, and final weights follow them too. A phi self-loop consumes the unmatched label.
@@ -13,7 +13,7 @@ import numpy as np
 
 from graphkit.errors import InputError
 from graphkit.fst.connect import without_dead_ends
-from graphkit.fst.flat import ARC, FlatFst, from_arcs, frozen, sources
+from graphkit.fst.flat import ARC, FlatFst, from_arcs, frozen, inverse, sources
 from graphkit.fst.growing import (
     GrowingFst,
     add_arc,
@@ -46,13 +46,23 @@ class _Operands(NamedTuple):
     left: FlatFst
     right: FlatFst
     phi_arcs: Array  # by right state: the index of its phi arc, or _NO_PHI
-    phi_label: int
+    phi_label: int  # or _NO_PHI, for a plain composition
     right_is_acceptor: bool  # If so, a phi self-loop outputs the label that it consumes.
+    left_inverse: FlatFst  # Only a plain composition reads it, to find the left's arcs by their output.
 
 
 class _Result(NamedTuple):
     fst: GrowingFst  # the states that have their arcs
     found: Numbering  # those, and the states that their arcs lead to, by the key that `_state_of` makes
+
+
+def compose(left: FlatFst, right: FlatFst) -> FlatFst:
+    """The trimmed composition. Each pair of states visits the arcs of the one that has fewer."""
+    no_phi_arcs = np.full(len(right.states), _NO_PHI, np.int64)
+    result = _trimmed_result(
+        _Operands(frozen(left), frozen(right), no_phi_arcs, _NO_PHI, False, frozen(inverse(left)))
+    )
+    return from_arcs(result.start, result.states["final"], sources(result), result.arcs)
 
 
 def phi_compose_flat(left: FlatFst, right: FlatFst, phi_label: int) -> FlatFst:
@@ -64,17 +74,21 @@ def phi_compose_flat(left: FlatFst, right: FlatFst, phi_label: int) -> FlatFst:
             f"The left operand outputs label {phi_label}, which is taken for phi. "
             "Name the right label with --phi-label, or remove those arcs."
         )
-    if left.start < 0 or right.start < 0:
-        return from_arcs(-1, [], [], np.empty(0, ARC))
     is_acceptor = np.array_equal(right.arcs["ilabel"], right.arcs["olabel"])
-    operands = _Operands(
-        frozen(left), frozen(right), _phi_arcs(right, phi_label), int(phi_label), is_acceptor
+    left, right = frozen(left), frozen(right)
+    return _trimmed_result(
+        _Operands(left, right, _phi_arcs(right, phi_label), int(phi_label), is_acceptor, left)
     )
+
+
+def _trimmed_result(operands: _Operands) -> FlatFst:
+    if operands.left.start < 0 or operands.right.start < 0:
+        return from_arcs(-1, [], [], np.empty(0, ARC))
     return without_dead_ends(_accessible_part(operands))
 
 
 def _accessible_part(operands: _Operands) -> FlatFst:
-    room = int(operands.right.states["count"].max()) + 1  # No match gives more arcs.
+    room = 1 + max(int(fst.states["count"].max()) for fst in (operands.left, operands.right))  # for any match
     result = _Result(growing_fst(), numbering())
     done = False
     while not done:
@@ -83,8 +97,8 @@ def _accessible_part(operands: _Operands) -> FlatFst:
         require_memory(
             _BYTES_PER_STATE * count_of(result.found) + _BYTES_PER_ARC * result.fst.used.arcs,
             None,
-            "The part of this phi composition made so far",
-            "Every state gets an arc for each label that it reaches by phi: use smaller operands.",
+            "The part of this composition made so far",
+            "Use smaller operands. With phi arcs, a state gets an arc for each label that it reaches by them.",
         )
     return finished(result.fst, 0)
 
@@ -125,10 +139,12 @@ def _compose(operands: _Operands, result: _Result) -> bool:
         left, right, filter_state = _parts_of(result, used.states)
         if not _add_right_moves(operands, left, right, result):
             return False
-        for at in arc_range(operands.left.states[left]):
-            if not _add_left_move(operands, operands.left.arcs[at], right, filter_state, result):
-                return False
-        if not _has_room(result, 0):
+        right_has_fewer = operands.right.states[right].count < operands.left.states[left].count
+        if operands.phi_label == _NO_PHI and right_has_fewer:
+            fits = _look_up_in_left(operands, left, right, filter_state, result)
+        else:
+            fits = _look_up_in_right(operands, left, right, filter_state, result)
+        if not (fits and _has_room(result, 0)):
             return False
         final = operands.left.states[left].final
         add_state(result.fst, final + _right_final(operands, right) if final < np.inf else np.inf)
@@ -165,6 +181,40 @@ def _add_right_moves(operands: _Operands, left: int, right: int, result: _Result
     for at in range(theirs.first, theirs.first + theirs.iepsilons):
         arc = operands.right.arcs[at]
         add_arc(result.fst, 0, arc.olabel, arc.weight, _state_of(result, left, arc.next, filter_state))
+    return True
+
+
+@inner
+def _look_up_in_right(operands: _Operands, left: int, right: int, filter_state: int, result: _Result) -> bool:
+    """Add the moves of the left's arcs, by visiting each. False where there is no room."""
+    for at in arc_range(operands.left.states[left]):
+        if not _add_left_move(operands, operands.left.arcs[at], right, filter_state, result):
+            return False
+    return True
+
+
+@inner
+def _look_up_in_left(operands: _Operands, left: int, right: int, filter_state: int, result: _Result) -> bool:
+    """Add the same moves, by visiting the right's arcs. In the left's inverse, `olabel` is the input."""
+    inverse_state, inverse_arcs = operands.left_inverse.states[left], operands.left_inverse.arcs
+    if filter_state == _LEFT_MAY_MOVE:
+        first, end = _arcs_with_label(inverse_arcs, inverse_state, 0)
+        if not _has_room(result, end - first):
+            return False
+        for ours in inverse_arcs[first:end]:
+            add_arc(
+                result.fst, ours.olabel, 0, ours.weight, _state_of(result, ours.next, right, _LEFT_MAY_MOVE)
+            )
+    for at in arc_range(operands.right.states[right]):
+        theirs = operands.right.arcs[at]
+        if theirs.ilabel == 0:
+            continue
+        first, end = _arcs_with_label(inverse_arcs, inverse_state, theirs.ilabel)
+        if not _has_room(result, end - first):
+            return False
+        for ours in inverse_arcs[first:end]:
+            target = _state_of(result, ours.next, theirs.next, _LEFT_MAY_MOVE)
+            add_arc(result.fst, ours.olabel, theirs.olabel, ours.weight + theirs.weight, target)
     return True
 
 
