@@ -18,7 +18,10 @@ import graphkit
 from fst_support import compiled, random_text
 from graphkit.formats.lm.reader import read_lm
 from graphkit.fst.binary import parse_fst
+from graphkit.fst.compose import compose
+from graphkit.fst.epsilons import without_epsilons
 from graphkit.fst.inspect import connectivity
+from graphkit.fst.openfst.convert import from_pynini
 from hmm_support import random_system
 from reference import arpa_text, random_ngrams
 from support import ROOT
@@ -60,6 +63,8 @@ def results():
         data = graphkit.phi_compose(left, right).write_to_string()
         fst = parse_fst(data, "the result")
         found[f"composition {number}"] = [digest(data), *connectivity(fst, fst.arcs["ilabel"] != 2)]
+        plain = without_epsilons(compose(from_pynini(left), from_pynini(right)), "it", "")
+        found[f"plain composition {number}"] = digest(plain.states.tobytes(), plain.arcs.tobytes())
     # Each of the two small costs is lost if it is added to 1 in 32 bits, and their sum is not.
     data = graphkit.phi_compose(compiled("0 5e-8\n"), compiled("0 1 1 0 5e-8\n1 1\n")).write_to_string()
     return found | {"rounding": digest(data)}

@@ -98,7 +98,7 @@ def _accessible_part(operands: _Operands) -> FlatFst:
             _BYTES_PER_STATE * count_of(result.found) + _BYTES_PER_ARC * result.fst.used.arcs,
             None,
             "The part of this composition made so far",
-            "Use smaller operands. With phi arcs, a state gets an arc for each label that it reaches by them.",
+            "Use smaller operands. A state gets an arc for each label that its phi arcs reach.",
         )
     return finished(result.fst, 0)
 

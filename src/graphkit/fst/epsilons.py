@@ -21,7 +21,7 @@ from graphkit.fst.growing import (
 )
 from graphkit.fst.inspect import negative_cycle
 from graphkit.fst.stored import StoredFst
-from graphkit.runtime.arrays import Array
+from graphkit.runtime.arrays import Array, Record
 from graphkit.runtime.jit import inner, kernel, wide
 from graphkit.runtime.memory import require_memory
 
@@ -132,11 +132,19 @@ def _merge_open_arcs(result: GrowingFst, last_arc_to: Array) -> None:
     kept = first
     for at in range(first, end):
         arc = result.arcs[at]
-        earlier = result.arcs[max(last_arc_to[arc.next], first)]
-        if last_arc_to[arc.next] >= first and earlier.ilabel == arc.ilabel and earlier.olabel == arc.olabel:
-            earlier.weight = min(earlier.weight, arc.weight)
+        earlier = last_arc_to[arc.next]
+        while earlier >= first and _is_rival(result.arcs[earlier], arc):
+            earlier -= 1
+        if earlier >= first and result.arcs[earlier].ilabel == arc.ilabel:
+            result.arcs[earlier].weight = min(result.arcs[earlier].weight, arc.weight)
         else:
             last_arc_to[arc.next] = kept
             set_arc(result.arcs[kept], arc.ilabel, arc.olabel, arc.weight, arc.next)
             kept += 1
     result.used.arcs = kept
+
+
+@inner
+def _is_rival(other: Record, arc: Record) -> bool:
+    """Whether it reads the same label, but writes another or leads elsewhere."""
+    return bool(other.ilabel == arc.ilabel and (other.olabel != arc.olabel or other.next != arc.next))
