@@ -35,6 +35,17 @@ def spelled(text, sureness=12.0):
     return (sureness * np.eye(29)[columns]).astype(np.float32)
 
 
+def many_utterances(folder):
+    """A file of utterances of unequal lengths, not sorted by id, and the lines that they spell."""
+    rng, words = np.random.default_rng(0), ["the", "old", "boat", "is", "in", "harbour"]
+    texts = {f"u{n}": " ".join(rng.choice(words, rng.integers(1, 30))) for n in rng.permutation(150)}
+    np.savez(
+        path := folder / "many.npz",
+        **{id: spelled(t, 30) for id, t in texts.items()},
+    )
+    return path, [f"{id} {text}\n" for id, text in texts.items()]
+
+
 def read_matrices(source):
     """By the route that `decode` takes."""
     return [(utterance.id, utterance.read()) for utterance in read_utterances([source])]

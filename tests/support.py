@@ -3,8 +3,10 @@
 import logging
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 from click.testing import CliRunner
 
 from graphkit.cli import graphkit_command
@@ -48,3 +50,17 @@ def invoke(*arguments, status=0, input=None):
     result.messages = "\n".join(messages)
     assert result.exit_code == status, result.messages + result.output
     return result
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

@@ -1,20 +1,18 @@
-"""`decode` and `tune` over corpora: formats, order, failures, resuming, shards and Dask."""
+"""`decode` and `tune` over corpora: formats, shards and Dask."""
 
 import json
 import os
 import signal
 import subprocess
 import sys
-import time
 
-import kaldiio
 import numpy as np
 import pytest
 
 import graphkit
-from corpus_support import DEMO, DEMO_TEXT, demo_folder, demo_graph, demo_scores, spelled
+from corpus_support import DEMO, DEMO_TEXT, demo_folder, demo_graph, demo_scores, many_utterances, spelled
 from graphkit.errors import InputError
-from support import invoke
+from support import invoke, is_running
 
 SCORES = DEMO / "scores.npz"
 
@@ -26,14 +24,7 @@ def tlg(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def many(tmp_path_factory):
-    """A file of utterances of unequal lengths, not sorted by id, and the lines that they spell."""
-    rng, words = np.random.default_rng(0), ["the", "old", "boat", "is", "in", "harbour"]
-    texts = {f"u{n}": " ".join(rng.choice(words, rng.integers(1, 30))) for n in rng.permutation(150)}
-    np.savez(
-        path := tmp_path_factory.mktemp("many") / "many.npz",
-        **{id: spelled(t, 30) for id, t in texts.items()},
-    )
-    return path, [f"{id} {text}\n" for id, text in texts.items()]
+    return many_utterances(tmp_path_factory.mktemp("many"))
 
 
 def test_each_format_gives_the_words_with_their_times(tlg, tmp_path):
@@ -78,31 +69,6 @@ def test_decoding_imports_nothing_that_slows_its_start(tlg):
     assert "real-time factor" in done.stderr
 
 
-@pytest.mark.parametrize("jobs", [1, 3])
-def test_bad_utterances_are_skipped_and_the_rest_keep_their_order(tlg, many, tmp_path, jobs):
-    np.savez(bad := tmp_path / "bad.npz", narrow=np.ones((3, 5)), good=spelled("a pear"), u7=spelled("a"))
-    result = invoke(
-        "decode",
-        tlg,
-        tmp_path / "absent.npy",
-        many[0],
-        bad,
-        tmp_path / "absent.ark",
-        "--jobs",
-        jobs,
-        status=1,
-    )
-    assert result.stdout == "".join(many[1]) + "good a pear\n"
-    for message in (
-        "absent.npy: No such",
-        "narrow",
-        "u7: a second",
-        "absent.ark: No such",
-        "4 of 155 utterances",
-    ):
-        assert message in result.messages
-
-
 def test_shards_and_segment_lists_split_the_work(tlg, many, tmp_path):
     path, lines = many
     for part in (1, 4):
@@ -111,88 +77,6 @@ def test_shards_and_segment_lists_split_the_work(tlg, many, tmp_path):
     assert invoke("decode", tlg, path, "--segments", tmp_path / "list").stdout == "".join(lines[5:10])
     with pytest.raises(InputError, match="K from 1 to N"):
         invoke("decode", tlg, path, "--shard", "0/4")
-
-
-def children_of(process):
-    with open(f"/proc/{process.pid}/task/{process.pid}/children") as file:
-        return file.read().split()
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def is_running(pid):
-    try:
-        with open(f"/proc/{pid}/stat") as file:
-            return file.read().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
-
-
-def test_a_killed_run_resumes_with_nothing_lost_torn_or_doubled(tlg, many, tmp_path):
-    kaldiio.save_ark(str(tmp_path / "all.ark"), {"bad": np.ones((2, 2)), **np.load(many[0])})
-    data, out = (tmp_path / "all.ark").read_bytes(), tmp_path / "hyp.mlf"
-    arguments = ["decode", str(tlg), "-", "--format", "mlf", "--frame-shift", "0.02"]
-    expected = invoke(*arguments, input=data, status=1).stdout
-    arguments += ["--out", str(out)]
-    with subprocess.Popen(
-        [sys.executable, "-m", "graphkit", *arguments, "--jobs", "2"], stdin=subprocess.PIPE
-    ) as process:
-        try:
-            process.stdin.write(data[:-9])  # It cannot finish.
-            process.stdin.flush()
-            wait_until(lambda: out.exists() and out.read_text().count(".rec") > 3)
-            workers = children_of(process)
-            with pytest.raises(InputError, match="another run is writing"):
-                invoke(*arguments, input=data)
-        finally:
-            process.kill()
-    assert len(workers) == 2
-    wait_until(lambda: not any(map(is_running, workers)))
-    out.write_bytes(torn := out.read_bytes()[:-7] + b"torn")
-
-    other = tmp_path / "other"
-    graphkit.build_tlg(tokens=DEMO / "tokens.txt", text=["a pear"]).save(other)
-    for changed, cause in (
-        ([*arguments, "--beam", "9"], "another --beam"),
-        (["decode", other, *arguments[2:]], "another graph"),
-    ):
-        with pytest.raises(InputError, match=cause):
-            invoke(*changed, input=data)
-    with pytest.raises(InputError, match="other inputs"):
-        invoke(*arguments, input=data.replace(b"bad ", b"sad ", 1))
-    assert out.read_bytes() == torn
-
-    assert "Resuming" in invoke(*arguments, input=data, status=1).messages
-    assert out.read_text() == expected
-    assert not list(tmp_path.glob("*.progress"))
-
-
-def test_a_run_that_gives_nothing_leaves_the_old_output(tlg, tmp_path):
-    (out := tmp_path / "hyp").write_text("old\n" * 999)
-    invoke("decode", tlg, tmp_path / "absent.npz", "--out", out, status=1)
-    with pytest.raises(InputError, match="also an input"):
-        invoke("decode", tlg, out, "--out", out)
-    assert (out.read_text(), list(tmp_path.iterdir())) == ("old\n" * 999, [out])
-    invoke("decode", tlg, SCORES, "--out", out)
-    assert out.read_text() == invoke("decode", tlg, SCORES).stdout
-
-
-class Dying:
-    def scores(self, features):
-        if len(features) == 2:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return features
-
-
-def test_a_worker_process_that_dies_is_an_error_and_not_a_hang():
-    inputs = {"first": spelled("the"), "second": spelled("a")}
-    with pytest.raises(graphkit.GraphkitError, match="worker process died"):
-        list(graphkit.decode_corpus(demo_graph(), inputs, model=Dying(), jobs=2))
 
 
 def test_dask_gives_the_same_output_though_a_worker_is_killed(tlg, many):

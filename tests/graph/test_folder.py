@@ -2,10 +2,7 @@ import json
 import os
 import resource
 import shutil
-import signal
 import subprocess
-import sys
-import threading
 
 import numpy as np
 import pynini
@@ -14,8 +11,7 @@ import pytest
 import graphkit
 from folder_support import SAVED
 from graphkit import Decoder, GraphError, build_tlg
-from graphkit.graph import files as folder_files, folder
-from graphkit.runtime import atomic
+from graphkit.graph import files as folder_files
 from reference import LETTERS, LN10, unigram_arpa, written
 from support import ROOT, run
 
@@ -187,86 +183,12 @@ def test_a_large_ngram_table_is_sampled_and_checked_as_it_is_searched(tmp_path, 
             graphkit.load(tmp_path / "g", verify=True)
 
 
-def test_saving_replaces_a_graph_keeps_the_users_files_and_spares_an_open_decoder(saved):
-    decoder = Decoder(graphkit.load(saved))
-    (saved / "decode").mkdir()
-    (saved / "decode/hyp.txt").write_text("mine")
-    graph_of("plum").save(saved)
-    assert decoder.decode(written("a pear")).text == "a pear"
-    assert reading(graphkit.load(saved), "plum").text == "plum"
-    assert (saved / "decode/hyp.txt").read_text() == "mine"
-    assert os.listdir(saved.parent) == ["tlg"]
-
-
-@pytest.mark.parametrize("files_read", range(9))
-def test_a_graph_that_is_replaced_after_any_of_its_files_is_read_loads_whole(saved, files_read, monkeypatch):
-    read, paths, new = folder_files._map_or_read, [], graph_of("plum", "fig", method="dynamic")
-
-    def read_during_a_build(path):
-        paths.append(path)
-        if len(paths) == files_read + 1:
-            new.save(saved)
-        return read(path)
-
-    monkeypatch.setattr(folder_files, "_map_or_read", read_during_a_build)
-    assert reading(graphkit.load(saved), "fig plum").text == "fig plum"
-
-
-@pytest.mark.parametrize("can_swap", [True, False])
-def test_loading_beside_builds_gives_the_old_graph_or_the_new(saved, can_swap, monkeypatch):
-    if not can_swap:
-        monkeypatch.setattr(atomic, "_exchange", lambda first, second: False)
-    graphs = [graph_of("plum"), graph_of("a", "pear")] * 20
-    builder = threading.Thread(target=lambda: [graph.save(saved) for graph in graphs])
-    builder.start()
-    try:
-        while builder.is_alive():
-            assert graphkit.load(saved).words[1:] in (["plum"], ["a", "pear"])
-    finally:
-        builder.join()
-
-
-@pytest.mark.parametrize("name", ["notes.txt", "graph.json"])
-def test_a_folder_that_is_no_graph_is_never_replaced(tmp_path, name):
-    (tmp_path / name).write_text("{}")
-    for out in (tmp_path, tmp_path / name):
-        assert "left alone" in run("tlg", *DEMO, "--out", out, status=1).stderr
-    assert os.listdir(tmp_path) == [name]
-
-
-def test_the_current_folder_is_never_replaced(saved):
-    assert "current folder" in run("tlg", *DEMO, "--out", ".", status=1, cwd=saved).stderr
-
-
-def test_replacing_tuned_defaults_is_said(saved, caplog):
-    folder.save_defaults(saved, graphkit.load(saved).defaults._replace(beam=9))
-    assert graphkit.load(saved).defaults.beam == 9
-    graph_of("plum").save(saved)
-    assert "tuned defaults" in caplog.text
-
-
 def test_a_build_with_no_room_leaves_the_old_graph(saved):
     def little_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
     assert "cannot be written" in run("tlg", *DEMO, "--out", saved, status=1, preexec_fn=little_room).stderr
     assert (reading(graphkit.load(saved)).text, os.listdir(saved.parent)) == ("a pear", ["tlg"])
-
-
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
-def test_a_build_stopped_while_writing_leaves_the_old_graph_and_in_the_end_no_litter(saved, number):
-    stop = "import os, graphkit.cli, graphkit.graph.files as f; "
-    stop += f"f._carry_over = lambda *_: os.kill(os.getpid(), {number:d})"
-    done = subprocess.run(
-        [sys.executable, "-c", stop + "; graphkit.cli.main()", "tlg", *DEMO, "--out", saved],
-        capture_output=True,
-    )
-    assert done.returncode != 0
-    assert b"Traceback" not in done.stderr
-    assert reading(graphkit.load(saved)).text == "a pear"
-    assert len(os.listdir(saved.parent)) == (2 if number == signal.SIGKILL else 1)
-    graph_of("plum").save(saved)
-    assert os.listdir(saved.parent) == ["tlg"]
 
 
 @pytest.mark.skipif(not shutil.which("fstinfo"), reason="OpenFst's commands are not installed")

@@ -30,6 +30,11 @@ load = Cache._load_overload
 del Cache._load_overload
 Cache.load_overload = lambda self, signature, context: (context.refresh(), load(self, signature, context))[1]
 """
+# What numba finds for a user who cannot write the package's folder. Root can write to any.
+READ_ONLY_PACKAGE = """
+from numba.core.caching import InTreeCacheLocator
+InTreeCacheLocator.from_function = lambda *_: None
+"""
 
 
 @pytest.fixture
@@ -65,11 +70,18 @@ def test_a_kernel_is_cached_until_a_constant_in_another_file_changes(run_kernel,
     assert len(list(tmp_path.glob("__pycache__/*.nbc"))) == 1
 
 
-def test_a_damaged_cache_is_compiled_anew(run_kernel, tmp_path):
+@pytest.mark.parametrize("suffix", ["nbc", "nbi"])
+def test_a_damaged_cache_is_compiled_and_kept_anew(run_kernel, tmp_path, suffix):
     run_kernel()
-    for path in tmp_path.glob("__pycache__/*.nbc"):
+    for path in tmp_path.glob(f"__pycache__/*.{suffix}"):
         path.write_bytes(path.read_bytes()[:100])
-    assert run_kernel() == (2, 0)
+    assert [run_kernel(), run_kernel()] == [(2, 0), (2, 1)]
+
+
+def test_a_user_who_cannot_write_the_packages_cache_still_reads_it(run_kernel, tmp_path):
+    run_kernel()
+    assert run_kernel(READ_ONLY_PACKAGE, XDG_CACHE_HOME=str(tmp_path / "home")) == (2, 1)
+    assert (tmp_path / "home" / "numba").is_dir()
 
 
 def test_with_nowhere_else_to_write_kernels_are_cached_in_a_private_temporary_folder(run_kernel, tmp_path):

@@ -15,6 +15,7 @@ from graphkit.cli.areas import AREAS
 from graphkit.cli.console import show_messages
 from graphkit.errors import GraphkitError
 
+_STATUS_OF_CLOSED_PIPE = 141  # as a shell reports a program that SIGPIPE ended
 _MODULES = {
     name: module for area in AREAS.values() for module, names in area.items() for name in names.split()
 }
@@ -27,7 +28,7 @@ def _discard_output() -> None:
 
 def _leave_closed_pipe() -> NoReturn:
     _discard_output()
-    sys.exit(128 + signal.SIGPIPE)
+    sys.exit(_STATUS_OF_CLOSED_PIPE)
 
 
 class _Commands(click.Group):
@@ -47,6 +48,8 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:  # click would exit with 1, as for a failure.
             _leave_closed_pipe()
+        except KeyboardInterrupt:
+            sys.exit(128 + signal.SIGINT)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for task, area in AREAS.items():
@@ -77,7 +80,7 @@ def main() -> None:
     atexit.register(gc.freeze)  # The collection at exit is a good part of a short run.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
     try:
         with show_messages():
             try:

@@ -58,5 +58,5 @@ def shims_command(folder: Path) -> None:
         with atomic_file(folder / name) as file:
             file.write(_HEAD + os.fsencode(line))
             mode = os.fstat(file.fileno()).st_mode
-            os.fchmod(file.fileno(), mode | (mode & 0o444) >> 2)
+            os.chmod(file.name, mode | (mode & 0o444) >> 2)
     log.info(f"Wrote {len(launchers)} launchers. Now: export PATH={shlex.quote(str(folder.resolve()))}:$PATH")

@@ -78,6 +78,7 @@ def write_results(
     with ExitStack() as stack:
         output = stack.enter_context(_open(to, opened.graph))
         outcomes = run(opened, setup, skip_written(iter(utterances), output, to.out), options)
+        stack.callback(outcomes.close)
         progress = Progress(total and total - len(output.written), to.frame_shift)
         stack.callback(progress.close)
         for outcome in outcomes:
@@ -120,7 +121,6 @@ class Progress:
         if sys.stderr.isatty():
             from tqdm import tqdm
 
-            tqdm.monitor_interval = 0  # No thread may run when the workers are forked.
             self.bar = tqdm(total=total, unit=" utterances", leave=False)
 
     def add(self, outcome: Outcome[Any]) -> None:

@@ -8,10 +8,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from graphkit.corpus.job import Job, Outcome, Result, Worker, in_order, run_batch
-from graphkit.errors import GraphError, GraphkitError, InputError, import_extra
+from graphkit.corpus.job import Job, Outcomes, Result, Worker, in_order, run_batch
+from graphkit.corpus.orders import Order
+from graphkit.errors import GraphkitError, InputError, import_extra
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.runtime.report import log
@@ -25,28 +26,15 @@ _graphs: dict[str, Graph] = {}
 _thread = threading.local()
 
 
-class _Order(NamedTuple):
-    """A job without its graph, as sent with each batch."""
+def _worker(key: str, order: Order) -> Worker[Any]:
+    """One for each thread and run, since a model need not be thread-safe. They share the graph."""
+    workers = vars(_thread).setdefault("workers", {})
+    return _keep(workers, key, lambda: order.worker(_graph(key, order)))
 
-    key: str
-    identity: str
-    reopen: Callable[[], Graph]
-    job: Callable[[Graph], Job[Any]]
 
-    def worker(self) -> Worker[Any]:
-        """One for each thread, since a model need not be thread-safe. They share the graph."""
-        workers = vars(_thread).setdefault("workers", {})
-        return _keep(workers, self.key, lambda: Worker(self.job(self.graph())))
-
-    def graph(self) -> Graph:
-        with _lock:
-            return _keep(_graphs, self.key, self.open_same_graph)
-
-    def open_same_graph(self) -> Graph:
-        graph = self.reopen()
-        if graph.identity != self.identity:
-            raise GraphError("A Dask worker found another graph at the graph's path. Use a shared folder.")
-        return graph
+def _graph(key: str, order: Order) -> Graph:
+    with _lock:
+        return _keep(_graphs, key, order.open_graph)
 
 
 Kept = TypeVar("Kept")
@@ -60,9 +48,7 @@ def _keep(cache: dict[str, Kept], key: str, make: Callable[[], Kept]) -> Kept:
     return cache[key]
 
 
-def run_on_dask(
-    job: Job[Result], utterances: Iterator[Utterance], scheduler: Any
-) -> Iterator[Outcome[Result]]:
+def run_on_dask(job: Job[Result], utterances: Iterator[Utterance], scheduler: Any) -> Outcomes[Result]:
     """Dask runs a lost batch again elsewhere, so a worker may die without a trace in the results."""
     if job.reopen is None:
         raise InputError("Dask's workers open the graph themselves. Save it, and give its folder.")
@@ -70,8 +56,8 @@ def run_on_dask(
     model = job.model
     if isinstance(model, str) and os.path.exists(source := model.partition(":")[2]):
         model = model.removesuffix(source) + os.path.abspath(source)
-    remake = functools.partial(Job, setup=job.setup, model=model, model_options=job.model_options)
-    order = _Order(secrets.token_hex(8), job.graph.identity, job.reopen, remake)
+    order = Order(job.graph.identity, job.reopen, job.setup, model, job.model_options)
+    worker = functools.partial(_worker, secrets.token_hex(8), order)
     with contextlib.ExitStack() as stack:
         client = scheduler
         if isinstance(scheduler, str):
@@ -91,7 +77,7 @@ def run_on_dask(
 
         def submit(batch: list[Utterance]) -> Any:
             # A partial hides the batch from Dask, which would look for tasks in its tuples.
-            work = functools.partial(run_batch, order.worker, batch)
+            work = functools.partial(run_batch, worker, batch)
             return client.submit(work, key=f"graphkit-{secrets.token_hex(16)}")
 
         try:

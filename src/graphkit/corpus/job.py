@@ -3,7 +3,7 @@
 import collections
 import itertools
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -20,15 +20,17 @@ Result = TypeVar("Result")
 Work = Callable[[Utterance, Array], Result]
 Setup = Callable[[Graph, AcousticModel | None], Work[Result]]
 """It is called once in each worker, with the graph and the model. Its function gets each utterance with
-its scores or the model's input, and raises GraphkitError for one that it cannot handle."""
+its scores or the model's input, and raises GraphkitError for one that it cannot handle. Several threads may
+call that function at once."""
 
 MAX_BATCH = 128
+LOCAL_BATCH_SECONDS = 0.05  # for workers on this machine
 BATCHES_AHEAD = 8  # for each worker, so that one long utterance leaves none of the others idle
 
 
 @dataclass(frozen=True)
 class Job(Generic[Result]):
-    """What to do with each utterance. For Dask, `setup` and `reopen` must be small and picklable."""
+    """What to do with each utterance. `setup` and `reopen` must be small and picklable."""
 
     graph: Graph
     setup: Setup[Result]
@@ -43,6 +45,9 @@ class Outcome(NamedTuple, Generic[Result]):
     error: str | None = None
     frames: int = 0  # of scores or features
     seconds: float = 0.0  # of audio
+
+
+Outcomes = Generator[Outcome[Result], None, None]
 
 
 class Batch(NamedTuple):

@@ -6,7 +6,6 @@ of F as agrees with those lines, so the two files need not have reached the disk
 """
 
 import contextlib
-import fcntl
 import json
 import os
 import zlib
@@ -16,6 +15,7 @@ from typing import IO, Any, NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.runtime.atomic import is_stream
+from graphkit.runtime.locks import Lock, try_lock
 
 SUFFIX = ".progress"
 _SIGNATURE = b'{"graphkit run": '
@@ -122,7 +122,6 @@ def _differences(found: bytes, wanted: bytes) -> str:
 @contextlib.contextmanager
 def open_output(path: str, layout: Layout, settings: Mapping[str, Any]) -> Iterator[Output]:
     """Its `written` holds the utterances that an unfinished run with these settings has done."""
-    existed = os.path.exists(path)
     try:
         if is_stream(path):
             with open(path, "ab") as device:
@@ -130,22 +129,8 @@ def open_output(path: str, layout: Layout, settings: Mapping[str, Any]) -> Itera
                 output.finish()
             return
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with open(path + SUFFIX, "a+b") as journal:
-            _lock(journal, path)
-            with open(path, "r+b" if existed else "w+b") as file:
-                resumable = _Resumable(file, layout, journal)
-                resumable.recover(settings, path, existed)
-                finished = False
-                try:
-                    yield resumable
-                    resumable.finish()
-                    os.fsync(file.fileno())
-                    finished = True
-                finally:
-                    if finished or not resumable.written:
-                        os.unlink(path + SUFFIX)
-                        if not existed and not resumable.started:
-                            os.unlink(path)
+        with _only_writer(path), _resumable(path, layout, settings) as resumable:
+            yield resumable
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -154,11 +139,39 @@ def open_output(path: str, layout: Layout, settings: Mapping[str, Any]) -> Itera
         ) from None
 
 
-def _lock(journal: IO[bytes], path: str) -> None:
-    """A record lock, since forked workers do not inherit those."""
+@contextlib.contextmanager
+def _resumable(path: str, layout: Layout, settings: Mapping[str, Any]) -> Iterator[Output]:
+    existed = os.path.exists(path)
+    litter = []
     try:
-        fcntl.lockf(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (BlockingIOError, PermissionError):
-        raise InputError(f"{path}: another run is writing it. Give each run its own --out.") from None
-    except OSError:  # A file system with no locks.
-        pass
+        with open(path + SUFFIX, "a+b") as journal, open(path, "r+b" if existed else "w+b") as file:
+            output = _Resumable(file, layout, journal)
+            output.recover(settings, path, existed)
+            finished = False
+            try:
+                yield output
+                output.finish()
+                os.fsync(file.fileno())
+                finished = True
+            finally:
+                if finished or not output.written:
+                    litter = [path + SUFFIX] if existed or output.started else [path + SUFFIX, path]
+    finally:
+        for name in litter:  # Windows removes no file that is open.
+            os.unlink(name)
+
+
+@contextlib.contextmanager
+def _only_writer(path: str) -> Iterator[None]:
+    lock_file = Path(path).with_name(f".{Path(path).name}.graphkit-lock")
+    with try_lock(lock_file) as lock:
+        if lock is Lock.TAKEN:
+            raise InputError(
+                f"{path}: another run is writing it. Give each run its own --out. "
+                f"If no other run is left, remove {lock_file}."
+            )
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):  # On Windows it goes when the lock is released.
+                lock_file.unlink()

@@ -1,6 +1,7 @@
 """An utterance's hypotheses as a record of the output, in the formats that `decode` and `align` share."""
 
 import dataclasses
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from graphkit.runtime.atomic import atomic_file
 from graphkit.runtime.report import log
 
 _IN_SECONDS = ("ctm", "mlf", "textgrid", *SUBTITLE_FORMATS)
+_NOT_IN_FILE_NAMES = '/\\%:*?"<>|' if os.name == "nt" else "/\\%"
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Records:
         """The record of a text that is a whole file: the text itself, or its line in the folder's list."""
         if self.folder is None:
             return text.encode()
-        name = "".join(quote(c, safe="") if c in "/\\%" else c for c in utterance.id) + suffix
+        name = "".join(quote(c, safe="") if c in _NOT_IN_FILE_NAMES else c for c in utterance.id) + suffix
         with atomic_file(Path(self.folder, name)) as file:
             file.write(text.encode())
         return f"{utterance.id} {name}\n".encode()

@@ -87,3 +87,9 @@ class Durations(Protocol):
 
 
 AcousticModel = MatrixModel | FrameModel
+
+OPTIONAL_MEMBERS = (
+    *("sample_rate", "frame_shift", "hmms", "num_states"),
+    *("max_state_duration", "max_hmm_duration", "state_duration_cost", "hmm_duration_cost"),
+)
+"""What else graphkit reads from a `MatrixModel` that has it, besides its `name`."""

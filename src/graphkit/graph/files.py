@@ -91,9 +91,16 @@ def _carry_over(others: list[Path], new: Path) -> None:
     """Keep what the user put in the old folder. Hard links leave it in place there until the swap."""
     for item in others:
         if item.is_dir() and not item.is_symlink():
-            shutil.copytree(item, new / item.name, symlinks=True, copy_function=os.link)
+            shutil.copytree(item, new / item.name, symlinks=True, copy_function=_link_or_copy)
         else:
-            os.link(item, new / item.name, follow_symlinks=False)
+            _link_or_copy(item, new / item.name)
+
+
+def _link_or_copy(source: Path | str, target: Path | str) -> None:
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except (OSError, NotImplementedError):  # A file system with no hard links.
+        shutil.copy2(source, target, follow_symlinks=False)
 
 
 def read_manifest(path: Path) -> dict[str, Any]:

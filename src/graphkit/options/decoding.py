@@ -100,7 +100,7 @@ class CorpusOptions(Options):
         rule=Range(
             1, 1024, "{flag}: {value} is not from 1 to {most}. Give the number of cores to use.", whole=True
         ),
-        help="The number of processes to use.",
+        help="How many utterances to work on at once, each on its own core.",
     )
     scheduler: Any = option(
         default=None,

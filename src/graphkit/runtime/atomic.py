@@ -2,23 +2,24 @@
 
 import contextlib
 import ctypes
-import fcntl
 import glob
 import os
 import secrets
 import shutil
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, TypeVar
 
 from graphkit.errors import GraphkitError, InputError
+from graphkit.runtime.interrupts import interrupt_as_exception
+from graphkit.runtime.locks import Lock, try_lock
+from graphkit.runtime.report import log
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 _MOST_READINGS, _SECONDS_BETWEEN_READINGS = 200, 0.01
+_IN_USE_ON_WINDOWS = (5, 32, 1224)  # access denied, sharing violation, and a mapped file
 Content = TypeVar("Content")
 
 
@@ -76,12 +77,30 @@ def atomic_folder(path: str | os.PathLike[str]) -> Iterator[Path]:
         if not target.exists():
             new.rename(target)
         elif not _exchange(new, target):
-            target.rename(staging / "old")
-            try:
-                new.rename(target)
-            except BaseException:
-                (staging / "old").rename(target)
-                raise
+            _replace_in_two_steps(target, new, staging / "old")
+
+
+def _replace_in_two_steps(target: Path, new: Path, aside: Path) -> None:
+    try:
+        target.rename(aside)
+    except OSError as error:
+        if not _is_in_use(error):
+            raise
+        kept = new.rename(target.with_name(f"{target.name}.new-{secrets.token_hex(2)}"))
+        raise GraphkitError(
+            f"{target}: it cannot be replaced while a program, such as a decoder, has it open. It is "
+            f"unchanged, and the new one is in {kept}. Use that, or stop the program and rename it."
+        ) from None
+    try:
+        new.rename(target)
+    except BaseException:
+        aside.rename(target)
+        raise
+
+
+def _is_in_use(error: OSError) -> bool:
+    """Windows replaces no file that is open or mapped, and moves no folder that holds one."""
+    return getattr(error, "winerror", None) in _IN_USE_ON_WINDOWS
 
 
 def read_one_version(path: Path, read: Callable[[], Content]) -> Content:
@@ -105,7 +124,7 @@ def _held_open(folder: Path) -> Iterator[tuple[int, int] | None]:
     """Gives its identity, which no later folder can be given while it is open."""
     with contextlib.ExitStack() as stack:
         opened: Path | int = folder
-        with contextlib.suppress(OSError, ValueError):
+        with contextlib.suppress(OSError, ValueError, AttributeError):  # Windows opens no folder.
             opened = descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
             stack.callback(os.close, descriptor)
         yield _identity(opened)
@@ -133,7 +152,7 @@ def _staging_prefix(target: Path) -> str:
 
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two paths in one step, where the system can."""
-    swap = getattr(ctypes.CDLL(None), "renameat2", None)
+    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
     return bool(swap and swap(_AT_FDCWD, bytes(first), _AT_FDCWD, bytes(second), _RENAME_EXCHANGE) == 0)
 
 
@@ -144,9 +163,10 @@ def _explaining(path: object) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
+        fix = "Close any program that has it open" if _is_in_use(error) else "Make room"
         raise GraphkitError(
             f"{path}: cannot be written ({error.strerror or error}). "
-            "What was there is unchanged. Make room, or write somewhere else."
+            f"What was there is unchanged. {fix}, or write somewhere else."
         ) from None
 
 
@@ -155,43 +175,26 @@ def _staging(target: Path) -> Iterator[Path]:
     """A hidden folder beside the target, locked while in use so that abandoned ones can be told."""
     target.parent.mkdir(parents=True, exist_ok=True)
     prefix = _staging_prefix(target)
-    for other in target.parent.glob(glob.escape(prefix) + "*/new"):
-        with contextlib.suppress(OSError), _locked(other.parent, required=True):
-            shutil.rmtree(other.parent)
+    for other in target.parent.glob(glob.escape(prefix) + "*"):
+        _remove_if_abandoned(other)
     staging = target.parent / (prefix + secrets.token_hex(4))
-    with _interrupt_as_exception():
+    with interrupt_as_exception():
         staging.mkdir()
         try:
-            with _locked(staging, required=False):
+            with try_lock(staging / "lock"):
                 yield staging
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
 
-@contextlib.contextmanager
-def _locked(folder: Path, *, required: bool) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError:  # Held by another process, or a file system with no locks.
-            if required:
-                raise
-        yield
-    finally:
-        os.close(descriptor)
-
-
-@contextlib.contextmanager
-def _interrupt_as_exception() -> Iterator[None]:
-    """The command line lets Ctrl-C kill the process at once; here there is something to clean up."""
-    if threading.current_thread() is not threading.main_thread() or (
-        signal.getsignal(signal.SIGINT) != signal.SIG_DFL
-    ):
-        yield
+def _remove_if_abandoned(staging: Path) -> None:
+    new, old = staging / "new", staging / "old"
+    if not (os.path.exists(new) or os.path.exists(old)):  # Its maker may be about to lock it.
         return
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with try_lock(staging / "lock") as lock:
+        if lock is not Lock.OURS:
+            return
+    if new.exists() and old.exists():
+        log.warning(f"A build was killed as it replaced a folder. That folder is kept as {old}.")
+    else:
+        shutil.rmtree(staging, ignore_errors=True)

@@ -5,6 +5,7 @@ and dtypes of others. So the names of its cache files carry a digest of all of t
 """
 
 import contextlib
+import copy
 import functools
 import hashlib
 import os
@@ -18,9 +19,12 @@ import numba
 from numba.core import event
 
 from graphkit.runtime.garbage import no_garbage_collection
+from graphkit.runtime.locks import try_lock
 from graphkit.runtime.report import log
 
+NOT_KEPT = "kernels not kept"  # the topic of that warning
 _DIGEST_MARK = "_source_"
+_SECONDS_TO_WAIT = 5  # for another process that is saving
 
 
 def cached_dispatcher(function: Any, options: dict[str, Any]) -> Any:
@@ -33,7 +37,7 @@ def cached_dispatcher(function: Any, options: dict[str, Any]) -> Any:
         dispatcher = numba.njit(cache=True, **options)(function)
     dispatcher.compile = no_garbage_collection()(dispatcher.compile)
     with contextlib.suppress(ImportError, AttributeError):  # Another numba's private parts.
-        _harden_cache(dispatcher._cache)
+        _harden_cache(dispatcher._cache, Path(function.__code__.co_filename).with_name("__pycache__"))
     return dispatcher
 
 
@@ -55,39 +59,74 @@ def _source_digest(folder: str) -> str:
     return digest.hexdigest()[:16]
 
 
-def _harden_cache(cache: Any) -> None:
+def _harden_cache(cache: Any, own_folder: Path) -> None:
     """Make numba's cache suit a command. This uses its private parts, and is left out where they differ.
 
-    Before loading, numba imports all of its compiler, which is a quarter of the time to the first
-    result; compiled code needs only the runtime. And a cache that is damaged or full stops it.
+    - Before loading, numba imports all of its compiler, which is a quarter of the time to the first
+      result. Compiled code needs only the runtime.
+    - A cache that is damaged or full stops numba, and two processes that save at once lose a kernel.
+    - numba passes over the function's `own_folder` if this user cannot write it, as in many a container.
     """
     from numba.core.runtime import rtsys
 
-    start_runtime, read, write = rtsys.initialize, cache._load_overload, cache.save_overload
+    start_runtime, write = rtsys.initialize, cache.save_overload
+    readers = [cache._load_overload]
+    if Path(cache.cache_path) != own_folder and not os.environ.get("NUMBA_CACHE_DIR"):
+        readers.append(_moved(cache, own_folder)._load_overload)
 
     def load(signature: Any, context: Any) -> Any:
-        with contextlib.suppress(Exception):  # What cannot be loaded is compiled anew.
-            start_runtime(context)
-            compiled = read(signature, context)
-            # Two processes that save at once can give one file name to two signatures.
-            if tuple(compiled.signature.args) == tuple(signature):
-                return compiled
+        for read in readers:
+            with contextlib.suppress(Exception):  # What cannot be loaded is compiled anew.
+                start_runtime(context)
+                compiled = read(signature, context)
+                # Where there are no locks, two processes can give one file name to two signatures.
+                if tuple(compiled.signature.args) == tuple(signature):
+                    return compiled
         return None
 
     def save(signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
-            write(signature, compiled)
+        try:
+            with try_lock(Path(cache.cache_path, "kernels.lock"), _SECONDS_TO_WAIT):
+                _empty_if_damaged(cache)
+                write(signature, compiled)
+        except Exception as error:
+            _warn_once(
+                f"Kernels cannot be kept ({getattr(error, 'strerror', None) or error}), so each run compiles "
+                "them anew. Make room, or set NUMBA_CACHE_DIR to a folder that can be written."
+            )
 
     cache.load_overload, cache.save_overload = load, save
 
 
+def _moved(cache: Any, folder: Path) -> Any:
+    """The same function's cache in another folder."""
+    other = copy.copy(cache)
+    other._cache_file = files = copy.copy(cache._cache_file)
+    files._cache_path, files._index_path = str(folder), str(folder / files._index_name)
+    return other
+
+
+def _empty_if_damaged(cache: Any) -> None:
+    try:
+        cache._cache_file._load_index()
+    except Exception:
+        cache.flush()
+
+
+@functools.cache
+def _warn_once(text: str) -> None:
+    log.warning(text, extra={"topic": NOT_KEPT})
+
+
+@functools.cache
 def _private_temporary_folder() -> Path:
     """A cache that no other user can write, since numba runs what it finds there."""
-    folder = Path(tempfile.gettempdir(), f"graphkit-kernels-{os.getuid()}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
-        return folder
+    if hasattr(os, "getuid"):  # Without an owner to check, each process has its own.
+        folder = Path(tempfile.gettempdir(), f"graphkit-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
+            return folder
     return Path(tempfile.mkdtemp(prefix="graphkit-kernels-"))
 
 
