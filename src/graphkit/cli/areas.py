@@ -17,4 +17,5 @@ AREAS = {
         "invert connect union concat closure replace shortestpath topsort randgen equivalent",
         "shims": "shims",
     },
+    "Installation": {"warm_up": "warm-up"},
 }

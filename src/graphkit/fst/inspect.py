@@ -9,7 +9,7 @@ from graphkit.fst.stored import StoredFst
 from graphkit.runtime.arrays import Array, offsets_of, ranges
 from graphkit.runtime.report import examples
 
-_WORTH_COMPILING = 100_000  # states and arcs; below this, Python is done before numba is imported
+WORTH_COMPILING = 100_000  # states and arcs; below this, Python is done before numba is imported
 _NEGLIGIBLE_COST = 1e-6
 
 
@@ -50,7 +50,7 @@ def connectivity(fst: StoredFst, followed: Array) -> Connectivity:
 
 def _fastest(function: Callable[..., Any], work: int) -> Callable[..., Any]:
     """The function, compiled if that pays. It can call no `inner` function, as those need numba."""
-    if work <= _WORTH_COMPILING:
+    if work <= WORTH_COMPILING:
         return function
     from graphkit.runtime.jit import kernel
 

@@ -1,0 +1,1 @@
+"""`graphkit warm-up`: compiling every kernel ahead, by running tiny examples."""
