@@ -1,4 +1,4 @@
-"""Several jobs give what one gives: on threads, and for a TYPE:SOURCE model in new processes."""
+"""Several jobs give what one gives: on threads, or in new processes."""
 
 import os
 import signal
@@ -14,7 +14,7 @@ import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
 import graphkit
-from corpus_support import demo_graph, spelled
+from corpus_support import DEMO, demo_graph, spelled
 from support import invoke, is_running, wait_until
 
 PLUGIN = """
@@ -89,6 +89,21 @@ def test_bad_utterances_are_skipped_and_the_rest_keep_their_order(tlg, many, tmp
         "4 of 155 utterances",
     ):
         assert message in result.messages
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["decode", "{tlg}", "--greedy"],
+        ["decode", "{tlg}/TLG.fst", "--words", "{tlg}/words.txt", "--columns", 29, "--nbest", 1],
+        ["align", "--tokens", DEMO / "tokens.txt", "--text", DEMO / "text"],
+    ],
+    ids=["a folder", "a bare FST", "no graph"],
+)
+def test_processes_print_what_one_job_prints(tlg, arguments):
+    arguments = [*(str(argument).format(tlg=tlg) for argument in arguments), DEMO / "scores.npz"]
+    one, two = (invoke(*arguments, "--jobs", jobs).stdout for jobs in (1, 2))
+    assert one == two and one.count("\n") == 12
 
 
 class Unsafe:

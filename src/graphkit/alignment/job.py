@@ -47,6 +47,9 @@ class Aligning:
 
         return align
 
+    def suits_threads(self, graph: Graph) -> bool:
+        return False
+
 
 @dataclass(frozen=True)
 class PrintingAlignments:
@@ -64,6 +67,9 @@ class PrintingAlignments:
             return lambda utterance, scores: pack(utterance.id, align(utterance, scores).labels)
         units = "phones" if graph.kind == "hclg" else "tokens"
         return lambda utterance, scores: _record(records, utterance, align(utterance, scores), units)
+
+    def suits_threads(self, graph: Graph) -> bool:
+        return False
 
 
 def _record(records: Records, utterance: Utterance, best: Hypothesis, units: str) -> bytes:

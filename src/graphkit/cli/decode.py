@@ -52,7 +52,7 @@ def decode_command(
       graphkit decode exp/tlg a.wav --model onnx:model.onnx --format srt
     """
     from graphkit.cli.writing import plan_output, write_results
-    from graphkit.corpus.decoding import Printing, decoding_of, greedy_setup, with_boosts
+    from graphkit.corpus.decoding import Printing, PrintingGreedily, decoding_of, with_boosts
     from graphkit.formats.utterances import utterances_of
 
     options = gather(DecodeOptions, values)
@@ -69,7 +69,7 @@ def decode_command(
     opened = _open_folder_or_fst(graph_path, {name: v for name, v in values.items() if v is not None})
     printed, destination, utterances = plan_output(format, records, frame_shift, out, utterances, options)
     printing = Printing(decoding, printed)
-    greedily = functools.partial(greedy_setup, right_to_left=options.right_to_left)
+    greedily = PrintingGreedily(options.right_to_left)
     write_results(opened, greedily if greedy else printing, utterances, options, destination)
 
 

@@ -56,7 +56,7 @@ def run_on_dask(job: Job[Result], utterances: Iterator[Utterance], scheduler: An
     model = job.model
     if isinstance(model, str) and os.path.exists(source := model.partition(":")[2]):
         model = model.removesuffix(source) + os.path.abspath(source)
-    order = Order(job.graph.identity, job.reopen, job.setup, model, job.model_options)
+    order = Order.of(job, job.graph.identity, job.reopen)._replace(model=model)
     worker = functools.partial(_worker, secrets.token_hex(8), order)
     with contextlib.ExitStack() as stack:
         client = scheduler

@@ -43,6 +43,14 @@ class Decoding:
 
         return decode
 
+    def suits_threads(self, graph: Graph) -> bool:
+        has_details = self.options.get("confidence") or self.options.get("level") not in (
+            None,
+            "text",
+            "words",
+        )
+        return not (has_details or self.nbest or graph.facts.joins_tokens)
+
 
 def decoding_of(options: DecodeOptions) -> Decoding:
     boost = [line_of(phrase) for phrase in read_phrases(options.boost or [])]
@@ -74,6 +82,9 @@ class Printing:
         decode = decoding(graph, model)
         return lambda utterance, scores: records.record(utterance, decode(utterance, scores), nbest=nbest)
 
+    def suits_threads(self, graph: Graph) -> bool:
+        return self.records.format == "text" and self.decoding.suits_threads(graph)
+
 
 def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
     """The scores that a `MatrixModel` gives, for a job that uses them other than in one search."""
@@ -83,17 +94,25 @@ def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
         return model.scores(features)
 
 
-def greedy_setup(graph: Graph, model: AcousticModel | None, *, right_to_left: bool) -> Work[bytes]:
-    if not graph.facts.blank or not (model is None or isinstance(model, MatrixModel)):
-        raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
+@dataclass(frozen=True)
+class PrintingGreedily:
+    """The `setup` of a job whose results are lines with the greedy reading."""
 
-    decoder = GreedyDecoder(graph, right_to_left=right_to_left)
+    right_to_left: bool
 
-    def read(utterance: Utterance, features: Array) -> bytes:
-        text = decoder.decode(scores_of(model, features, utterance.id), utterance.id)
-        return f"{utterance.id} {text}".rstrip(" ").encode() + b"\n"
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[bytes]:
+        if not graph.facts.blank or not (model is None or isinstance(model, MatrixModel)):
+            raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
+        decoder = GreedyDecoder(graph, right_to_left=self.right_to_left)
 
-    return read
+        def read(utterance: Utterance, features: Array) -> bytes:
+            text = decoder.decode(scores_of(model, features, utterance.id), utterance.id)
+            return f"{utterance.id} {text}".rstrip(" ").encode() + b"\n"
+
+        return read
+
+    def suits_threads(self, graph: Graph) -> bool:
+        return False
 
 
 def with_boosts(

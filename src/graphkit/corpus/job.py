@@ -5,7 +5,7 @@ import itertools
 import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import GraphkitError
@@ -17,11 +17,21 @@ from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import Message, held_messages, log
 
 Result = TypeVar("Result")
+Result_co = TypeVar("Result_co", covariant=True)
 Work = Callable[[Utterance, Array], Result]
-Setup = Callable[[Graph, AcousticModel | None], Work[Result]]
-"""It is called once in each worker, with the graph and the model. Its function gets each utterance with
-its scores or the model's input, and raises GraphkitError for one that it cannot handle. Several threads may
-call that function at once."""
+"""It gets an utterance with its scores or the model's input, and raises GraphkitError for one that it cannot
+handle. Several threads may call it at once."""
+
+
+class Setup(Protocol[Result_co]):
+    """A kind of job, with its settings."""
+
+    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[Result_co]:
+        """Called once in each worker."""
+
+    def suits_threads(self, graph: Graph) -> bool:
+        """Whether nearly all of the work is the search, which releases the GIL."""
+
 
 MAX_BATCH = 128
 LOCAL_BATCH_SECONDS = 0.05  # for workers on this machine

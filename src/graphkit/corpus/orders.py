@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from graphkit.corpus.job import Job, Setup, Worker
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import GraphError
+from graphkit.formats.text import encoding_in_use, using_encoding
 from graphkit.graph.graph import Graph
 
 
@@ -15,9 +16,15 @@ class Order(NamedTuple):
     setup: Setup[Any]
     model: str | AcousticModel | None
     model_options: Mapping[str, str] | None
+    encoding: str | None  # of the text files that are not UTF-8
+
+    @classmethod
+    def of(cls, job: Job[Any], identity: str, reopen: Callable[[], Graph]) -> "Order":
+        return cls(identity, reopen, job.setup, job.model, job.model_options, encoding_in_use())
 
     def open_graph(self) -> Graph:
-        graph = self.reopen()
+        with using_encoding(self.encoding):
+            graph = self.reopen()
         if graph.identity != self.identity:
             raise GraphError(
                 "A worker found another graph at the graph's path. Run again once the graph is rebuilt, "
@@ -26,4 +33,5 @@ class Order(NamedTuple):
         return graph
 
     def worker(self, graph: Graph) -> Worker[Any]:
-        return Worker(Job(graph, self.setup, self.reopen, self.model, self.model_options))
+        with using_encoding(self.encoding):
+            return Worker(Job(graph, self.setup, self.reopen, self.model, self.model_options))

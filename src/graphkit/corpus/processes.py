@@ -1,7 +1,8 @@
-"""Running a job in new processes, each of which loads the model and maps the same graph folder."""
+"""Running a job in new processes, which map the same graph folder. Each loads its own model."""
 
 import contextlib
 import functools
+import logging
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from graphkit.formats.utterances import Utterance
 from graphkit.graph.files import read_manifest
 from graphkit.graph.folder import load, save
 from graphkit.runtime.processes import process_pool
+from graphkit.runtime.report import log
 
 _worker: Callable[[], Worker[Any]]  # in a worker's process
 
@@ -27,7 +29,7 @@ def run_in_processes(
             folder = stack.enter_context(_temporary_folder())
             save(job.graph, folder)
             identity = read_manifest(Path(folder))["checksum"]
-        order = Order(identity, functools.partial(load, folder), job.setup, job.model, job.model_options)
+        order = Order.of(job, identity, functools.partial(load, folder))
         pool = stack.enter_context(process_pool(jobs, functools.partial(_take, order)))
         yield from in_order(
             lambda batch: pool.submit(_run_batch, batch), utterances, lambda: jobs, LOCAL_BATCH_SECONDS
@@ -43,6 +45,7 @@ def _temporary_folder() -> Iterator[str]:
 def _take(order: Order) -> None:
     """The worker is made for the first batch, whose result can carry an error back."""
     global _worker
+    log.setLevel(logging.INFO)  # The messages go to the parent, whose own level then counts.
     _worker = functools.cache(lambda: order.worker(order.open_graph()))
 
 

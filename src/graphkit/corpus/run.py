@@ -1,10 +1,10 @@
 """Running one job over many utterances, whose results keep their order. A bad one costs only itself.
 
-Inputs                 With several jobs, the workers are
-scores                 threads
+Model                  With several jobs, the workers are
+none                   threads where the job suits them, since they start at once; else processes
+TYPE:SOURCE            processes, each with its own model, since a model may hold the GIL
 a MatrixModel object   threads, which take turns at the model
 a FrameModel object    just the caller, since it is in one utterance at a time
-TYPE:SOURCE            processes, each with its own model, since a model may hold the GIL
 """
 
 import functools
@@ -51,7 +51,7 @@ def run(
     if options.jobs == 1 or isinstance(job.model, FrameModel):
         worker = Worker(job)
         return (worker(utterance) for utterance in utterances)
-    if isinstance(job.model, str):
+    if isinstance(job.model, str) or (job.model is None and not setup.suits_threads(job.graph)):
         from graphkit.corpus.processes import run_in_processes
 
         return run_in_processes(job, opened.folder, iter(utterances), options.jobs)

@@ -72,6 +72,9 @@ class _Trials:
 
         return count
 
+    def suits_threads(self, graph: Graph) -> bool:
+        return True
+
 
 class _Set:
     """Utterances, and their errors under the settings tried so far."""

@@ -52,6 +52,11 @@ def using_encoding(encoding: str | None) -> Iterator[None]:
         _encoding.reset(previous)
 
 
+def encoding_in_use() -> str | None:
+    """That of the innermost `using_encoding`."""
+    return _encoding.get()
+
+
 def is_path(source: object) -> bool:
     """Whether the source names something in the file system."""
     return isinstance(source, os.PathLike) or (
