@@ -9,7 +9,8 @@ from graphkit import BuildError
 from graphkit.builders.ctc.pieces import cut_into_pieces
 from graphkit.builders.ctc.t import compose_t
 from graphkit.builders.hmm.c import Context, compose_context
-from graphkit.builders.hmm.h import expand_hmms, hmms_of
+from graphkit.builders.hmm.expansion import expand_hmms
+from graphkit.builders.hmm.h import hmms_of
 from graphkit.builders.hmm.kaldi import kaldi_system
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.builders.lg import compose_lg

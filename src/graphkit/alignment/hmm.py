@@ -9,7 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from graphkit.alignment.graphs import UNIT_COST, WILDCARD, numerals, pronunciation_table
 from graphkit.alignment.parts import Part, Pronounce, Pronunciation, Pronunciations
-from graphkit.builders.hmm.h import Hmms, expand_hmms, hmms_of
+from graphkit.builders.hmm.expansion import expand_hmms
+from graphkit.builders.hmm.h import Hmms, hmms_of
 from graphkit.builders.hmm.hclg import compose_c
 from graphkit.builders.hmm.l import compose_lexicon
 from graphkit.builders.hmm.self_loops import add_self_loops

@@ -11,9 +11,10 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from graphkit.lexicon.conventions import is_special
+from graphkit.lexicon.matching import STRAIGHT_QUOTES
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
 
-_PLAIN_MARKS = str.maketrans("‘’‛ʼ´`“”„‟‐‑", "''''''" + '""""' + "--")
+_PLAIN_MARKS = STRAIGHT_QUOTES | str.maketrans("‐‑", "--")
 _SPOKEN_MARKS = "%‰&@§"  # Unicode counts them as punctuation.
 
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from graphkit.builders.language import Language
-from graphkit.builders.listed_words import as_in_language
+from graphkit.builders.lists import as_in_language
 from graphkit.errors import InputError
 from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.lm.sentences import read_sentences

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
-from graphkit.builders.listed_words import UNKNOWN_PHRASE
+from graphkit.builders.lists import UNKNOWN_PHRASE
 from graphkit.errors import BuildError
 from graphkit.formats.openfst.symbols import read_symbols
 from graphkit.formats.text import name_of

@@ -17,7 +17,7 @@ from graphkit.decode.spelled_phrases import (
 from graphkit.decode.stream import Plan
 from graphkit.decode.texts import with_new_words
 from graphkit.formats.phrases import read_phrases
-from graphkit.graph.listed_words import boosted_phrases
+from graphkit.graph.given_phrases import boosted_phrases
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import Phrase, with_letters_only
 from graphkit.options.declare import PhraseSource

@@ -4,7 +4,9 @@ They are not forked, since a fork copies the locks that other threads hold. Nor 
 script, as those of `multiprocessing` would.
 """
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import threading
@@ -44,6 +46,7 @@ def process_pool(jobs: int, prepare: Callable[[], None] | None = None) -> Iterat
 
 def _start(parent: int, prepare: Callable[[], None] | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
+    atexit.register(gc.freeze)  # The parent waits, and the collection at exit is slow.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     if prepare is not None:
         prepare()

@@ -11,7 +11,7 @@ from graphkit.builders.ctc.lm_units import are_nemo_codes, coded_tokens, settle_
 from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
 from graphkit.builders.inputs import NO_FST, input_digests, names_a_language, read_language
 from graphkit.builders.language import Language
-from graphkit.builders.listed_words import with_lists_in_tokens
+from graphkit.builders.lists import with_lists_in_tokens
 from graphkit.errors import BuildError
 from graphkit.formats.lexicon import read_lexicon
 from graphkit.formats.lm.folder import find_saved_lm

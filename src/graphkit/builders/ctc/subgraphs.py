@@ -16,8 +16,8 @@ from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.splice import splice
 from graphkit.graph.facts import UnknownWord
+from graphkit.graph.given_phrases import slot_phrases
 from graphkit.graph.graph import Graph
-from graphkit.graph.listed_words import slot_phrases
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
 from graphkit.options.building import CtcTopology

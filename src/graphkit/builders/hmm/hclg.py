@@ -5,8 +5,9 @@ import dataclasses
 import numpy as np
 
 from graphkit.builders.hmm.c import Context, compose_context
+from graphkit.builders.hmm.expansion import expand_hmms
 from graphkit.builders.hmm.families import read_hclg_inputs
-from graphkit.builders.hmm.h import Hmms, expand_hmms, hmms_of
+from graphkit.builders.hmm.h import Hmms, hmms_of
 from graphkit.builders.hmm.l import compose_lexicon
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.builders.hmm.size import require_hclg_memory

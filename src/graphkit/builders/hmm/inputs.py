@@ -9,7 +9,7 @@ import numpy as np
 from graphkit.builders.hmm.vocabulary import Phones, PhoneVocabulary, make_vocabulary, read_phone_lexicon
 from graphkit.builders.inputs import NO_FST, read_language
 from graphkit.builders.language import Language
-from graphkit.builders.listed_words import with_lists_in_phones
+from graphkit.builders.lists import with_lists_in_phones
 from graphkit.builders.reference import GivenL
 from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst

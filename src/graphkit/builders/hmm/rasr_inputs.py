@@ -11,7 +11,7 @@ from graphkit.builders.hmm.inputs import HclgInputs, check_route, describe_hclg
 from graphkit.builders.hmm.rasr import Phoneme, PhoneSet, lemma_g
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
-from graphkit.builders.listed_words import with_lists_in_phones
+from graphkit.builders.lists import with_lists_in_phones
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.rasr.bliss_lexicon import BlissLexicon, Lemma, read_bliss, word_entries
 from graphkit.formats.rasr.tying import MONOPHONE, read_tying

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from graphkit.errors import InputError
 from graphkit.formats.text import Source, name_of, read_rows
+from graphkit.lexicon.tokens import unused_name
 
 MAX_LABEL = 2**31 - 1
 MAX_UNUSED_NUMBERS = 1 << 20
@@ -45,7 +46,7 @@ def symbol_list(table: dict[str, int], name: str) -> list[str]:
             raise InputError(
                 f"{name}: {by_number[number]!r} and {symbol!r} share the number {number}. Give each its own."
             )
-    return [by_number.get(number, f"<unused-{number}>") for number in range(size)]
+    return [by_number.get(number, unused_name(number)) for number in range(size)]
 
 
 def format_symbols(symbols: Iterable[str]) -> bytes:
