@@ -193,7 +193,7 @@ def test_a_worker_process_that_dies_is_an_error_and_not_a_hang(plugin, tmp_path,
 
 @pytest.mark.parametrize("signal_name", ["SIGTERM"] if os.name == "nt" else ["SIGTERM", "SIGINT"])
 def test_busy_workers_end_with_the_command(plugin, tlg, tmp_path, signal_name):
-    np.savez(tmp_path / "in.npz", a=SLEEPS, b=SLEEPS)
+    np.savez(tmp_path / "in.npz", **dict.fromkeys(TEXTS, SLEEPS))
     command = ["graphkit", "decode", tlg, tmp_path / "in.npz", "--model", plugin, "--jobs", "2"]
     with psutil.Popen([sys.executable, "-m", *command], stderr=subprocess.PIPE) as process:
         try:

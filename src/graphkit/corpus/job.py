@@ -88,8 +88,13 @@ def in_order(
     utterances: Iterator[Utterance],
     workers: Callable[[], int],
     batch_seconds: float,
+    *,
+    cancel: bool = True,
 ) -> Iterator[Outcome[Any]]:
-    """Hand out batches that take about `batch_seconds` each. `submit` returns a future of a `Batch`."""
+    """Hand out batches that take about `batch_seconds` each. `submit` returns a future of a `Batch`.
+
+    With `cancel`, the futures that are left when this ends early are cancelled.
+    """
     pending: collections.deque[Any] = collections.deque()
     size, more = 1, True
     said: set[str] = set()  # Each worker repeats what is said once for a run.
@@ -109,7 +114,7 @@ def in_order(
                         log.log(message.level, message.text)
                 yield from done.outcomes
     finally:
-        for future in pending:
+        for future in pending if cancel else ():
             future.cancel()
 
 

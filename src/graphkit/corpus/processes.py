@@ -5,6 +5,7 @@ import functools
 import logging
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
@@ -31,9 +32,11 @@ def run_in_processes(
             identity = read_manifest(Path(folder))["checksum"]
         order = Order.of(job, identity, functools.partial(load, folder))
         pool = stack.enter_context(process_pool(jobs, functools.partial(_take, order)))
-        yield from in_order(
-            lambda batch: pool.submit(_run_batch, batch), utterances, lambda: jobs, LOCAL_BATCH_SECONDS
-        )
+
+        def submit(batch: list[Utterance]) -> Future[Batch]:
+            return pool.submit(_run_batch, batch)
+
+        yield from in_order(submit, utterances, lambda: jobs, LOCAL_BATCH_SECONDS, cancel=False)
 
 
 @contextlib.contextmanager

@@ -18,7 +18,7 @@ import loky
 import psutil
 
 from graphkit.errors import GraphkitError
-from graphkit.runtime.interrupts import interrupt_as_exception
+from graphkit.runtime.interrupts import interrupt_as_exception, interrupt_ignored
 
 _SECONDS_BETWEEN_LOOKS = 0.2  # at whether the parent still runs
 # loky restarts a worker that grows, and would take the pages of a mapped graph for a leak.
@@ -27,11 +27,16 @@ _ENVIRONMENT = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 
 @contextlib.contextmanager
 def process_pool(jobs: int, prepare: Callable[[], None] | None = None) -> Iterator[Executor]:
-    """Each process first calls `prepare`. If the block ends by an exception, they are killed at once."""
+    """Each process first calls `prepare`. If the block ends by an exception, they are killed at once.
+
+    Cancel no future, and so do not use `map`: loky fails on a cancelled one as it kills the processes.
+    """
     with interrupt_as_exception():
         arguments = os.getpid(), prepare
         pool = loky.ProcessPoolExecutor(jobs, initializer=_start, initargs=arguments, env=_ENVIRONMENT)
         try:
+            with interrupt_ignored():
+                pool.submit(int)  # The first task starts the processes.
             yield pool
         except loky.BrokenProcessPool:
             raise GraphkitError(

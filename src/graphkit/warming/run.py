@@ -1,6 +1,7 @@
 """Running the examples, on several cores."""
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Callable, Iterator
 
 from graphkit.errors import GraphkitError
 from graphkit.runtime.kernel_cache import NOT_KEPT
@@ -10,27 +11,28 @@ from graphkit.warming import steps
 from graphkit.warming.searches import searches
 
 Example = Callable[[], None]
-_Map = Callable[[Callable[[Example], None], Sequence[Example]], Iterable[None]]
 
 
 def warm_up(jobs: int) -> None:
-    if jobs == 1:
-        _run_all(map)
-    else:
-        with process_pool(jobs) as pool:
-            _run_all(pool.map)
-
-
-def _run_all(each: _Map) -> None:
     """The searches build graphs, so they come in a second round, when no two need compile the builders."""
     rounds: list[list[Example]] = [
         [steps.build_graphs, steps.change_fsts, steps.read_kenlm_tables],
         [*searches(), steps.trace_paths],
     ]
     total = sum(map(len, rounds))
-    finished = (done for examples in rounds for done in each(_run, examples))
-    for number, _ in enumerate(finished, 1):
+    for number, _ in enumerate(_run_rounds(rounds, jobs), 1):
         log.info(f"Compiled {number} of {total} sets of kernels.", extra={"share": number / total})
+
+
+def _run_rounds(rounds: list[list[Example]], jobs: int) -> Iterator[None]:
+    """Yields once for each example that is done."""
+    if jobs == 1:
+        yield from map(_run, itertools.chain(*rounds))
+        return
+    with process_pool(jobs) as pool:
+        for examples in rounds:
+            for future in [pool.submit(_run, example) for example in examples]:
+                yield future.result()
 
 
 def _run(example: Example) -> None:
