@@ -31,9 +31,10 @@ demo-arm: demo .venv-arm/stamp
 	$(ARM_PYTHON) -m pip install --quiet --only-binary :all: --no-compile --target .venv-arm/site .venv-arm/wheel/*.whl
 	$(call demo_as_here,PYTHONDONTWRITEBYTECODE= PYTHONPATH=.venv-arm/site $(ARM_PYTHON) -m graphkit,exp/demo-arm)
 
-# The tests start hundreds of processes, which are much slower if no bytecode is kept.
+# The tests start hundreds of processes, which are much slower if no bytecode is kept, or if each starts
+# BLAS's threads. With worksteal, each worker starts on its own half of the tests.
 test: .venv/test.stamp
-	PATH="$(BIN):$$PATH" PYTHONDONTWRITEBYTECODE= pytest -n 2 $(PYTEST_OPTIONS)
+	PATH="$(BIN):$$PATH" PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 pytest -n 2 --dist worksteal $(PYTEST_OPTIONS)
 
 # The demo and the tests of jobs, saving and resuming, with no pynini and none of the calls that Windows lacks.
 PORTABLE_PYTHON = PYTHONDONTWRITEBYTECODE= PYTHONPATH=$(CURDIR)/tests/no_posix .venv-portable/bin/python
