@@ -20,8 +20,8 @@ def random_ngrams(rng, words, order, *, positive_backoffs=True):
     top = 0.3 if positive_backoffs else 0.0
     grams = {(word,): None for word in ["<s>", "</s>", *words]}
     for n in range(2, order + 1):
+        lower = [gram for gram in grams if len(gram) == n - 1 and gram[-1] != "</s>"]
         for _ in range(3 * len(words)):
-            lower = [gram for gram in grams if len(gram) == n - 1 and gram[-1] != "</s>"]
             history = (rng.choice(["<s>", *words]), *rng.choices(words, k=n - 2))
             if lower and rng.random() < 0.8:
                 history = rng.choice(lower)

@@ -1,3 +1,4 @@
+import functools
 import itertools
 import math
 import random
@@ -66,6 +67,7 @@ def best_path(chains, frame_costs, speech, silence, entry):
             return 0 if frame == len(frame_costs) else math.inf
         return min(cost + visit(n, at, frame) for at, cost in enumerate(entry))
 
+    @functools.cache
     def visit(n, at, frame):
         if at >= len(chains[n]) or frame == len(frame_costs):  # No move passes a word's last state.
             return math.inf

@@ -73,7 +73,7 @@ def use(folder, scores, text):
     for attempt in (
         decode,
         lambda: decode(confidence=True),
-        lambda: graphkit.Decoder(graph).decode(scores, boost=[text, "aa"]).words,
+        lambda: graphkit.Decoder(graph).decode(scores, boost=[text, "aaa"]).words,
         align,
         lambda: check([("u", scores)], text),
         lambda: check([], "r2"),

@@ -1,7 +1,8 @@
 """Time-synchronous Viterbi token passing: the one search, for every kind of graph.
 
-An utterance is `start_utterance`, `read_frames` any number of times, and `finish_utterance`. Each frame is
-as in Kaldi's FasterDecoder: prune, pass the tokens along the emitting arcs, and follow the epsilon arcs.
+An utterance is `follow_outer_epsilons`, `read_frames` any number of times, `follow_outer_epsilons` again,
+and `gather_finals`. Each frame is as in Kaldi's FasterDecoder: prune, pass the tokens along the emitting
+arcs, and follow the epsilon arcs. After an exception, each of these kernels can be called again.
 """
 
 import numpy as np
@@ -10,9 +11,7 @@ from graphkit.decode.search.emitting import expand_emitting
 from graphkit.decode.search.epsilons import follow_epsilons
 from graphkit.decode.search.pruning import best_but_blank, best_token, skip_frame, survivor_threshold
 from graphkit.decode.search.space import (
-    AFTER_FRAMES,
     AMONG_FRAMES,
-    BEFORE_FRAMES,
     place_at,
 )
 from graphkit.decode.search.state import (
@@ -29,16 +28,6 @@ from graphkit.decode.search.tokens import (
 )
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, kernel
-
-
-@kernel
-def start_utterance(search: Search) -> None:
-    """The caller has put the first token in row 0."""
-    state = search.state
-    state.frames = state.row = state.best = 0
-    state.num_old = state.num_back_pointers = 1
-    state.was_blank = False
-    _follow_outer_epsilons(search, BEFORE_FRAMES)
 
 
 @kernel
@@ -69,14 +58,7 @@ def read_frames(search: Search, scores: Array, takes_time: bool) -> None:
 
 
 @kernel
-def finish_utterance(search: Search) -> None:
-    """Leave one token, which has the best paths. After an exception, it can be called again."""
-    _follow_outer_epsilons(search, AFTER_FRAMES)
-    _gather_finals(search)
-
-
-@inner
-def _follow_outer_epsilons(search: Search, stage: int) -> None:
+def follow_outer_epsilons(search: Search, stage: int) -> None:
     """Follow the epsilon arcs before the first frame or after the last, with no beam."""
     frame = Frame(*search[:], *_begin_frame(search))
     for index in range(frame.state.num_old):
@@ -86,8 +68,8 @@ def _follow_outer_epsilons(search: Search, stage: int) -> None:
     _finish_frame(frame)
 
 
-@inner
-def _gather_finals(search: Search) -> None:
+@kernel
+def gather_finals(search: Search) -> None:
     """Let the tokens in final states, or all if there are none, pay their final costs and meet in one."""
     frame = Frame(*search[:], *_begin_frame(search))
     state = frame.state

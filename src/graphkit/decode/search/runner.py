@@ -10,7 +10,7 @@ import numpy as np
 from graphkit.decode.search import frame_loop
 from graphkit.decode.search.back_pointers import reclaim, segments_of, shared_segments
 from graphkit.decode.search.nbest import compact_lists, spans_of
-from graphkit.decode.search.space import DAMAGED
+from graphkit.decode.search.space import AFTER_FRAMES, BEFORE_FRAMES, DAMAGED
 from graphkit.decode.search.state import TOKEN_FIELDS, NoPath, OutOfBackPointers, OutOfTokens
 from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
 from graphkit.errors import GraphError
@@ -46,7 +46,7 @@ class Runner:
         self._reclaimed_at = -1  # the frame in which the back-pointers last ran out
         self.is_stuck = False  # No token could read some frame, so later frames are ignored.
         self._take_workspace()
-        self._run(frame_loop.start_utterance)
+        self._run(frame_loop.follow_outer_epsilons, BEFORE_FRAMES)
 
     def _take_workspace(self) -> None:
         self._workspace = self._spares.take(self._recipe, self._num_alternatives > 0)
@@ -124,7 +124,8 @@ class Runner:
 
     def finish(self) -> tuple[list[Path], bool]:
         """The best paths, best first, and whether they end in a final state."""
-        self._run(frame_loop.finish_utterance)
+        self._run(frame_loop.follow_outer_epsilons, AFTER_FRAMES)
+        self._run(frame_loop.gather_finals)
         paths = [self._path_of(0)]
         if not math.isfinite(paths[0].cost):
             raise GraphError(DAMAGED)

@@ -67,13 +67,17 @@ class Workspace:
         self.memory = _memory(np.empty((2, _FIRST_TOKENS), start_token.dtype), back_pointers)
 
     def restart(self, recipe: Recipe, num_alternatives: int) -> None:
-        """Begin an utterance. `frame_loop.start_utterance` does the rest."""
+        """Begin an utterance, with one token at the start."""
         if recipe.space is not self._recipe.space:
             self.space = with_read_only_arrays(recipe.space).for_one_thread()
         if recipe is not self._recipe or num_alternatives != self._num_alternatives:
             self._recipe, self._num_alternatives = recipe, num_alternatives
             self._search = None
         self.memory.tokens[0, 0] = self._start_fields
+        state = self.state
+        state["frames"] = state["row"] = state["best"] = 0
+        state["num_old"] = state["num_back_pointers"] = 1
+        state["was_blank"] = False
         if self.nbest:
             self.nbest.used[0] = 1, 1
 
