@@ -104,7 +104,12 @@ def test_the_language_model_tools(tmp_path):
 
 @pytest.mark.parametrize(
     "line",
-    ["tlg --tokens tokens.txt --arpa lm.arpa --method pynini --out g", "determinize T.fst", "info T.fst"],
+    [
+        "tlg --tokens tokens.txt --arpa lm.arpa --method pynini --out g",
+        "hclg --model final.mdl --tree tree --lang lang --out g",
+        "determinize T.fst",
+        "info T.fst",
+    ],
 )
 def test_what_needs_pynini_says_how_to_get_it(line):
     command("make-t --tokens tokens.txt --out T.fst")

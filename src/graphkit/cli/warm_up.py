@@ -2,7 +2,7 @@
 
 import click
 
-_MOST_JOBS_BY_DEFAULT = 8  # Each takes about half a gigabyte.
+_MOST_JOBS_BY_DEFAULT = 8  # Each takes some hundreds of megabytes.
 
 
 @click.command("warm-up")

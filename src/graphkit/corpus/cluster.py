@@ -48,15 +48,17 @@ def _keep(cache: dict[str, Kept], key: str, make: Callable[[], Kept]) -> Kept:
     return cache[key]
 
 
-def run_on_dask(job: Job[Result], utterances: Iterator[Utterance], scheduler: Any) -> Outcomes[Result]:
+def run_on_dask(
+    job: Job[Result], reopen: Callable[[], Graph] | None, utterances: Iterator[Utterance], scheduler: Any
+) -> Outcomes[Result]:
     """Dask runs a lost batch again elsewhere, so a worker may die without a trace in the results."""
-    if job.reopen is None:
+    if reopen is None:
         raise InputError("Dask's workers open the graph themselves. Save it, and give its folder.")
     distributed = import_extra("distributed", "dask")
     model = job.model
     if isinstance(model, str) and os.path.exists(source := model.partition(":")[2]):
         model = model.removesuffix(source) + os.path.abspath(source)
-    order = Order.of(job, job.graph.identity, job.reopen)._replace(model=model)
+    order = Order.of(job, job.graph.identity, reopen)._replace(model=model)
     worker = functools.partial(_worker, secrets.token_hex(8), order)
     with contextlib.ExitStack() as stack:
         client = scheduler

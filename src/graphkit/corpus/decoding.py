@@ -44,11 +44,7 @@ class Decoding:
         return decode
 
     def suits_threads(self, graph: Graph) -> bool:
-        has_details = self.options.get("confidence") or self.options.get("level") not in (
-            None,
-            "text",
-            "words",
-        )
+        has_details = self.options["confidence"] or self.options["level"] not in ("text", "words")
         return not (has_details or self.nbest or graph.facts.joins_tokens)
 
 

@@ -40,11 +40,10 @@ BATCHES_AHEAD = 8  # for each worker, so that one long utterance leaves none of 
 
 @dataclass(frozen=True)
 class Job(Generic[Result]):
-    """What to do with each utterance. `setup` and `reopen` must be small and picklable."""
+    """What to do with each utterance. `setup` must be small and picklable."""
 
     graph: Graph
     setup: Setup[Result]
-    reopen: Callable[[], Graph] | None = None  # opens the graph on another machine, by absolute paths
     model: str | AcousticModel | None = None  # TYPE:SOURCE is loaded by each worker
     model_options: Mapping[str, str] | None = None
 

@@ -34,4 +34,4 @@ class Order(NamedTuple):
 
     def worker(self, graph: Graph) -> Worker[Any]:
         with using_encoding(self.encoding):
-            return Worker(Job(graph, self.setup, self.reopen, self.model, self.model_options))
+            return Worker(Job(graph, self.setup, self.model, self.model_options))

@@ -43,11 +43,11 @@ def run(
         raise InputError("--jobs and --scheduler exclude each other: the cluster has its own workers.")
     if options.model_options and not isinstance(options.model, str):
         raise InputError("--model-option needs --model TYPE:SOURCE. Give both, or neither.")
-    job = Job(opened.graph, setup, opened.reopen, options.model, options.model_options)
+    job = Job(opened.graph, setup, options.model, options.model_options)
     if options.scheduler is not None:
         from graphkit.corpus.cluster import run_on_dask
 
-        return run_on_dask(job, iter(utterances), options.scheduler)
+        return run_on_dask(job, opened.reopen, iter(utterances), options.scheduler)
     if options.jobs == 1 or isinstance(job.model, FrameModel):
         worker = Worker(job)
         return (worker(utterance) for utterance in utterances)

@@ -46,7 +46,7 @@ def make_l(options: LOptions) -> StoredFst:
 
 
 def make_c(lg: "PyniniFst | Source", options: COptions) -> StoredFst:
-    fst, flat = _read(lg)
+    fst, flat = _read_to_change(lg)
     phones, tree = read_transition_model(options.model).topology.phones[-1] + 1, read_tree(options.tree)
     labels = flat.arcs["ilabel"]
     disambig = np.unique(labels[labels >= phones]).tolist()
@@ -59,7 +59,7 @@ def make_c(lg: "PyniniFst | Source", options: COptions) -> StoredFst:
 
 
 def make_h(context: "PyniniFst | Source", options: HOptions) -> StoredFst:
-    symbols = _read(context)[0].isymbols
+    symbols = _read(context).isymbols
     model, tree = read_transition_model(options.model), read_tree(options.tree)
     phones = [str(phone) for phone in range(model.topology.phones[-1] + 1)]
     windows = np.zeros((len(symbols.numbers) - 1 if symbols else 0, tree.context_width), np.int64)
@@ -81,14 +81,14 @@ def make_h(context: "PyniniFst | Source", options: HOptions) -> StoredFst:
 
 
 def remove_disambig(fst: "PyniniFst | Source", options: ModelOption) -> StoredFst:
-    original, flat = _read(fst)
+    original, flat = _read_to_change(fst)
     flat.arcs["ilabel"][flat.arcs["ilabel"] > read_transition_model(options.model).num_transition_ids] = 0
     flat = from_arcs(flat.start, flat.states["final"], sources(flat), flat.arcs)
     return StoredFst.of(flat, None, original.osymbols)
 
 
 def add_self_loops(fst: "PyniniFst | Source", options: SelfLoopOptions) -> StoredFst:
-    (original, flat), model = _read(fst), read_transition_model(options.model)
+    (original, flat), model = _read_to_change(fst), read_transition_model(options.model)
     labels = flat.arcs["ilabel"]
     if (last := labels.max(initial=0)) > model.num_transition_ids:
         raise InputError(
@@ -103,9 +103,14 @@ def add_self_loops(fst: "PyniniFst | Source", options: SelfLoopOptions) -> Store
     return StoredFst.of(looped, None, original.osymbols)
 
 
-def _read(source: "PyniniFst | Source") -> tuple[StoredFst, FlatFst]:
-    """The FST as it is stored, and a flat copy whose arcs may be changed."""
+def _read(source: "PyniniFst | Source") -> StoredFst:
     fst = read_stored(source)
     if fst.start < 0:
         raise InputError(f"{name_of(source)}: the FST is empty. Check the step that made it.")
+    return fst
+
+
+def _read_to_change(source: "PyniniFst | Source") -> tuple[StoredFst, FlatFst]:
+    """The FST as it is stored, and a flat copy whose arcs may be changed."""
+    fst = _read(source)
     return fst, fst.changed(arcs=fst.arcs.copy()).flat()

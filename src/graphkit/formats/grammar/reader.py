@@ -20,7 +20,7 @@ from graphkit.formats.text import Source, name_of, read_bytes, read_text, split_
 from graphkit.fst.binary import MAGIC, parse_fst
 from graphkit.fst.connect import connect
 from graphkit.fst.epsilons import without_epsilons
-from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
+from graphkit.fst.flat import FlatFst, make_arcs
 from graphkit.fst.inspect import connectivity, negative_cycle
 from graphkit.fst.openfst.convert import is_pynini, stored_from_pynini
 from graphkit.fst.stored import StoredFst, Symbols
@@ -142,7 +142,7 @@ def _acceptor(fst: StoredFst, name: str) -> tuple[FlatFst, list[str]]:
     text_symbols(Symbols(name, {names[label]: label for label in used.tolist()}), name)
     labels = np.where([names[label] in NOT_WORDS for label in used.tolist()], 0, used)[inverse]
     arcs = make_arcs(labels, labels, fst.arcs["weight"], fst.arcs["next"])
-    fst = StoredFst.of(connect(from_arcs(fst.start, fst.finals, fst.sources(), arcs)))
+    fst = StoredFst.of(connect(fst.changed(arcs=arcs).flat()))
     epsilons = fst.arcs["ilabel"] == 0
     if epsilons.all():
         raise InputError(f"{name}: the grammar allows no sentence with a word in it. Check that it can end.")

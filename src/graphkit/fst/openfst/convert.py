@@ -1,8 +1,9 @@
 """Moving an FST between graphkit's arrays and pynini, in bulk."""
 
+import importlib
 import io
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.fst.binary import const_bytes, parse_fst, view_const, write_const
@@ -15,16 +16,15 @@ if TYPE_CHECKING:
 PyniniFst: TypeAlias = "pynini.Fst"
 
 
-def require_pynini(what: str) -> Any:
-    """The module, or an error that says that `what` needs it."""
+def require_pynini(what: str) -> None:
+    """Without it, raise an error that says that `what` needs it."""
     try:
-        import pynini
+        importlib.import_module("pynini")
     except ImportError as error:
         raise GraphkitError(
             f"{what} needs pynini, which failed to import ({error}). Install it with "
             "`conda install -c conda-forge pynini`, or on Linux x86-64 with `pip install pynini`."
         ) from None
-    return pynini
 
 
 def is_pynini(value: object) -> bool:

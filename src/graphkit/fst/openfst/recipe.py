@@ -10,9 +10,9 @@ from graphkit.fst.stored import StoredFst
 
 
 def compose(left: FlatFst, right: FlatFst) -> FlatFst:
-    import pynini
+    from graphkit.fst.openfst import operations  # It imports pynini.
 
-    return from_pynini(pynini.compose(to_pynini(left).arcsort("olabel"), to_pynini(right).arcsort("ilabel")))
+    return from_pynini(operations.compose(to_pynini(left), to_pynini(right)))
 
 
 def optimized_lg(
@@ -23,16 +23,15 @@ def optimized_lg(
     While that is made, G's epsilons have the `backoff_label`, which L lets through.
     """
     import pynini
-    import pywrapfst
 
-    from graphkit.fst.openfst.operations import determinize_and_minimize
+    from graphkit.fst.openfst import operations
 
     grammar = to_pynini(g).relabel_pairs(ipairs=[(0, backoff_label)]).arcsort("ilabel")
     lg = pynini.compose(to_pynini(lexicon), grammar)
     if grammar.properties(pynini.I_DETERMINISTIC, True):  # Or determinizing might never end.
-        lg = determinize_and_minimize(lg, delta=1e-6)
+        lg = operations.determinize_and_minimize(lg, delta=1e-6)
     if cuts is not None:
-        lg = pywrapfst.compose(to_pynini(cuts).arcsort("olabel"), lg.arcsort("ilabel"))
+        lg = operations.compose(to_pynini(cuts), lg)
     return from_pynini(lg.relabel_pairs(ipairs=[(label, 0) for label in disambig]).arcsort("ilabel"))
 
 
