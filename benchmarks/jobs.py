@@ -81,7 +81,7 @@ def repeated(work, files, seconds_for_all):
 
 def compare_on_scores(work, data, folder):
     with Searcher(work, data, "static") as searcher:
-        seconds = searcher.search().seconds
+        seconds = min(searcher.search().seconds for _ in range(3))  # The first may read the disk.
     for key, matrix in data.scores.items():
         np.save(folder / f"{key}.npy", matrix)
     files = repeated(work, [folder / f"{key}.npy" for key in data.scores], seconds)
