@@ -56,8 +56,17 @@ def test_no_imports_form_a_circle():
 
 def test_the_search_knows_no_kind_of_graph():
     used = {module for name, some in IMPORTS.items() if ".search." in name for module in some}
-    assert "graphkit.decode.search.space" in used
-    assert [name for name in used if re.search(r"\.(spaces|graph|builders|hmm)\b", name)] == []
+    assert "graphkit.decode.layers.layer" in used
+    assert [name for name in used if re.search(r"\.(ctc|dynamic|calls|graph|builders|hmm)\b", name)] == []
+
+
+def test_l_and_g_know_nothing_of_frames_blanks_or_hmms():
+    files = list((SOURCE / "decode" / "lg").glob("*.py"))
+    used = {module for name, some in IMPORTS.items() if ".decode.lg." in name for module in some}
+    assert files and [name for name in used if re.search(r"\.(layers|search|hmm|ctc_rule)\b", name)] == []
+    assert [
+        path for path in files if re.search(r"(?i)frame|blank|hmm", path.read_text(encoding="utf-8"))
+    ] == []
 
 
 def test_only_the_command_line_prints():

@@ -20,7 +20,7 @@ PLAIN_PYTHON = os.environ | {"NUMBA_DISABLE_JIT": "1"}
 
 def results():
     """From every search space, with and without N-best, in so little room that it must be reclaimed."""
-    workspace._FIRST_TOKENS, workspace._FIRST_BACK_POINTERS = 8, 64
+    workspace._FIRST_PATHS, workspace._FIRST_BACK_POINTERS = 8, 64
     found = {}
     boosts = {"1-subwords": ["a pear"], "1-tlg": None, "1-simulated": None, "2-as-written": None}
     graphs = {name: graphkit.load(SAVED / name) for name in boosts}
@@ -41,7 +41,7 @@ def test_every_kind_of_search_gives_the_same_hypotheses(monkeypatch):
         [sys.executable, "-Werror", __file__], env=environment, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    for name in ("_FIRST_TOKENS", "_FIRST_BACK_POINTERS"):
+    for name in ("_FIRST_PATHS", "_FIRST_BACK_POINTERS"):
         monkeypatch.setattr(workspace, name, getattr(workspace, name))  # so that they are put back
     assert json.loads(done.stdout) == results()
 

@@ -109,7 +109,7 @@ def test_a_representative_gets_the_best_score_of_its_tokens():
     assert len(graph.folds) > 2 * len(MARKS)
     given = np.random.default_rng(0).integers(-40, 0, (50, len(tokens))).astype(np.float32)  # with ties
     scores = given.copy()
-    variants = ScoreFolder(fold_table(graph, graph.folds)).fold(scores).variants
+    variants = ScoreFolder(fold_table(graph, graph.folds), graph.facts.blank).fold(scores).variants
     for row, found, kept in zip(given, scores, variants.tolist(), strict=True):
         best = {label: (row[label - 1], label) for label in graph.folds[:, 1].tolist()}
         for token, label, cost in graph.folds.tolist():

@@ -30,7 +30,7 @@ def fst_of(finals, *arcs):
 @pytest.fixture
 def cramped(monkeypatch):
     """So little room that every frame has to reclaim or grow something."""
-    monkeypatch.setattr(workspace, "_FIRST_TOKENS", 4)
+    monkeypatch.setattr(workspace, "_FIRST_PATHS", 4)
     monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 8)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from graphkit import Decoder, build_tlg
-from graphkit.decode.search import frame_loop, workspace
+from graphkit.decode.search import workspace
 from graphkit.decode.traceback import transcript
+from graphkit.runtime import kernel_cache
 from reference import LETTERS, LN10, arpa_text, random_ngrams, spoken, unigram_arpa, written
 
 WORDS = ["a", "pear", "pears", "ape", "spear"]
@@ -52,17 +53,17 @@ def repickled(value, protocol=pickle.DEFAULT_PROTOCOL):
 
 @pytest.mark.parametrize("protocol", [4, 5])
 @pytest.mark.parametrize("options", [{}, {"method": "dynamic"}, {"open_vocabulary": True}])
-def test_an_unpickled_decoder_works_and_compiles_nothing(options, protocol):
+def test_an_unpickled_decoder_works_and_compiles_nothing(options, protocol, monkeypatch):
     decoder = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(WORDS), **options))
-    best, compiled = decoder.decode(written("spear ape")), len(frame_loop.read_frames.signatures)
+    best = decoder.decode(written("spear ape"))
+    monkeypatch.setattr(kernel_cache._KernelFiles, "load_overload", None)  # A new signature would call it.
     assert repickled(decoder, protocol).decode(written("spear ape")) == best
-    assert len(frame_loop.read_frames.signatures) == compiled
 
 
 @pytest.mark.parametrize("duplicate", [copy.copy, copy.deepcopy, repickled])
 @pytest.mark.parametrize("nbest", [1, 3])
 def test_a_copy_of_a_stream_goes_on_apart_from_it(graph, duplicate, nbest, monkeypatch):
-    monkeypatch.setattr(workspace, "_FIRST_TOKENS", 4)
+    monkeypatch.setattr(workspace, "_FIRST_PATHS", 4)
     monkeypatch.setattr(workspace, "_FIRST_BACK_POINTERS", 16)
     decoder, start = Decoder(graph), written("a spear pe", sure=0.9)
     stream = decoder.stream(nbest)
@@ -79,7 +80,7 @@ def test_only_what_was_asked_for_is_stored(graph):
     def back_pointers(level):
         stream = Decoder(graph, level=level, beam=2).stream()
         stream.feed(written("a pear spear"))
-        return stream._runner._workspace.state["num_back_pointers"][0] - 1
+        return stream._search._workspace.progress["num_back_pointers"] - 1
 
     assert back_pointers("text") == 2  # the words but the last
     assert back_pointers("words") == 24  # every token and blank
@@ -98,7 +99,7 @@ def test_a_sure_blank_after_another_is_not_searched(graph):
     stream, counts = Decoder(graph, lm_weight=0).stream(), []
     for frame in scores:
         stream.feed(frame[None])
-        counts.append(stream._runner._workspace.state["num_old"][0])
+        counts.append(stream._search._workspace.progress["num_old"])
     assert counts[0] > counts[1] == 1
 
 
@@ -140,7 +141,7 @@ def test_a_doubtful_word_gets_less_confidence(graph):
 
 @pytest.mark.parametrize("separator", ["|", "none"])
 @pytest.mark.parametrize("level", ["text", "words"])
-def test_dropping_settled_back_pointers_changes_no_word_or_time(separator, level, monkeypatch):
+def test_dropping_shared_back_pointers_changes_no_word_or_time(separator, level, monkeypatch):
     rng = random.Random(0)
     graph = build_tlg(tokens=LETTERS, arpa=arpa_text(random_ngrams(rng, WORDS, 3)), separator=separator)
     scores = written((" " if separator == "|" else "").join(rng.choices(WORDS, k=300)), sure=0.9)
@@ -151,7 +152,7 @@ def test_dropping_settled_back_pointers_changes_no_word_or_time(separator, level
     for chunk in np.array_split(scores, 100):
         stream.feed(chunk)
         stream.partial()
-    assert len(stream._transcript._segments) < 500
+    assert len(stream._transcript.frames.segments) < 500
     best = stream.finish()
     assert (best.text, best.cost) == (whole.text, whole.cost)
     assert [(w.start, w.end) for w in best.words] == [(w.start, w.end) for w in whole.words]
@@ -181,7 +182,7 @@ def test_partial_gives_the_words_so_far_from_only_the_last_few(kind, nbest, monk
             partial = stream.partial()
             assert partial.words == said
             assert len(said) - 3 <= partial.stable <= len(said)
-            assert len(stream._preview._latest._segments) + len(stream._runner.best_so_far().segments) < 250
+            assert len(stream._preview.latest.frames.segments) + len(stream._search.best_so_far()) < 250
     assert stream.finish().text.split() == said
 
 

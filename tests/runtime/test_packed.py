@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-import pytest
 
 from graphkit.runtime.arrays import record
+from graphkit.runtime.jit import kernel
 from graphkit.runtime.packed import packed
 
 
@@ -37,8 +37,9 @@ def test_a_kernel_reads_and_writes_the_arrays_of_a_packed_tuple():
     add_up(stand_in)
     assert state["total"] == 0.5 * 3 + 0.5 * 10
 
-    with pytest.raises(TypeError, match="addresses"):
-        copy.deepcopy(stand_in)
+    other = copy.deepcopy(stand_in)
+    values[-1] = 1000
+    assert add_up(other) == state["total"] + 0.5 * 10  # It has arrays of its own.
 
     alive = weakref.ref(values)
     del values
@@ -47,6 +48,12 @@ def test_a_kernel_reads_and_writes_the_arrays_of_a_packed_tuple():
     del stand_in
     gc.collect()
     assert alive() is None
+
+
+def test_a_kernel_takes_a_named_tuple_with_a_strided_array_as_it_is():
+    state = np.zeros(1, record([("total", "f8")]))
+    assert kernel(add_up.py_func)(Outer(Inner(np.arange(9.0)[::-4], True), 2.0, state[0])) == 2 * 0
+    assert kernel(add_up.py_func)(Outer(Inner(np.arange(9.0)[1::3], True), 2.0, state[0])) == 2 * 7
 
 
 def test_tuples_of_one_class_keep_their_own_types():

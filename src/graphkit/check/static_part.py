@@ -13,7 +13,7 @@ from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lm.table import SENTENCE_START, NgramTable
-from graphkit.lm.table_search import empty_memo, ending_cost, follow_arc, no_lookahead
+from graphkit.lm.table_search import NO_LOOKAHEAD, empty_memo, ending_cost, follow_arc
 from graphkit.options.building import CtcTopology
 
 
@@ -44,7 +44,7 @@ def _make_g(graph: Graph, ngrams: NgramTable, labels: Sequence[int]) -> FlatFst:
         ways = [(label, 1) for label in labels[done : done + 1] if label in arc_of and label not in calls]
         ways += [(call, n) for call in calls for n in range(1, min(longest, len(labels) - done) + 1)]
         for label, length in ways:
-            step = follow_arc(ngrams, memo, history, no_lookahead(), arc_of[label], True)
+            step = follow_arc(ngrams, memo, history, NO_LOOKAHEAD, arc_of[label], True)
             target = done + length, int(step.history)
             if number_of.setdefault(target, len(states)) == len(states):
                 states.append(target)

@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from graphkit.decode.boosted_plans import BoostedPlans
+from graphkit.decode.boosting import Booster
 from graphkit.decode.fit import FitJudge
 from graphkit.decode.folding import fold_table
+from graphkit.decode.layers.choice import layer_of, start_state
+from graphkit.decode.lg.texts import NO_TEXTS, texts_of
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.scorer import score_whole
-from graphkit.decode.search.boost import NoBoost
-from graphkit.decode.search.state import NO_BLANK, Labels, settings_of
-from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
-from graphkit.decode.spaces.choice import search_space, start_place
-from graphkit.decode.stream import Plan, Stream
-from graphkit.decode.texts import label_texts, paths_for_each_text
+from graphkit.decode.search.data import NO_BLANK, Labels, settings_of
+from graphkit.decode.search.workspace import SearchConfig, SpareWorkspaces
+from graphkit.decode.stream import Setup, Stream
 from graphkit.decode.traceback.segments import segment_rules
-from graphkit.decode.traceback.typed import TypedForms
+from graphkit.decode.traceback.typed import NO_TYPED_FORMS
+from graphkit.decode.warm_up import warm_up
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import read_slots
@@ -40,6 +40,7 @@ if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-g
     from graphkit.builders.ctc.subgraphs import Subgraph
 
 _UNNAMED = "the utterance"
+_PATHS_FOR_EACH_TEXT = 8
 _JOBS = Range(1, 1024, "{flag} is {value!r}. Give a whole number of threads, from 1 to {most}.", whole=True)
 
 
@@ -82,7 +83,7 @@ class Decoder:
         if level == "text" and (options.confidence or graph.facts.joins_tokens):
             level = "words"
         is_framewise = isinstance(model, FrameModel)
-        if is_framewise and (options.right_to_left or graph.facts.as_written):
+        if is_framewise and (options.right_to_left or graph.facts.ignores_marks):
             raise InputError(
                 "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
             )
@@ -92,22 +93,23 @@ class Decoder:
         word_table = WordTable(graph)
         subgraphs = _fill_slots(word_table, options.slots)
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
-        space = search_space(word_table, subgraphs)
-        recipe = Recipe(space, start_place(graph), NoBoost(), labels, label_texts(word_table), settings)
-        self._plan = Plan(
-            recipe=recipe,
+        texts = (
+            texts_of(word_table) if graph.facts.token_words or graph.facts.spells_unknown_words else NO_TEXTS
+        )
+        self._setup = Setup(
+            config=SearchConfig(layer_of(word_table, subgraphs), start_state(graph), labels, texts, settings),
             word_table=word_table,
             level=level,
             confidence=options.confidence,
-            paths_for_each_text=paths_for_each_text(word_table),
+            paths_for_each_text=_paths_for_each_text(word_table),
             model=model,
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
-            typed_forms=TypedForms(),
+            typed_forms=NO_TYPED_FORMS,
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
-        self._plans = BoostedPlans(self._plan, subgraphs, options.boost_strength)
+        self._booster = Booster(self._setup, subgraphs, options.boost_strength)
 
     def decode(
         self, scores: Any, *, boost: PhraseSource | None = None, name: str | None = None
@@ -119,7 +121,7 @@ class Decoder:
             boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
             name: What messages call the utterance.
         """
-        return self._feed_whole(Stream(self._plans.plan_for(boost), 1, name or _UNNAMED), scores)[0]
+        return self._feed_whole(Stream(self._booster.setup_for(boost), 1, name or _UNNAMED), scores)[0]
 
     def nbest(
         self, scores: Any, n: int, *, boost: PhraseSource | None = None, name: str | None = None
@@ -133,7 +135,7 @@ class Decoder:
             name: What messages call the utterance.
         """
         NBEST.check("--nbest", n)
-        return self._feed_whole(Stream(self._plans.plan_for(boost), int(n), name or _UNNAMED), scores)
+        return self._feed_whole(Stream(self._booster.setup_for(boost), int(n), name or _UNNAMED), scores)
 
     def decode_batch(
         self, scores: Any, lengths: Any = None, *, boost: PhraseSource | None = None, jobs: int = 1
@@ -162,21 +164,21 @@ class Decoder:
         utterances = [one[: int(size)] for one, size in zip(batch, sizes.tolist(), strict=True)]
         num_threads = 1 if self._is_framewise else min(int(jobs), len(utterances))
         interrupted = threading.Event()
-        searches = self._searches(self._plans.plan_for(boost), utterances, interrupted)
+        searches = self._searches(self._booster.setup_for(boost), utterances, interrupted)
         return [hypotheses[0] for hypotheses in run_in_order(searches, num_threads, interrupted)]
 
     def _searches(
-        self, plan: Plan, utterances: list[Array], interrupted: threading.Event
+        self, setup: Setup, utterances: list[Array], interrupted: threading.Event
     ) -> Iterator[Callable[[], list[Hypothesis]]]:
         """One for each utterance. A `MatrixModel` runs here, so that only the searches run side by side."""
-        matrix_model = None if self._is_framewise else plan.model
+        matrix_model = None if self._is_framewise else setup.model
         if matrix_model is not None:
-            plan = plan._replace(model=None)
+            setup = setup._replace(model=None)
         for number, scores in enumerate(utterances):
             name = f"utterance {number}"
             if matrix_model is not None:  # It may write its next scores into the same array.
-                scores = score_whole(matrix_model, plan.word_table.graph, scores, name, 0).copy()
-            yield functools.partial(self._feed_whole, Stream(plan, 1, name, interrupted), scores)
+                scores = score_whole(matrix_model, setup.word_table.graph, scores, name, 0).copy()
+            yield functools.partial(self._feed_whole, Stream(setup, 1, name, interrupted), scores)
 
     def stream(
         self, nbest: int = 1, boost: PhraseSource | None = None, *, name: str = "the stream"
@@ -189,9 +191,9 @@ class Decoder:
             name: What messages call the stream.
         """
         NBEST.check("--nbest", nbest)
-        if self._plan.right_to_left:
+        if self._setup.right_to_left:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
-        return Stream(self._plans.plan_for(boost), int(nbest), name)
+        return Stream(self._booster.setup_for(boost), int(nbest), name)
 
     def prepare(self, boost: PhraseSource) -> None:
         """Check a list and make its tables now, so that the first utterance with it need not wait for that.
@@ -199,7 +201,11 @@ class Decoder:
         Args:
             boost: Words and phrases to favour, as a later call will give them. Only the last list is kept.
         """
-        self._plans.plan_for(boost)
+        self._booster.setup_for(boost)
+
+    def warm_up(self) -> None:
+        """Compile now all that any later call can need, so that none has to wait. The model is not run."""
+        warm_up(self._booster, has_frame_model=self._is_framewise)
 
     def _feed_whole(self, stream: Stream, scores: Any) -> list[Hypothesis]:
         with self._model_lock:  # A frame model is in one utterance at a time.
@@ -220,7 +226,7 @@ def _labels(graph: Graph, level: Level, num_words: int, *, is_framewise: bool) -
     return Labels(column, *segment_rules(graph, level), blank, num_words)
 
 
-def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None) -> dict[int, "Subgraph"]:
+def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None) -> list["Subgraph"]:
     fillings, own = read_slots(slots), word_table.graph.facts.slots
     if lacking := [name for name in fillings if name not in own]:
         raise InputError(
@@ -230,9 +236,21 @@ def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None)
             "give an HCLG its --slot when it is built."
         )
     if not (own or word_table.graph.facts.unknown):
-        return {}
+        return []
     from graphkit.builders.ctc.subgraphs import called_subgraphs
 
-    if word_table.graph.facts.as_written:
+    if word_table.graph.facts.ignores_marks:
         fillings = {name: with_letters_only(phrases) for name, phrases in fillings.items()}
-    return called_subgraphs(word_table, fillings)
+    return [subgraph for _, subgraph in sorted(called_subgraphs(word_table, fillings).items())]
+
+
+def _paths_for_each_text(word_table: WordTable) -> int:
+    """N-best keeps several where paths whose `Texts` differ in a double space can print the same."""
+    facts = word_table.graph.facts
+    may_double = facts.token_words or facts.ignores_marks
+    if facts.spells_unknown_words:
+        other_side = 0 if word_table.speller.marks_ends else -1
+        may_double |= any(
+            len(text) > 1 and text[other_side] == " " for text in word_table.speller.texts.values()
+        )
+    return _PATHS_FOR_EACH_TEXT if may_double else 1

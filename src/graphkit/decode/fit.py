@@ -6,7 +6,7 @@ import numpy as np
 
 from graphkit.graph.graph import Graph, token_texts
 from graphkit.lexicon.conventions import is_special
-from graphkit.lexicon.known_words import LEAST_SHARE, KnownWords, doubt_columns, greedy_tokens
+from graphkit.lexicon.known_words import LEAST_SHARE, KnownWords, doubt_columns, greedy_tokens, rival_of_blank
 from graphkit.lexicon.pronunciations import units_of
 from graphkit.lexicon.tokens import UNUSED
 from graphkit.runtime.arrays import Array
@@ -14,7 +14,7 @@ from graphkit.runtime.report import log
 
 REBUILD = "Rebuild the graph with --scores and a sample of these scores, which finds the columns."
 _MOST_UTTERANCES, _MOST_FRAMES = 20, 5000
-_LEAST_WINS_OF_SPECIAL, _LEAST_WINS_OF_TEXT = 3, 20
+_LEAST_WINS_OF_TEXT = 20  # to be taken for the blank
 _LEAST_TOKENS = 15  # to judge by
 _LEAST_TOKENS_OF_ANOTHER_MODEL = 100
 _SUSPECT_COST = 2.0  # above the greedy path's, for each of its tokens
@@ -110,11 +110,10 @@ def doubt_blank(graph: Graph, winners: Array) -> str:
     """What to say if another token wins far more frames than the blank; else nothing."""
     blank = graph.facts.blank
     wins = np.bincount(winners, minlength=len(graph.units))
-    winner = int(wins.argmax())
+    winner = rival_of_blank(wins, blank)
     symbol = graph.units[winner]
     could_be_blank = is_special(symbol) and winner != graph.facts.separator
-    least_wins = _LEAST_WINS_OF_SPECIAL if could_be_blank else _LEAST_WINS_OF_TEXT
-    if wins[winner] < max(least_wins, 2 * wins[blank], len(winners) / 3):
+    if not winner or not (could_be_blank or wins[winner] >= _LEAST_WINS_OF_TEXT):
         return ""
     found = (
         f"{symbol!r} (column {winner - 1}) wins {wins[winner] / len(winners):.0%} of the frames, and the "

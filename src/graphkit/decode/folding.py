@@ -6,8 +6,10 @@ import numpy as np
 
 from graphkit.decode.scores import LEAST_LOG_PROBABILITY
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.ctc_rule import CtcRule, ctc_rule
 from graphkit.runtime.arrays import Array, Record, record
 from graphkit.runtime.jit import inner, kernel, unsigned, wide
+from graphkit.runtime.packed import packed
 from graphkit.runtime.vector import Float32, largest
 
 VARIANT = record([("representative", "i4"), ("token", "i4")])
@@ -20,21 +22,20 @@ _LONGEST_RUN = 128  # One that holds a winner is read again, column by column.
 _GROUP = record([("representative", "u4"), ("first_run", "u4"), ("end_run", "u4"), ("lone_token", "u4")])
 """All that folds into one representative. `lone_token` is 0, unless that is one token at no cost."""
 
-_GAP = record([("frame", "i8"), ("representative", "i4"), ("score", "f4")])
-"""See `Folded.gaps`. The score is that of holding the representative, in place of reading the blank."""
+_SPLIT = record([("frame", "i8"), ("representative", "i4"), ("score", "f4")])
+"""See `Folded.splits`. The score is that of holding the representative, in place of reading the blank."""
 _LEADER = record([("representative", "i4"), ("token", "i4"), ("margin", "f4")])
 """The token that leads a frame, if it is one of several; and by how much it beats the next of those."""
 _LEAST_LEADING_SCORE = np.float32(-1)
 
 
 class FoldTable(NamedTuple):
-    """`Graph.folds`, laid out for the kernel."""
+    """`Graph.folds`, laid out and packed for the kernel."""
 
     groups: Array  # of _GROUP
     runs: Array  # of _RUN
     ruled_out: Array  # of _RUN: those that fold into the blank, which the search must not take for its rivals
-    blank: int
-    needs_gaps: bool
+    rule: CtcRule
 
 
 def fold_table(graph: Graph, folds: Array) -> FoldTable:
@@ -55,52 +56,52 @@ def fold_table(graph: Graph, folds: Array) -> FoldTable:
     is_lone = (np.bincount(representatives)[labels] == 1) & (runs["cost"][first_runs] == 0)
     groups["lone_token"] = np.where(is_lone, tokens[first_rows[first_runs]], 0)
     ruled_out = runs[representatives[first_rows] == graph.facts.blank]
-    return FoldTable(groups, runs, ruled_out, graph.facts.blank, graph.facts.topology != "minimal")
+    return packed(FoldTable(groups, runs, ruled_out, ctc_rule(graph.facts.blank, graph.facts.topology)))
 
 
 class Folded(NamedTuple):
     variants: Array  # [frames, VARIANTS_KEPT] of VARIANT
     # By frame: a row of scores that takes no time, and is read before it. CTC needs no blank between A and
     # a, which are two letters, but to the graph they are one held over two frames. This row has that blank.
-    gaps: dict[int, Array]
+    splits: dict[int, Array]
 
 
 class ScoreFolder:
     """For the frames of one utterance, in order."""
 
-    def __init__(self, table: FoldTable) -> None:
-        self._table = table
+    def __init__(self, table: FoldTable, blank: int) -> None:
+        self._table, self._blank = table, blank
         self._leaders = np.zeros(2, _LEADER)  # of the frame before, and of this one
 
     def fold(self, scores: Array) -> Folded:
         """In place."""
         variants = np.zeros((len(scores), VARIANTS_KEPT), VARIANT)
-        gaps = np.empty(len(scores), _GAP)
-        count = _fold_rows(scores, self._table, self._leaders, variants, gaps)
+        splits = np.empty(len(scores), _SPLIT)
+        count = _fold_rows(scores, self._table, self._leaders, variants, splits)
         rows = {}
-        for frame, representative, score in map(gaps.item, range(count)):
+        for frame, representative, score in map(splits.item, range(count)):
             row = rows[frame] = np.full((1, scores.shape[1]), LEAST_LOG_PROBABILITY, np.float32)
-            row[0, self._table.blank - 1] = 0
+            row[0, self._blank - 1] = 0
             row[0, representative - 1] = score
         return Folded(variants, rows)
 
 
 @kernel
-def _fold_rows(scores: Array, table: FoldTable, leaders: Array, variants: Array, gaps: Array) -> int:
-    """Gives the number of gaps."""
+def _fold_rows(scores: Array, table: FoldTable, leaders: Array, variants: Array, splits: Array) -> int:
+    """Gives the number of splits."""
     before, leader = leaders[0], leaders[1]
-    num_gaps = 0
+    num_splits = 0
     for frame in range(len(scores)):
         _take_best(scores[frame], table, variants[frame], leader)
         _rule_out(scores[frame], table.ruled_out)
-        is_same_letter = leader.representative == before.representative != table.blank
-        if table.needs_gaps and is_same_letter and leader.token != before.token:
-            gaps[num_gaps].frame = frame
-            gaps[num_gaps].representative = leader.representative
-            gaps[num_gaps].score = -min(before.margin, leader.margin)
-            num_gaps += 1
+        is_same_letter = leader.representative == before.representative != table.rule.blank
+        if table.rule.holds_tokens and is_same_letter and leader.token != before.token:
+            splits[num_splits].frame = frame
+            splits[num_splits].representative = leader.representative
+            splits[num_splits].score = -min(before.margin, leader.margin)
+            num_splits += 1
         leaders[0] = leader
-    return num_gaps
+    return num_splits
 
 
 @inner
@@ -127,7 +128,7 @@ def _take_best(row: Array, table: FoldTable, variants: Array, leader: Record) ->
             leader.representative = label
             leader.token = token if score > own else label
             beaten_score = own if score > own else LEAST_LOG_PROBABILITY
-    if leader.representative and leader.representative != table.blank:
+    if leader.representative and leader.representative != table.rule.blank:
         rival = _best_but(leader.token, row, table.groups[leading_group], table.runs)
         leader.margin = leading_score - max(rival, beaten_score)
 

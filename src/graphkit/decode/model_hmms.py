@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from graphkit.decode.layers.hmm import count_hmms
 from graphkit.decode.model import Durations, FrameModel, HmmModel, MatrixModel, Transition
 from graphkit.decode.scorer import blaming, model_name
-from graphkit.decode.spaces.hmms import count_hmms
 from graphkit.errors import ModelError
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs
 from graphkit.graph.facts import Facts

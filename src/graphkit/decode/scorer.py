@@ -8,7 +8,7 @@ import numpy as np
 
 from graphkit.decode.model import FrameModel
 from graphkit.decode.scores import check_width
-from graphkit.decode.search.runner import Runner
+from graphkit.decode.search.utterance import UtteranceSearch
 from graphkit.errors import GraphkitError, InputError, ModelError
 from graphkit.formats.arrays import as_array, as_matrix
 from graphkit.graph.graph import Graph
@@ -66,7 +66,7 @@ class FrameScorer:
             model.reset()
             self._waiting, self._ahead = np.empty((0, model.feature_size), np.float32), int(model.lookahead)
 
-    def feed(self, features: Any, runner: Runner) -> Array:
+    def feed(self, features: Any, search: UtteranceSearch) -> Array:
         """Gives, as one column, the best score that was asked for in each frame that was searched."""
         matrix, size = as_matrix(features, self._name), self._waiting.shape[1]
         if not len(matrix):
@@ -79,19 +79,19 @@ class FrameScorer:
         waiting = np.concatenate([self._waiting, matrix]) if len(self._waiting) else matrix
         count = max(0, len(waiting) - self._ahead)
         best = [
-            self._search_frame(waiting[at : at + 1 + self._ahead], runner)
+            self._search_frame(waiting[at : at + 1 + self._ahead], search)
             for at in range(count)
-            if not runner.is_stuck
+            if not search.is_stuck
         ]
         self._waiting = waiting[count:].copy()
         return np.array(best).reshape(-1, 1)
 
-    def finish(self, runner: Runner) -> Array:
-        return self.feed(np.repeat(self._waiting[-1:], self._ahead, axis=0), runner)
+    def finish(self, search: UtteranceSearch) -> Array:
+        return self.feed(np.repeat(self._waiting[-1:], self._ahead, axis=0), search)
 
-    def _search_frame(self, window: Array, runner: Runner) -> float:
-        states = runner.wanted_columns(self._columns)
-        with blaming(self._model, f"{self._name}, frame {runner.frames}"):
+    def _search_frame(self, window: Array, search: UtteranceSearch) -> float:
+        states = search.wanted_columns(self._columns)
+        with blaming(self._model, f"{self._name}, frame {search.num_frames_decoded}"):
             self._model.next_frame(window)
             costs = np.asarray(self._model.state_costs(states.copy()), np.float32)
             if costs.shape != states.shape:
@@ -100,5 +100,5 @@ class FrameScorer:
                 raise ModelError("it gave NaN or minus infinity as a cost. Check its input.")
         row = np.full((1, self._columns), -np.inf, np.float32)
         row[0, states] = -costs
-        runner.advance(row)
+        search.advance_decoding(row)
         return float(row.max())

@@ -8,7 +8,7 @@ import numpy as np
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array, read_only
-from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.jit import inner, kernel, vector_loop
 from graphkit.runtime.vector import (
     HIGHEST_RANK,
     LOWEST_RANK,
@@ -159,12 +159,9 @@ def _survey(scores: Array) -> tuple[Float32, Float32, Float32]:
         shift = top
 
 
-@inner
+@vector_loop
 def _scan(scores: Array, shift: Float32, least_rank: Int32, top_rank: Int32) -> tuple[Int32, Int32, Float32]:
-    """The two ranks after these scores, and the sum of exp(score - shift).
-
-    As a function of its own it becomes vector code before it is inlined. In its caller's loop it does not.
-    """
+    """The two ranks after these scores, and the sum of exp(score - shift)."""
     total = np.float32(0)
     for column in range(len(scores)):
         score = as_float32(scores[column])
@@ -181,7 +178,7 @@ def _make_sure_blank(row: Array, blank: int) -> None:
     row[blank - 1] = 0
 
 
-@inner
+@vector_loop
 def _take_logs(shares: Array, row: Array) -> bool:
     """Fill the row if they add up to about 1, and tell whether they did."""
     total = np.float64(0)

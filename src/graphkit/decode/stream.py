@@ -11,15 +11,13 @@ from graphkit.decode.folding import FoldTable, ScoreFolder
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.scorer import FrameScorer, score_whole
 from graphkit.decode.scores import check_width, prepared_blocks
-from graphkit.decode.search.runner import Path, Runner
-from graphkit.decode.search.workspace import Recipe, SpareWorkspaces
+from graphkit.decode.search.utterance import Traceback, UtteranceSearch
+from graphkit.decode.search.workspace import SearchConfig, SpareWorkspaces
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
 from graphkit.decode.traceback.joining import mirrored
 from graphkit.decode.traceback.preview import Preview
-from graphkit.decode.traceback.token_words import TokenTranscript
 from graphkit.decode.traceback.transcript import Transcript
 from graphkit.decode.traceback.typed import TypedForms
-from graphkit.decode.traceback.written import WrittenTranscript
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
 from graphkit.graph.word_table import WordTable
@@ -32,10 +30,10 @@ from graphkit.runtime.report import log
 _MOST_FRAMES_JUDGED = 100_000  # of one utterance
 
 
-class Plan(NamedTuple):
+class Setup(NamedTuple):
     """All that a decoder has worked out for one kind of search. Its streams share the last two fields."""
 
-    recipe: Recipe
+    config: SearchConfig
     word_table: WordTable
     level: Level
     confidence: bool
@@ -55,17 +53,19 @@ class Stream:
     from where the stream stood, apart from it. Its constructor is private.
     """
 
-    def __init__(self, plan: Plan, nbest: int, name: str, interrupted: threading.Event | None = None) -> None:
+    def __init__(
+        self, setup: Setup, nbest: int, name: str, interrupted: threading.Event | None = None
+    ) -> None:
         self._interrupted = interrupted
-        self._plan, self._graph, self._nbest, self._name = plan, plan.word_table.graph, nbest, name
-        paths = nbest * plan.paths_for_each_text if nbest > 1 else 1
-        self._num_alternatives = max(paths, CONFIDENCE_NBEST if plan.confidence else 1) - 1
+        self._setup, self._graph, self._nbest, self._name = setup, setup.word_table.graph, nbest, name
+        paths = nbest * setup.paths_for_each_text if nbest > 1 else 1
+        self._num_alternatives = max(paths, CONFIDENCE_NBEST if setup.confidence else 1) - 1
         self._offset = 0  # the frame at which the utterance starts
-        self._runner: Runner | None = None
+        self._search: UtteranceSearch | None = None
 
     def __deepcopy__(self, copies: dict[int, Any]) -> "Stream":
         """It shares the graph and all else that never changes. A frame model does, so it is copied."""
-        for part in (self._graph, *self._plan):
+        for part in (self._graph, *self._setup):
             if not isinstance(part, FrameModel):
                 copies.setdefault(id(part), part)
         other = object.__new__(type(self))
@@ -75,34 +75,27 @@ class Stream:
     def __copy__(self) -> "Stream":
         return copy.deepcopy(self)
 
-    def _begun(self) -> Runner:
+    def _begun(self) -> UtteranceSearch:
         """The search of the current utterance, which starts now if it has not yet."""
-        if self._runner is None:
-            plan = self._plan
+        if self._search is None:
+            setup = self._setup
             self._scorer = None
-            if plan.model is not None and isinstance(plan.model, FrameModel):
-                self._scorer = FrameScorer(plan.model, self._graph.columns, self._name)
-            self._transcript = self._new_transcript()
+            if setup.model is not None and isinstance(setup.model, FrameModel):
+                self._scorer = FrameScorer(setup.model, self._graph.columns, self._name)
+            self._transcript = Transcript(
+                setup.word_table, setup.typed_forms, setup.level, self._offset, keep_all=setup.confidence
+            )
             self._preview: Preview | None = None  # It is made when it is first asked for.
-            self._folder = ScoreFolder(plan.folds) if plan.folds else None
-            self._is_judged = plan.fit_judge.is_watching and self._scorer is None
+            self._folder = ScoreFolder(setup.folds, self._graph.facts.blank) if setup.folds else None
+            self._is_judged = setup.fit_judge.is_watching and self._scorer is None
             self._winners: list[Array] = []  # the label that wins each frame, if it is judged
             self._greedy_cost = 0.0
             self._frames = 0
             self._best_scores: list[Array] = []  # of each frame, for the confidence of an HCLG's words
-            self._runner = Runner(
-                plan.recipe, plan.spare_workspaces, self._num_alternatives, self._interrupted
+            self._search = UtteranceSearch(
+                setup.config, setup.spare_workspaces, self._num_alternatives, self._interrupted
             )
-        return self._runner
-
-    def _new_transcript(self) -> Transcript:
-        plan, facts = self._plan, self._graph.facts
-        arguments = plan.word_table, plan.level, self._offset
-        if facts.as_written:
-            return WrittenTranscript(*arguments, keep_all=plan.confidence)
-        if facts.token_words:
-            return TokenTranscript(*arguments, keep_all=plan.confidence, typed_forms=plan.typed_forms)
-        return Transcript(*arguments, keep_all=plan.confidence)
+        return self._search
 
     def feed(self, chunk: Any) -> None:
         """Search the next frames.
@@ -110,66 +103,66 @@ class Stream:
         Args:
             chunk: Scores as [frames, columns], or the input of the decoder's model.
         """
-        runner, plan = self._begun(), self._plan
+        search, setup = self._begun(), self._setup
         if self._scorer:
-            self._count_frames(self._scorer.feed(chunk, runner))
-            self._settle(runner)
+            self._count_frames(self._scorer.feed(chunk, search))
+            self._collect_segments(search)
             return
-        if plan.model is not None:
-            chunk = score_whole(plan.model, self._graph, chunk, self._name, self._offset + self._frames)
+        if setup.model is not None:
+            chunk = score_whole(setup.model, self._graph, chunk, self._name, self._offset + self._frames)
         matrix = as_matrix(chunk, self._name)
         check_width(self._graph, matrix, self._name)
         first_frame = self._offset + self._frames
         for scores in prepared_blocks(
-            self._graph, matrix, self._name, first_frame, backwards=plan.right_to_left
+            self._graph, matrix, self._name, first_frame, backwards=setup.right_to_left
         ):
             if self._is_judged:
                 self._note_winners(scores)
-            self._search(runner, scores)
+            self._read_scores(search, scores)
             self._count_frames(scores)
-            self._settle(runner)
+            self._collect_segments(search)
 
-    def _settle(self, runner: Runner) -> None:
-        self._transcript.settle(runner.take_settled())
+    def _collect_segments(self, search: UtteranceSearch) -> None:
+        self._transcript.add_shared(search.take_reclaimed())
         if self._preview:
-            self._preview.settle(runner.take_stable(look=False))
+            self._preview.add_stable(search.take_stable(look=False))
 
-    def _search(self, runner: Runner, scores: Array) -> None:
+    def _read_scores(self, search: UtteranceSearch, scores: Array) -> None:
         start = 0
         if self._folder:
-            variants, gaps = self._folder.fold(scores)
+            variants, splits = self._folder.fold(scores)
             self._transcript.add_variants(variants)
             if self._preview:
-                self._preview.add_variants(variants)
-            for frame, row in gaps.items():
-                runner.advance(scores[start:frame])
-                runner.read_gap(row)
+                self._preview.latest.add_variants(variants)
+            for frame, row in splits.items():
+                search.advance_decoding(scores[start:frame])
+                search.read_between_frames(row)
                 start = frame
-        runner.advance(scores[start:])
+        search.advance_decoding(scores[start:])
 
     def _note_winners(self, scores: Array) -> None:
         columns = scores.argmax(axis=1)
         self._greedy_cost -= float(scores[np.arange(len(scores)), columns].sum())
         self._winners.append(columns + 1)
         if not self._frames:
-            self._plan.fit_judge.see_start(self._name, self._winners[0])
+            self._setup.fit_judge.see_start(self._name, self._winners[0])
         self._is_judged = self._frames < _MOST_FRAMES_JUDGED
 
     def _count_frames(self, scores: Array) -> None:
         self._frames += len(scores)
-        if self._plan.confidence and self._graph.kind == "hclg":
+        if self._setup.confidence and self._graph.kind == "hclg":
             self._best_scores.append(scores.max(axis=1))
 
     def partial(self) -> Partial:
         """The best words so far, and how many of them can no longer change."""
-        runner = self._begun()
-        return self._fresh_preview(runner).partial(runner.best_so_far().segments)
+        search = self._begun()
+        return self._fresh_preview(search).partial(search.best_so_far())
 
-    def _fresh_preview(self, runner: Runner) -> Preview:
+    def _fresh_preview(self, search: UtteranceSearch) -> Preview:
         if self._preview is None:
-            self._transcript.settle(runner.take_settled())
+            self._transcript.add_shared(search.take_reclaimed())
             self._preview = Preview(self._transcript)
-        self._preview.settle(runner.take_stable(look=True))
+        self._preview.add_stable(search.take_stable(look=True))
         return self._preview
 
     def ended(self, frames: int = 25) -> bool:
@@ -178,11 +171,11 @@ class Stream:
         Args:
             frames: How many frames of blank or silence end an utterance.
         """
-        if self._plan.level == "text":
+        if self._setup.level == "text":
             raise InputError('Stream.ended needs times. Make the decoder with level="words".')
-        runner = self._begun()
-        silent = self._fresh_preview(runner).trailing_fillers(runner.best_so_far().segments)
-        return frames <= silent < runner.frames
+        search = self._begun()
+        silent = self._fresh_preview(search).trailing_fillers(search.best_so_far())
+        return frames <= silent < search.num_frames_decoded
 
     def finish(self) -> Hypothesis:
         """End the utterance, and give its best hypothesis."""
@@ -190,51 +183,48 @@ class Stream:
 
     def finish_nbest(self) -> list[Hypothesis]:
         """End the utterance, and give up to `nbest` hypotheses with different words, best first."""
-        runner = self._begun()
-        self._runner = None
+        search = self._begun()
+        self._search = None
         if self._scorer:
-            self._count_frames(self._scorer.finish(runner))
-        paths, reached_final = runner.finish()
-        self._transcript.settle(runner.take_settled())
+            self._count_frames(self._scorer.finish(search))
+        paths, reached_final = search.finalize_decoding()
+        self._transcript.add_shared(search.take_reclaimed())
         if self._frames and not reached_final:
-            stuck_at = self._offset + runner.frames
-            cause = f"can read frame {stuck_at}" if runner.is_stuck else "reached a final state"
+            stuck_at = self._offset + search.num_frames_decoded
+            cause = f"can read frame {stuck_at}" if search.is_stuck else "reached a final state"
             log.warning(
                 f"{self._name}: no path within the beam {cause}, so these are the best words so far. "
                 "The input may stop in mid-word; if not, try a wider --beam, or graphkit check."
             )
-        runner.release()
+        search.release()
         self._offset += self._frames
         hypotheses = self._hypotheses(paths, reached_final)
         if self._is_judged and self._winners:
-            self._plan.fit_judge.see_end(
+            self._setup.fit_judge.see_end(
                 self._name,
                 np.concatenate(self._winners),
                 excess_cost=hypotheses[0].acoustic_cost - self._greedy_cost,
                 unknown_share=self._transcript.with_ending(paths[0].segments).unknown_share(),
             )
-        if self._plan.right_to_left:
-            turns_numbers = self._graph.facts.as_written and is_right_to_left(self._graph.words)
+        if self._setup.right_to_left:
+            turns_numbers = self._graph.facts.ignores_marks and is_right_to_left(self._graph.words)
             return [mirrored(one, self._frames, turns_numbers=turns_numbers) for one in hypotheses]
         return hypotheses
 
-    def _hypotheses(self, paths: list[Path], reached_final: bool) -> list[Hypothesis]:
-        if not self._num_alternatives:
-            best = paths[0]
-            return [self._transcript.with_ending(best.segments).hypothesis(best.cost, reached_final)]
+    def _hypotheses(self, paths: list[Traceback], reached_final: bool) -> list[Hypothesis]:
         by_text: dict[str, tuple[Hypothesis, Transcript]] = {}
         for path in paths:
             transcript = self._transcript.with_ending(path.segments)
             hypothesis = transcript.hypothesis(path.cost, reached_final)
             by_text.setdefault(hypothesis.text, (hypothesis, transcript))
         hypotheses = [hypothesis for hypothesis, _ in by_text.values()]
-        if not self._plan.confidence:
+        if not self._setup.confidence:
             return hypotheses[: self._nbest]
         floor = np.zeros(self._frames + 1)
         if self._best_scores:  # HMM scores have no natural zero, so each frame's best stands for it.
             floor[1:] -= np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
         misfits = [
-            self._plan.recipe.settings.acoustic_scale * transcript.costs_around(hypothesis.words, floor)
+            self._setup.config.settings.acoustic_scale * transcript.costs_around(hypothesis.words, floor)
             for hypothesis, transcript in list(by_text.values())[: self._nbest]
         ]
         return with_confidence(hypotheses, misfits)

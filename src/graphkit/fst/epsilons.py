@@ -85,7 +85,7 @@ def _take_over_closures(
 @inner
 def _find_closure(fst: FlatFst, first: int, closure: _Closure) -> int:
     """Gives the number of members. By Bellman and Ford's method, since a cost may be negative."""
-    members, cost = closure
+    members, cost = closure.members, closure.cost
     members[0] = first
     cost[first] = 0
     size = 1

@@ -59,7 +59,8 @@ def _fastest(function: Callable[..., Any], work: int) -> Callable[..., Any]:
 
 def _count_strong_components(start: int, offsets: Array, targets: Array, search: _Search) -> tuple[int, int]:
     """Tarjan's search, from the start first: the counts of accessible states and of strong components."""
-    number, low, next_arc, coaccessible, path, pending = search
+    number, low, next_arc = search.number, search.low, search.next_arc
+    coaccessible, path, pending = search.coaccessible, search.path, search.pending
     finished = len(number) + 1  # As a `low`, this lowers no other state's.
     visited = accessible = components = num_pending = 0
     for root in range(-1, len(number)):

@@ -86,6 +86,11 @@ class Facts:
         return self.token_words or self.as_written or self.spells_unknown_words
 
     @property
+    def ignores_marks(self) -> bool:
+        """Whether the search passes over numbers and punctuation."""
+        return self.fold == "letters"
+
+    @property
     def spelling_rules(self) -> SpellingRules:
         return SpellingRules(**{name: getattr(self, name) for name in SpellingRules._fields})
 

@@ -14,7 +14,7 @@ from graphkit.lexicon.listed_words import (
     reworded,
 )
 from graphkit.lexicon.matching import likeness
-from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.phrases import Phrase, with_letters_only
 from graphkit.lexicon.speller import Speller
 from graphkit.runtime.report import examples, log
 
@@ -32,6 +32,8 @@ def boosted_phrases(
     A word with marks is a new word, so that it is printed as typed. Where it cannot be, or where its phrase
     is to be avoided, it stands for the graph's words without the marks.
     """
+    if word_table.graph.facts.ignores_marks:
+        phrases = with_letters_only(phrases)
     if word_table.graph.facts.token_words:  # The graph's words are tokens, and spell every listed word.
         return _spelled(word_table, list(phrases), "--boost")
 

@@ -17,6 +17,7 @@ from graphkit.runtime.report import examples
 LEAST_SHARE = 0.1
 """Real output has far more, even beside a small language model. Columns that are misread give about 0.02."""
 _LONGEST_WORD = 20
+_LEAST_WINS_OF_BLANK = 3
 _FOLDER = Folder("letters", turkish=False)
 
 
@@ -36,6 +37,12 @@ def doubt_columns(symbols: Sequence[str], texts: Sequence[Text], blank: int, win
         f"The model writes columns that have no token ({examples(unused)}), and what they "
         "stand for is lost. Check that the list of tokens is whole, or name them with --ignore-token."
     )
+
+
+def rival_of_blank(wins: Array, blank: int) -> int:
+    """The label that wins so many more frames than the blank that it may be the true one; else 0."""
+    winner = int(wins.argmax())
+    return winner if wins[winner] >= max(2 * wins[blank], wins.sum() / 3, _LEAST_WINS_OF_BLANK) else 0
 
 
 class KnownWords:

@@ -10,7 +10,6 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from graphkit.lm.table import BLOCK_SIZE
@@ -93,5 +92,5 @@ def _how_many(builder: Any, flags: Any) -> Any:
 
 def _least(builder: Any, values: Any) -> Any:
     name = f"llvm.vector.reduce.smin.v{BLOCK_SIZE}i32"
-    function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, [_WORDS]), name)
+    function = builder.module.declare_intrinsic(name, (), ir.FunctionType(_WORD, [_WORDS]))
     return builder.call(function, [values])

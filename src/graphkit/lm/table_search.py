@@ -24,6 +24,9 @@ class Lookahead(NamedTuple):
     end: int
 
 
+NO_LOOKAHEAD = Lookahead(0.0, 0, 0)
+
+
 class Step(NamedTuple):
     """What G does along an arc of L."""
 
@@ -38,15 +41,10 @@ def empty_memo() -> Array:
 
 
 @inner
-def no_lookahead() -> Lookahead:
-    return Lookahead(0.0, 0, 0)
-
-
-@inner
 def follow_arc(
     table: NgramTable, memo: Array, history: int, known: Lookahead, number: int, outputs_word: bool
 ) -> Step:
-    """Along the arc of L that has this number, from a place with this history and look-ahead.
+    """Along the arc of L that has this number, from a state with this history and look-ahead.
 
     It backs off while the history has no arc in the subtree, as each word there would. That lets paths
     with different histories merge. The look-ahead is the least over the history that is left, and all
@@ -54,7 +52,7 @@ def follow_arc(
     """
     subtree = table.subtrees[unsigned(number)]
     if not subtree.end_key:
-        return Step(0.0, history, no_lookahead())
+        return Step(0.0, history, NO_LOOKAHEAD)
     paid = 0.0  # for backing off to `kept`
     further = 0.0  # and from there to `history`
     kept = EMPTY_HISTORY
@@ -63,8 +61,8 @@ def follow_arc(
     for _ in range(MAX_ORDER):
         if history == EMPTY_HISTORY:
             if outputs_word:
-                return Step(paid + subtree.unigram_cost, wide(subtree.first_state), no_lookahead())
-            least = np.float32(min(ahead.cost, further + subtree.unigram_cost))  # as a token holds it
+                return Step(paid + subtree.unigram_cost, wide(subtree.first_state), NO_LOOKAHEAD)
+            least = np.float32(min(ahead.cost, further + subtree.unigram_cost))  # as a path holds it
             return Step(paid, kept, Lookahead(np.float64(least), ahead.first, ahead.end))
         if end == 0:
             first, end = _arc_range(table, history)
@@ -74,7 +72,7 @@ def follow_arc(
         elif own.first < own.end:
             if outputs_word:
                 offset = wide(table.arcs[unsigned(own.first)].key) - wide(subtree.first_key)
-                return Step(paid + own.cost, subtree.first_state + offset, no_lookahead())
+                return Step(paid + own.cost, subtree.first_state + offset, NO_LOOKAHEAD)
             kept, ahead = history, own
         state = table.states[unsigned(history)]
         if kept == EMPTY_HISTORY:
@@ -87,7 +85,7 @@ def follow_arc(
 
 @inner
 def prefetch_history(table: NgramTable, history: int, known: Lookahead) -> None:
-    """Start loading what `follow_arc` reads first from such a place, along any arc."""
+    """Start loading what `follow_arc` reads first from such a state, along any arc."""
     prefetch(table.states, history)
     prefetch(table.arcs, known.first)
 

@@ -3,10 +3,12 @@
     kernel        a function that Python calls
     brief_kernel  one that is over in microseconds
     inner         a function that only kernels call; it is inlined
-    kernel_class  a named tuple whose methods kernels call; which class's runs is settled when compiling
+    vector_loop   one whose loop must become vector code
+    kernel_class  a class whose methods kernels call; which class's runs is settled when compiling
 
 A kernel never allocates: its caller hands it numpy arrays. That lets numba leave out reference
-counting, which otherwise costs more than the search itself in calls between small functions.
+counting, which otherwise costs more than the search itself in calls between small functions. A named tuple
+reaches a kernel as `packed` describes, so the kernel can read its fields only by name.
 
 With NUMBA_DISABLE_JIT=1 all of these run as plain Python, for a debugger or for coverage. There a
 number read from an array keeps its narrow type, where numba would widen it. So pass it through `wide`
@@ -20,9 +22,11 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic, overload, overload_method, register_jitable
+from numba.core.compiler import Compiler
+from numba.extending import lower_builtin, overload, overload_method, type_callable
 
 from graphkit.runtime.kernel_cache import cached_dispatcher
+from graphkit.runtime.packed import PackedType, packed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -31,8 +35,31 @@ NUM_CORES: int = numba.config.NUMBA_NUM_THREADS
 """Those that this process may use, unless the environment's NUMBA_NUM_THREADS says fewer."""
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INLINED = {**_OPTIONS, "forceinline": True}
+_NARROW_INTEGERS = numba.int8, numba.uint8, numba.int16, numba.uint16, numba.int32, numba.uint32
 _method_names: set[str] = set()
+
+
+class _InnerCompiler(Compiler):  # type: ignore[misc]
+    """It leaves optimising, and making machine code, to the kernel that the function ends up in.
+
+    numba would do both for each function, and again in each of its callers: a third of the time to compile.
+    This replaces one private method. Where numba does not call it, compiling only takes longer.
+    """
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        library = state.library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+
+        def leave_to_kernel() -> None:
+            for function in library.get_defined_functions():
+                if not function.name.startswith("_ZN5numba"):  # numba's own may not be inlined.
+                    function.linkage = "available_externally"
+
+        library._optimize_final_module = leave_to_kernel
+        return super().define_pipelines()
+
+
+_INLINED = {**_OPTIONS, "forceinline": True, "pipeline_class": _InnerCompiler}
 
 
 def kernel(function: Function) -> Function:
@@ -48,25 +75,79 @@ def brief_kernel(function: Function) -> Function:
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if numba.config.DISABLE_JIT:  # Hashes overflow on purpose, and compiled code warns of nothing.
         return np.errstate(all="ignore")(function)
-    return cast(Function, cached_dispatcher(function, options))
+    dispatcher = functools.cache(lambda: cached_dispatcher(function, options))
+
+    @functools.wraps(function)
+    def call(*arguments: Any, **named: Any) -> Any:
+        return dispatcher()(*[packed(one) if isinstance(one, tuple) else one for one in arguments], **named)
+
+    return cast(Function, call)
 
 
 def inner(function: Function) -> Function:
-    """A part of a kernel. It is inlined, and cached with its callers. numba lets it return no record."""
-    return cast(Function, register_jitable(**_INLINED)(function))
+    """A part of a kernel. It is inlined, and cached with its callers. numba lets it return no record.
+
+    An argument that is annotated `int` is widened to 64 bits, so the function is compiled once for all sizes.
+    """
+    return _inlined(function, _INLINED)
 
 
-def compiles(function: Callable[..., Any]) -> Callable[[Function], Function]:
+def vector_loop(function: Function) -> Function:
+    """An `inner` function that is optimised before it is inlined, or LLVM might leave it scalar."""
+    return _inlined(function, {**_INLINED, "pipeline_class": Compiler})
+
+
+def _inlined(function: Function, options: dict[str, Any]) -> Function:
+    dispatcher = functools.cache(lambda: numba.njit(**options, no_cpython_wrapper=True)(function))
+    names = function.__code__.co_varnames
+
+    @functools.wraps(function)  # numba reads the names of the arguments from this function.
+    def signature_for(*kinds: Any) -> Any:
+        widened = tuple(
+            numba.int64 if function.__annotations__.get(name) is int and kind in _NARROW_INTEGERS else kind
+            for name, kind in zip(names, map(numba.types.unliteral, kinds), strict=False)
+        )
+        dispatcher().compile(widened)
+        return next(known for known in dispatcher().nopython_signatures if known.args == widened)
+
+    def write_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        compiled = numba.typeof(dispatcher()).get_overload(signature)
+        return context.get_function(compiled, signature)(builder, arguments)
+
+    type_callable(function)(lambda _: signature_for)
+    lower_builtin(function, numba.types.VarArg(numba.types.Any))(write_call)
+    return function
+
+
+def compiles(function: Any) -> Callable[[Function], Function]:
     """Marks what gives, from numba's types of the arguments, the code that kernels run for `function`."""
-    return cast(Callable[[Function], Function], overload(function, jit_options=_INLINED, strict=False))
+
+    def register(choose: Function) -> Function:
+        function.compiled_as = choose
+        return cast(Function, overload(function, jit_options=_INLINED, strict=False)(choose))
+
+    return register
+
+
+def in_llvm(function: Any, result_type: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Marks what writes the LLVM code for a call of `function`. numba then has no function to compile.
+
+    `result_type` takes numba's types of the arguments.
+    """
+
+    def register(write: Function) -> Function:
+        function.compiled_as = write
+        type_callable(function)(lambda _: result_type)
+        return cast(Function, lower_builtin(function, numba.types.VarArg(numba.types.Any))(write))
+
+    return register
 
 
 def kernel_class(cls: Class) -> Class:
-    """Let kernels call the public methods of a named tuple. They are inlined like `inner` functions.
+    """Let kernels call the public methods of a class, once it is `packed`. They are inlined.
 
     A kernel is compiled once for each class that it is given, so choosing between classes costs it nothing.
     Methods of one name must take the same arguments in every class, and no field may have that name.
-    The class needs a field, since numba loses an empty `self`.
     """
     for name, member in vars(cls).items():
         if callable(member) and not name.startswith("_") and name not in _method_names:
@@ -78,9 +159,9 @@ def kernel_class(cls: Class) -> Class:
 def _register_method(name: str, model: Any) -> None:
     @functools.wraps(model)  # numba reads the signature from this function.
     def choose(self: Any, *arguments: Any) -> Any:
-        return getattr(self.instance_class, name, None)
+        return getattr(self.python_class, name, None)
 
-    overload_method(numba.types.BaseNamedTuple, name, jit_options=_INLINED, strict=False)(choose)
+    overload_method(PackedType, name, jit_options=_INLINED, strict=False)(choose)
 
 
 wide = cast(Callable[[Any], int], np.int64)
@@ -95,28 +176,32 @@ def unsigned(index: int) -> int:
     return int(index) & 0xFFFFFFFF
 
 
-@compiles(unsigned)
-def _compile_unsigned(index: Any) -> Any:
-    return lambda index: np.uint32(index)
+@in_llvm(unsigned, lambda index: numba.uint32)
+def _write_unsigned(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.cast(builder, arguments[0], signature.args[0], numba.uint32)
+
+
+def lowest_bit(bits: int) -> int:
+    """The position of the lowest 1, in a number above 0."""
+    return int(bits & -bits).bit_length() - 1
+
+
+@in_llvm(lowest_bit, lambda bits: bits)
+def _write_lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], ir.IntType(1)(1))
 
 
 def prefetch(array: Any, index: int) -> None:
     """Start loading `array[index]` into the processor's cache. A bad index does no harm."""
 
 
-@compiles(prefetch)
-def _compile_prefetch(array: Any, index: Any) -> Any:
-    return lambda array, index: _llvm_prefetch(array, index)
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _llvm_prefetch(_: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        byte_pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
-        function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
-        builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, as data
-
-    return numba.void(array, numba.int64), generate
+@in_llvm(prefetch, lambda array, index: numba.none)
+def _write_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], numba.int64)
+    byte_pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+    address = builder.bitcast(builder.gep(data, [index]), byte_pointer)
+    function = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+    builder.call(function, [address, word(0), word(3), word(1)])  # to read, to keep, as data
+    return context.get_dummy_value()

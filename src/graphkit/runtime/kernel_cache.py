@@ -1,126 +1,135 @@
-"""Keeping compiled kernels on disk, so that none is ever stale.
+"""Keeping compiled kernels on disk, so that none is ever stale, and none is compiled twice.
 
-numba notices a change only in a kernel's own file, but a kernel also holds the functions, constants
-and dtypes of others. So the names of its cache files carry a digest of all of the package's source.
+numba's own cache notices a change only in a kernel's own file, though a kernel also holds the functions and
+constants of others. It also goes by line numbers and file times, and passes over a folder that it cannot
+write. So a kernel is kept here, in a file that is named by a digest of the code that it uses.
 """
 
 import contextlib
-import copy
 import functools
 import hashlib
 import os
+import pickle
 import stat
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core import event
+import numpy as np
 
+from graphkit.runtime.code_digest import code_digest
 from graphkit.runtime.garbage import no_garbage_collection
-from graphkit.runtime.locks import try_lock
+from graphkit.runtime.packed import PackedType
 from graphkit.runtime.report import log
 
 NOT_KEPT = "kernels not kept"  # the topic of that warning
-_DIGEST_MARK = "_source_"
-_SECONDS_TO_WAIT = 5  # for another process that is saving
 
 
 def cached_dispatcher(function: Any, options: dict[str, Any]) -> Any:
     """`numba.njit(function, **options)`, with a cache."""
-    function.__qualname__ = function.__name__ + _DIGEST_MARK + _source_digest(_source_folder(function))
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        numba.config.CACHE_DIR = str(_private_temporary_folder())
-        dispatcher = numba.njit(cache=True, **options)(function)
+    dispatcher = numba.njit(**options)(function)
     dispatcher.compile = no_garbage_collection()(dispatcher.compile)
-    with contextlib.suppress(ImportError, AttributeError):  # Another numba's private parts.
-        _harden_cache(dispatcher._cache, Path(function.__code__.co_filename).with_name("__pycache__"))
+    dispatcher._cache = _KernelFiles(function)
     return dispatcher
 
 
-def _source_folder(function: Any) -> str:
-    """That of the function's top-level package, or of its module if it is in none."""
-    package = sys.modules[function.__module__.partition(".")[0]]
-    return os.path.dirname(package.__file__ or "")
+class _KernelFiles:
+    """It stands in for numba's cache. Each signature has a file, which is written whole or not at all.
 
-
-@functools.cache
-def _source_digest(folder: str) -> str:
-    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
-    for parent, folders, files in os.walk(folder):
-        folders[:] = sorted(set(folders) - {"__pycache__"})
-        for name in sorted(files):
-            if name.endswith(".py"):
-                with contextlib.suppress(OSError), open(os.path.join(parent, name), "rb", 0) as file:
-                    digest.update(file.read())
-    return digest.hexdigest()[:16]
-
-
-def _harden_cache(cache: Any, own_folder: Path) -> None:
-    """Make numba's cache suit a command. This uses its private parts, and is left out where they differ.
-
-    - Before loading, numba imports all of its compiler, which is a quarter of the time to the first
-      result. Compiled code needs only the runtime.
-    - A cache that is damaged or full stops numba, and two processes that save at once lose a kernel.
-    - numba passes over the function's `own_folder` if this user cannot write it, as in many a container.
+    Only this class uses numba's private parts: a dispatcher's `_cache`, and the two methods that take a
+    compiled function apart and put it together. If those change, kernels are compiled in each run.
     """
-    from numba.core.runtime import rtsys
 
-    start_runtime, write = rtsys.initialize, cache.save_overload
-    readers = [cache._load_overload]
-    if Path(cache.cache_path) != own_folder and not os.environ.get("NUMBA_CACHE_DIR"):
-        readers.append(_moved(cache, own_folder)._load_overload)
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        self._own_folder = Path(function.__code__.co_filename).with_name("__pycache__")
+        self._name = f"{function.__module__}.{function.__name__}.{sys.implementation.cache_tag}"
+        self._version = f"{self._name}.{_short_digest(code_digest(function), _compiler_digest())}"
 
-    def load(signature: Any, context: Any) -> Any:
-        for read in readers:
-            with contextlib.suppress(Exception):  # What cannot be loaded is compiled anew.
-                start_runtime(context)
-                compiled = read(signature, context)
-                # Where there are no locks, two processes can give one file name to two signatures.
-                if tuple(compiled.signature.args) == tuple(signature):
-                    return compiled
+    def _file_name(self, signature: Any, context: Any) -> str:
+        classes = [one for kind in signature if isinstance(kind, PackedType) for one in kind.classes()]
+        methods = code_digest(self._function, classes) if classes else ""
+        libraries = numba.__version__, llvmlite.__version__, np.__version__
+        settings = numba.config.BOUNDSCHECK, numba.config.OPT, context.codegen().magic_tuple()
+        return f"{self._version}.{_short_digest(*signature, methods, libraries, settings)}.kernel"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all of its compiler. Compiled code needs only the runtime."""
+        with contextlib.suppress(Exception):
+            from numba.core.compiler import CompileResult
+            from numba.core.runtime import rtsys
+
+            name = self._file_name(signature, context)
+            rtsys.initialize(context)
+            for folder in _folders_to_read(self._own_folder):
+                with contextlib.suppress(Exception):  # What is missing or damaged is compiled anew.
+                    return CompileResult._rebuild(context, *pickle.loads((folder / name).read_bytes()))
+        _say_once_that_compiling_starts()
         return None
 
-    def save(signature: Any, compiled: Any) -> None:
+    def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
-            with try_lock(Path(cache.cache_path, "kernels.lock"), _SECONDS_TO_WAIT):
-                _empty_if_damaged(cache)
-                write(signature, compiled)
+            folder = _folder_to_write(self._own_folder)
+            for earlier in folder.glob(f"{self._name}.*.kernel"):
+                if not earlier.name.startswith(self._version):
+                    earlier.unlink(missing_ok=True)
+            path = folder / self._file_name(signature, compiled.target_context)
+            partial = path.with_suffix(f".{os.urandom(4).hex()}.kernel")
+            try:
+                partial.write_bytes(pickle.dumps(compiled._reduce()))
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
+        except OSError as error:
+            _warn_once(error.strerror, "Make room, or set NUMBA_CACHE_DIR to a folder that can be written.")
         except Exception as error:
             _warn_once(
-                f"Kernels cannot be kept ({getattr(error, 'strerror', None) or error}), so each run compiles "
-                "them anew. Make room, or set NUMBA_CACHE_DIR to a folder that can be written."
+                f"numba {numba.__version__}: {error}", "Install an earlier numba, or a later graphkit."
             )
 
-    cache.load_overload, cache.save_overload = load, save
 
-
-def _moved(cache: Any, folder: Path) -> Any:
-    """The same function's cache in another folder."""
-    other = copy.copy(cache)
-    other._cache_file = files = copy.copy(cache._cache_file)
-    files._cache_path, files._index_path = str(folder), str(folder / files._index_name)
-    return other
-
-
-def _empty_if_damaged(cache: Any) -> None:
-    try:
-        cache._cache_file._load_index()
-    except Exception:
-        cache.flush()
+def _short_digest(*parts: object) -> str:
+    return hashlib.sha256("\0".join(map(str, parts)).encode()).hexdigest()[:12]
 
 
 @functools.cache
-def _warn_once(text: str) -> None:
-    log.warning(text, extra={"topic": NOT_KEPT})
+def _compiler_digest() -> str:
+    """Of the two modules that say how any kernel is compiled."""
+    return _short_digest(*(Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "packed.py")))
+
+
+def _folders_to_read(own_folder: Path) -> Iterator[Path]:
+    if not numba.config.CACHE_DIR:
+        yield own_folder
+    yield _folder_to_write(own_folder)
+
+
+@functools.cache
+def _folder_to_write(own_folder: Path) -> Path:
+    """NUMBA_CACHE_DIR; else the package's, the user's or a temporary one, whichever can be written."""
+    import platformdirs
+
+    if numba.config.CACHE_DIR:
+        return _made_writable(Path(numba.config.CACHE_DIR, "graphkit"))
+    for folder in (own_folder, platformdirs.user_cache_path("graphkit", appauthor=False) / "kernels"):
+        with contextlib.suppress(OSError):
+            return _made_writable(folder)
+    return _private_temporary_folder()
+
+
+def _made_writable(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
 
 
 @functools.cache
 def _private_temporary_folder() -> Path:
-    """A cache that no other user can write, since numba runs what it finds there."""
+    """A cache that no other user can write, since what is found there is run."""
     if hasattr(os, "getuid"):  # Without an owner to check, each process has its own.
         folder = Path(tempfile.gettempdir(), f"graphkit-kernels-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
@@ -130,31 +139,12 @@ def _private_temporary_folder() -> Path:
     return Path(tempfile.mkdtemp(prefix="graphkit-kernels-"))
 
 
-class _CompileListener(event.Listener):  # type: ignore[misc]
-    """Says once why the first run is slow, and removes the files of a kernel's earlier sources."""
-
-    has_spoken = False
-
-    def on_start(self, started: Any) -> None:
-        dispatcher = started.data["dispatcher"]
-        if _DIGEST_MARK not in dispatcher.py_func.__qualname__:
-            return
-        if not self.has_spoken:
-            self.has_spoken = True
-            log.info("Compiling kernels. This is done once, and kept for later runs.")
-        _remove_outdated_files(dispatcher)
-
-    def on_end(self, ended: Any) -> None:
-        pass
+@functools.cache
+def _say_once_that_compiling_starts() -> None:
+    log.info("Compiling kernels. This is done once, and kept for later runs.")
 
 
-def _remove_outdated_files(dispatcher: Any) -> None:
-    function = dispatcher.py_func
-    module = function.__module__.rpartition(".")[2]
-    with contextlib.suppress(OSError, TypeError):  # TypeError: another package's function, with no cache.
-        for path in Path(dispatcher.stats.cache_path).glob(f"{module}.{function.__name__}{_DIGEST_MARK}*"):
-            if function.__qualname__ not in path.name:
-                path.unlink()
-
-
-event.register("numba:compile", _CompileListener())
+@functools.cache
+def _warn_once(cause: str, fix: str) -> None:
+    text = f"Kernels cannot be kept ({cause}), so each run compiles them anew. {fix}"
+    log.warning(text, extra={"topic": NOT_KEPT})

@@ -1,109 +1,150 @@
-"""Handing a named tuple to kernels at a cost that does not grow with what it holds.
+"""Handing a kernel a named tuple or a `kernel_class` by its address.
 
-At every call, numba finds the type of each part of a tuple, and converts that part to machine form. For a
-tuple of dozens of arrays this takes longer than many kernels run. A packed tuple knows its type, and keeps
-the machine form that its first call makes.
+numba would take it apart at every call, and hand each part on by value to every function that the kernel
+calls. With dozens of arrays, that is most of the time to compile, and longer than many kernels run. So the
+parts are written once into a row of 64-bit words, and a kernel reads one where it names it.
 """
 
+import functools
+import hashlib
+import struct
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 
-from graphkit.runtime.arrays import read_only
-
-Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 Value = TypeVar("Value")
+_WORD = ir.IntType(64)
+_NUMBERS = {bool: "?7x", int: "q", float: "d"}  # as `struct` writes each in a word
 
 
-def packed(value: Tuple) -> Tuple:
-    """A stand-in for a named tuple, as a kernel's argument. The kernel sees the tuple; Python must not look.
+def packed(value: Value) -> Value:
+    """A stand-in for a kernel's argument, to use for many calls. Python must not look into it.
 
-    Its arrays and records are shared, not copied, so what either side writes in them, the other reads.
+    Arrays and records are shared, not copied, so what either side writes in them, the other reads.
     """
-    return value if numba.config.DISABLE_JIT else cast(Tuple, _Packed(value))
-
-
-def with_read_only_arrays(value: Value) -> Value:
-    """Named tuples within named tuples, with views in place of their arrays.
-
-    Whether an array can be written is part of its type to numba, and a copy or a pickle does not keep it.
-    """
-    if isinstance(value, tuple):
-        return cast(Value, type(value)(*map(with_read_only_arrays, value)))
-    return cast(Value, read_only(value)) if isinstance(value, np.ndarray) else value
+    return value if numba.config.DISABLE_JIT else cast(Value, _Packed(value))
 
 
 class _Packed:
-    def __init__(self, value: tuple[Any, ...]) -> None:
-        self.value = value  # It keeps alive all that the machine form points to.
-        self.machine_form: bytes | None = None
-        self._numba_type_ = _type_of(value)  # numba's dispatcher looks for this attribute.
+    def __init__(self, value: Any) -> None:
+        words: list[bytes] = []
+        self._numba_type_ = _type_of(_write(value, words))  # numba finds this sooner than by `typeof`.
+        self._value, self._words = value, np.frombuffer(b"".join(words), np.int64).copy()
+        self.address = self._words.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
-        raise TypeError("A packed tuple holds addresses, so it cannot be copied. Pack a copy of the tuple.")
+        """It holds addresses, so a copy is packed anew."""
+        return packed, (self._value,)
 
 
-class _PackedType(numba.types.NamedTuple):  # type: ignore[misc]
-    """Within a kernel it is the tuple's own type. Only the way from Python to the kernel differs."""
-
-    def __init__(self, plain: Any) -> None:
-        super().__init__(plain.types, plain.instance_class)
-        self.plain = plain
-        self.name = f"packed {plain.name}"
-
-
-register_model(_PackedType)(models.TupleModel)
-_types_by_layout: dict[object, _PackedType] = {}
-
-
-def _type_of(value: tuple[Any, ...]) -> _PackedType:
-    """`numba.typeof` takes as long as a short utterance, so it is asked once for each layout."""
-    layout = _layout_of(value)
-    if layout not in _types_by_layout:
-        _types_by_layout[layout] = _PackedType(numba.typeof(value))
-    return _types_by_layout[layout]
-
-
-def _layout_of(value: Any) -> object:
-    """All that numba's type depends on."""
-    if isinstance(value, tuple):
-        return type(value), *map(_layout_of, value)
-    if isinstance(value, np.ndarray | np.generic):
-        return type(value), value.dtype, value.ndim, value.flags.num
-    return type(value)
+def _write(value: Any, words: list[bytes]) -> Any:
+    """Add the value's words. Gives its layout: all that its type depends on."""
+    if value is None:
+        return None
+    if type(value) in _NUMBERS:
+        words.append(struct.pack(_NUMBERS[type(value)], value))
+        return type(value)
+    if isinstance(value, np.ndarray):
+        words.append(struct.pack(f"P{2 * value.ndim}q", value.ctypes.data, *value.shape, *value.strides))
+        return np.ndarray, value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
+    if isinstance(value, np.void):
+        words.append(struct.pack("P", np.asarray(value.data).ctypes.data))
+        return np.void, value.dtype
+    if isinstance(value, np.generic):
+        words.append(value.tobytes().ljust(8, b"\0"))
+        return value.dtype
+    fields = value._asdict() if isinstance(value, tuple) else vars(value)  # type: ignore[attr-defined]
+    return type(value), *((name, _write(part, words)) for name, part in fields.items())
 
 
-@unbox(_PackedType)  # type: ignore[untyped-decorator]
-def _to_machine_form(kind: _PackedType, stand_in: Any, call: Any) -> Any:
-    """Writes the code that runs on the way into a kernel."""
-    python, builder = call.pyapi, call.builder
-    result = cgutils.alloca_once(builder, call.context.get_value_type(kind))
-    kept = python.object_getattr_string(stand_in, "machine_form")
-    with builder.if_else(builder.icmp_unsigned("==", kept, python.borrow_none())) as (first_call, later_call):
-        with first_call:
-            _convert_and_keep(kind, stand_in, call, result)
-        with later_call:
-            address = builder.bitcast(python.bytes_as_string(kept), result.type)
-            builder.store(builder.load(address, align=1), result)
-    python.decref(kept)
-    return NativeValue(builder.load(result), is_error=python.c_api_error())
+@functools.cache
+def _type_of(layout: Any) -> Any:
+    """Whether an array can be written is no part of its type here, since a copy would not keep that."""
+    if not isinstance(layout, tuple):
+        return numba.none if layout is None else numba.from_dtype(np.dtype(layout))
+    kind, *details = layout
+    if kind is np.ndarray:
+        return numba.types.Array(numba.from_dtype(details[0]), *details[1:])
+    if kind is np.void:
+        return numba.from_dtype(details[0])
+    return PackedType(kind, {name: _type_of(part) for name, part in details})
 
 
-def _convert_and_keep(kind: _PackedType, stand_in: Any, call: Any, result: Any) -> None:
-    python, builder = call.pyapi, call.builder
-    value = python.object_getattr_string(stand_in, "value")
-    converted = call.unbox(kind.plain, value)
-    python.decref(value)
-    with builder.if_then(builder.not_(converted.is_error)):
-        builder.store(converted.value, result)
-        if converted.cleanup:  # It lets go of the records' buffers, which the stand-in keeps alive.
-            converted.cleanup()
-        size = ir.Constant(python.py_ssize_t, call.context.get_abi_sizeof(converted.value.type))
-        machine_form = python.bytes_from_string_and_size(builder.bitcast(result, python.cstring), size)
-        with builder.if_then(cgutils.is_not_null(builder, machine_form)):
-            python.object_setattr_string(stand_in, "machine_form", machine_form)
-            python.decref(machine_form)
+class PackedType(numba.types.Type):  # type: ignore[misc]
+    def __init__(self, python_class: type, fields: dict[str, Any]) -> None:
+        self.python_class, self.fields = python_class, fields
+        # numba tells types apart by name, and writes that name into the name of every function.
+        layout = f"{python_class.__module__} {[(name, str(kind)) for name, kind in fields.items()]}"
+        super().__init__(f"{python_class.__name__}_{hashlib.sha256(layout.encode()).hexdigest()[:16]}")
+
+    def classes(self) -> list[type]:
+        """Its own, and those of all that it holds."""
+        nested = (kind.classes() for kind in self.fields.values() if isinstance(kind, PackedType))
+        return [self.python_class, *(one for some in nested for one in some)]
+
+
+def _num_words(kind: Any) -> int:
+    if isinstance(kind, PackedType):
+        return sum(map(_num_words, kind.fields.values()))
+    return 0 if kind == numba.none else 1 + 2 * getattr(kind, "ndim", 0)
+
+
+register_model(PackedType)(models.OpaqueModel)
+
+
+@unbox(PackedType)  # type: ignore[untyped-decorator]
+def _address_of(kind: PackedType, stand_in: Any, call: Any) -> Any:
+    number = call.pyapi.object_getattr_string(stand_in, "address")
+    address = call.pyapi.long_as_voidptr(number)
+    call.pyapi.decref(number)
+    return NativeValue(address)
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):  # type: ignore[misc]
+    key = PackedType
+
+    def generic_resolve(self, kind: PackedType, name: str) -> Any:
+        return kind.fields.get(name)
+
+
+@lower_getattr_generic(PackedType)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, kind: PackedType, address: Any, name: str) -> Any:
+    """Writes the code for `value.name`."""
+    field = kind.fields[name]
+    first = sum(map(_num_words, list(kind.fields.values())[: list(kind.fields).index(name)]))
+    words = builder.bitcast(address, _WORD.as_pointer())
+
+    def read(number: int, llvm_type: Any) -> Any:
+        word = builder.load(builder.bitcast(builder.gep(words, [_WORD(number)]), llvm_type.as_pointer()))
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))  # So it need be read only once.
+        return word
+
+    if isinstance(field, PackedType):
+        return builder.bitcast(builder.gep(words, [_WORD(first)]), address.type)
+    if field == numba.none:
+        return context.get_dummy_value()
+    if not isinstance(field, numba.types.Array):
+        return read(first, context.get_value_type(field))
+    element, model = context.get_data_type(field.dtype), context.data_model_manager[field]
+    array = context.get_constant_null(field)
+    array = builder.insert_value(array, read(first, element.as_pointer()), model.get_field_position("data"))
+    item_size, num_items = _WORD(context.get_abi_sizeof(element)), _WORD(1)
+    for axis in range(field.ndim):
+        size, stride = read(first + 1 + axis, _WORD), read(first + 1 + field.ndim + axis, _WORD)
+        array = builder.insert_value(array, size, [model.get_field_position("shape"), axis])
+        array = builder.insert_value(array, stride, [model.get_field_position("strides"), axis])
+        num_items = builder.mul(num_items, size)
+    array = builder.insert_value(array, num_items, model.get_field_position("nitems"))
+    return builder.insert_value(array, item_size, model.get_field_position("itemsize"))

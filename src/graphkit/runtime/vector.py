@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.jit import compiles, inner
+from graphkit.runtime.jit import compiles, inner, vector_loop
 
 Float32 = Any
 Int32 = Any
@@ -54,7 +54,7 @@ def _turn_negatives(bits: Int32) -> Int32:
     return np.int32(bits ^ (ones_if_negative & _ALL_BUT_SIGN))
 
 
-@inner
+@vector_loop
 def largest(values: Array) -> Float32:
     """Of values that hold no NaN; minus infinity if there are none."""
     top = rank_of(np.float32(-np.inf))

@@ -1,4 +1,4 @@
-"""The parts of a dynamic graph: L and the n-gram table. `decode.spaces.dynamic` composes them with T.
+"""The parts of a dynamic graph: L and the n-gram table. `decode.lg.dynamic` composes them.
 
 L is the lexicon's prefix tree, made as LG is for a G of one state. A word is output as soon as one
 pronunciation is left, and equal endings are shared from there on.

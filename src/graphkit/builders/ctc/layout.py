@@ -17,7 +17,7 @@ from graphkit.errors import BuildError, InputError
 from graphkit.formats.arrays import as_matrix
 from graphkit.formats.text import name_of
 from graphkit.formats.utterances import model_input, read_utterances
-from graphkit.lexicon.known_words import LEAST_SHARE, KnownWords, doubt_columns, greedy_tokens
+from graphkit.lexicon.known_words import LEAST_SHARE, KnownWords, doubt_columns, greedy_tokens, rival_of_blank
 from graphkit.lexicon.tokens import TokenList, Tokens, choose_tokens
 from graphkit.options.building import TokenOptions
 from graphkit.options.declare import flag_of
@@ -97,18 +97,14 @@ def settle_layout(
     flags = shlex.join(part for flag, value in best.flags.items() for part in _as_flag(flag, value))
     found = flags or ("as given" if given else "as by convention")
     notes.insert(0, f"Layout from the scores: {found} ({best.share:.0%} in known words)")
-    return best.tokens._replace(notes=[*best.tokens.notes, *notes], warnings=_doubts(best.tokens, sample))
-
-
-def _doubts(tokens: Tokens, sample: Sample) -> tuple[str, ...]:
-    doubts = [doubt_columns(tokens.symbols, tokens.texts, tokens.blank, np.concatenate(sample.winners))]
-    winner = int(sample.wins.argmax())
-    if tokens.texts[winner] is None and sample.wins[winner] > 2 * sample.wins[tokens.blank]:
-        doubts.append(
-            f"{tokens.symbols[winner]!r} wins far more frames than the blank that you named, "
+    tokens = best.tokens
+    warnings = [doubt_columns(tokens.symbols, tokens.texts, tokens.blank, np.concatenate(sample.winners))]
+    if (rival := rival_of_blank(sample.wins, tokens.blank)) and tokens.texts[rival] is None:
+        warnings.append(
+            f"{tokens.symbols[rival]!r} wins far more frames than the blank that you named, "
             f"{tokens.symbols[tokens.blank]!r}. Leave that flag out."
         )
-    return tuple(filter(None, doubts))
+    return tokens._replace(notes=[*tokens.notes, *notes], warnings=tuple(filter(None, warnings)))
 
 
 def _as_flag(name: str, value: Any) -> list[str]:

@@ -89,7 +89,7 @@ def _cut(walk: _Walk, result: GrowingFst, only_count: bool) -> int:
 @inner
 def _add_pieces(walk: _Walk, state: Record, result: GrowingFst, only_count: bool) -> int:
     """Add a state's epsilon arcs, and an arc for each piece that starts there. Gives their count."""
-    lg, is_root, trie, path = walk
+    lg, is_root, trie, path = walk.lg, walk.is_root, walk.trie, walk.path
     path[0].next_arc = state.first
     path[0].end_arc = wide(state.first) + state.count
     count = depth = 0

@@ -41,7 +41,7 @@ def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]
             )
         refuse_nesting(name, phrases, facts.slots)
         phrases = slot_phrases(word_table, phrases, name)
-        label_of = _admit(word_table, phrases, name)
+        label_of = admit_words(word_table, phrases, name)
         subgraphs[word_table.find(name)] = _word_subgraph(
             word_table, phrase_tree(phrases, label_of.__getitem__)
         )
@@ -61,7 +61,7 @@ def boosted_labels(
         return word in pronounced or not (word_table.is_in_graph(label) or (label and label in slot_words))
 
     if word_table.graph.facts.new_word_states:
-        label_of = _admit(word_table, phrases, "--boost")
+        label_of = admit_words(word_table, phrases, "--boost")
         return label_of, sorted({label for word, label in label_of.items() if label and is_new(word, label)})
     label_of = {word: word_table.find(word) for phrase in phrases for word in phrase.words}
     if lacking := [word for word, label in label_of.items() if is_new(word, label)]:
@@ -70,11 +70,6 @@ def boosted_labels(
             "new words or pronunciations at decode time. Rebuild the graph with --add-words."
         )
     return label_of, []
-
-
-def spelled_labels(word_table: WordTable, phrases: Sequence[Phrase]) -> dict[str, int]:
-    """As `boosted_labels`, for a language model of tokens. That needs only the words' pronunciations."""
-    return _admit(word_table, phrases, "--boost")
 
 
 def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:
@@ -87,7 +82,7 @@ def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:
     return _word_subgraph(word_table, from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs))
 
 
-def _admit(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> dict[str, int]:
+def admit_words(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> dict[str, int]:
     """The label of each of their words; 0, with a warning, for one that has no pronunciation."""
     label_of = {
         word: word_table.admit(word, [units]) for phrase in phrases for word, units in phrase.pronunciations

@@ -1,6 +1,6 @@
 """T, the CTC topology, which reads a token for each frame and writes them without blanks and repeats.
 
-`compose_t` gives T ∘ LG without making T. `make_t` gives T itself.
+`lexicon.ctc_rule` has its rule. `compose_t` gives T ∘ LG without making T. `make_t` gives T itself.
 
 In T ∘ LG, a state s of LG has several copies: (s, blank), followed by (s, t) for each token t that
 may just have been read there. Labels are tokens' columns + 1 on both sides of T.
@@ -23,6 +23,7 @@ from graphkit.fst.growing import (
     insert_arc,
     with_room,
 )
+from graphkit.lexicon.ctc_rule import NO_TOKEN, CtcRule, ctc_rule, may_read_anew
 from graphkit.runtime.arrays import Array, Record, offsets_of, ranges
 from graphkit.runtime.jit import inner, kernel, wide
 
@@ -30,7 +31,6 @@ CtcTopology = Literal["full", "compact", "minimal"]
 NO_CALLS = 2**31 - 1
 _MOST_COPIED_ARCS = 1 << 16  # of one state; past this its arcs are shared in blocks
 _FEW_COPIES = 8  # Blocks save nothing for a state with no more copies than this.
-_AFTER_BLANK = 0  # the token of the copy (s, blank)
 
 
 class TLG(NamedTuple):
@@ -53,22 +53,22 @@ NO_LOOPS = Loops(np.empty(0, np.int32), 0)
 
 class _Copies(NamedTuple):
     first: Array  # as in TLG
-    token: Array  # by copy: _AFTER_BLANK, and then its state's tokens in rising order
+    token: Array  # by copy: NO_TOKEN, and then its state's tokens in rising order
 
 
 def compose_t(
     lg: FlatFst, blank: int, topology: CtcTopology, *, first_call: int = NO_CALLS, loops: Loops = NO_LOOPS
 ) -> TLG:
     """T ∘ LG. An epsilon arc that outputs `first_call` or more stands for tokens read in a sub-graph."""
-    lg = frozen(lg)
-    copies = _list_copies(lg, topology, first_call, loops)
-    if topology == "full" and len(large := np.flatnonzero(_copied_arcs(lg, copies) > _MOST_COPIED_ARCS)):
+    lg, rule = frozen(lg), ctc_rule(blank, topology)
+    copies = _list_copies(lg, rule, first_call, loops)
+    if rule.repeats_need_blank and len(large := np.flatnonzero(_copied_arcs(lg, copies) > _MOST_COPIED_ARCS)):
         lg = _split_into_blocks(lg, large[np.diff(copies.first)[large] > _FEW_COPIES])
-        copies = _list_copies(lg, topology, first_call, loops)
-    copied = int(_copied_arcs(lg, copies).sum()) if topology == "full" else len(lg.arcs)
+        copies = _list_copies(lg, rule, first_call, loops)
+    copied = int(_copied_arcs(lg, copies).sum()) if rule.repeats_need_blank else len(lg.arcs)
     num_states = len(copies.token)
     tlg = with_room(growing_fst(), num_states, copied + 2 * num_states)  # Each has a repeat and a blank.
-    _add_copies(lg, copies, blank, topology == "compact", first_call, tlg)
+    _add_copies(lg, copies, rule, first_call, tlg)
     return TLG(finished(tlg, copies.first[lg.start]), copies.first)
 
 
@@ -78,16 +78,16 @@ def _copied_arcs(lg: FlatFst, copies: _Copies) -> Array:
     return counts
 
 
-def _list_copies(lg: FlatFst, topology: CtcTopology, first_call: int, loops: Loops) -> _Copies:
+def _list_copies(lg: FlatFst, rule: CtcRule, first_call: int, loops: Loops) -> _Copies:
     """Here and below, a pair of a state and a token is one number that sorts well: `state << 32 | token`."""
-    pairs = np.empty(0, np.int64) if topology == "minimal" else _arrivals(lg, loops)
-    if topology == "full":
+    pairs = _arrivals(lg, loops) if rule.holds_tokens else np.empty(0, np.int64)
+    if rule.repeats_need_blank:
         pairs = _carry_over_epsilons(lg, pairs, first_call)
     require_size(len(lg.states) + len(pairs), 0)
     first = offsets_of(np.bincount(pairs >> 32, minlength=len(lg.states)) + 1).astype(np.int32)
     is_pair = np.ones(first[-1], bool)
     is_pair[first[:-1]] = False
-    token = np.full(first[-1], _AFTER_BLANK, np.int32)
+    token = np.full(first[-1], NO_TOKEN, np.int32)
     token[is_pair] = pairs.astype(np.int32)
     return _Copies(first, token)
 
@@ -183,9 +183,7 @@ def _might_read(lg: FlatFst, state: Record, token: int) -> bool:
 
 
 @kernel
-def _add_copies(
-    lg: FlatFst, copies: _Copies, blank: int, compact: bool, first_call: int, tlg: GrowingFst
-) -> None:
+def _add_copies(lg: FlatFst, copies: _Copies, rule: CtcRule, first_call: int, tlg: GrowingFst) -> None:
     only_blank_copies = len(copies.token) == len(lg.states)
     for source in range(len(lg.states)):
         state = lg.states[source]
@@ -194,30 +192,30 @@ def _add_copies(
         reads_blank = state.count > 0 or end > after_blank + 1 or source == lg.start or only_blank_copies
         for copy in range(after_blank, end):
             token = copies.token[copy]
-            if compact and token != _AFTER_BLANK:  # It only repeats its token, or falls back by an epsilon.
+            if token != NO_TOKEN and not rule.repeats_need_blank:  # It holds its token, or falls back.
                 add_arc(tlg, 0, 0, 0.0, after_blank)
                 add_arc(tlg, token, 0, 0.0, copy)
                 add_state(tlg, np.inf)
                 continue
-            _copy_arcs(lg, state, token, copies, first_call, tlg)
-            if token != _AFTER_BLANK:
+            _copy_arcs(lg, state, token, copies, rule, first_call, tlg)
+            if token != NO_TOKEN:
                 insert_arc(tlg, token, 0, 0.0, copy)
             if reads_blank:
-                insert_arc(tlg, blank, 0, 0.0, after_blank)
+                insert_arc(tlg, rule.blank, 0, 0.0, after_blank)
             add_state(tlg, state.final)
 
 
 @inner
 def _copy_arcs(
-    lg: FlatFst, state: Record, token: int, copies: _Copies, first_call: int, tlg: GrowingFst
+    lg: FlatFst, state: Record, token: int, copies: _Copies, rule: CtcRule, first_call: int, tlg: GrowingFst
 ) -> None:
-    """Add a state's arcs, but for those that read `token`: reading that anew needs a blank between."""
+    """Add those of a state's arcs that may follow this token."""
     for at in arc_range(state):
         arc = lg.arcs[at]
         if arc.ilabel == 0:
-            remembered = _AFTER_BLANK if arc.olabel >= first_call else token
+            remembered = NO_TOKEN if arc.olabel >= first_call else token
             add_arc(tlg, 0, arc.olabel, arc.weight, _copy_of(copies, arc.next, remembered))
-        elif arc.ilabel != token:
+        elif may_read_anew(rule, token, arc.ilabel):
             add_arc(tlg, arc.ilabel, arc.olabel, arc.weight, _copy_of(copies, arc.next, arc.ilabel))
 
 

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.decode.search.space import Arc, Place, is_same_place
-from graphkit.decode.search.state import (
+from graphkit.decode.layers.layer import State, is_same_state
+from graphkit.decode.lg.fst import Arc
+from graphkit.decode.search.data import (
     IGNORED,
     STARTS,
     STARTS_UNLESS_REPEATED,
-    Frame,
     Labels,
     OutOfBackPointers,
-    Token,
+    Path,
+    Search,
 )
 from graphkit.runtime.arrays import Array, record
 from graphkit.runtime.jit import brief_kernel, inner, kernel, unsigned
@@ -33,48 +34,48 @@ NO_SEGMENTS = np.empty(0, BACK_POINTER)
 
 
 @inner
-def starts_segment(labels: Labels, last_label: int, place: Place, arc: Arc) -> bool:
-    """Whether a token's segment ends before it takes this emitting arc."""
+def starts_segment(labels: Labels, last_label: int, state: State, arc: Arc[State]) -> bool:
+    """Whether a path's segment ends before it takes this emitting arc."""
     rule = labels.segment_rule[unsigned(arc.ilabel)]
     if rule == IGNORED:
         return False
     if rule == STARTS or labels.leaves_phone[unsigned(last_label)]:
         return True
-    is_repeat = arc.ilabel == last_label and is_same_place(arc.next, place) and not arc.word
+    is_repeat = arc.ilabel == last_label and is_same_state(arc.next, state) and not arc.word
     return bool(rule == STARTS_UNLESS_REPEATED and not is_repeat)
 
 
 @inner
-def add_back_pointer(frame: Frame, token: Token, end: int, is_cut: bool) -> int:
-    """Write down the token's segment, and give the number of that back-pointer."""
-    number: int = frame.state.num_back_pointers
-    if number == len(frame.memory.back_pointers):
+def add_back_pointer(search: Search, path: Path, end: int, is_cut: bool) -> int:
+    """Write down the path's segment, and give the number of that back-pointer."""
+    number: int = search.progress.num_back_pointers
+    if number == len(search.back_pointers):
         raise OutOfBackPointers
-    frame.state.num_back_pointers += 1
-    written = frame.memory.back_pointers[unsigned(number)]
-    written.acoustic = token.acoustic
-    written.graph = token.graph
-    written.previous = token.back_pointer
-    written.label = token.label
-    written.word = token.word
+    search.progress.num_back_pointers += 1
+    written = search.back_pointers[unsigned(number)]
+    written.acoustic = path.acoustic
+    written.graph = path.graph
+    written.previous = path.back_pointer
+    written.label = path.label
+    written.word = path.word
     written.end = end
     written.is_cut = is_cut
     return number
 
 
 @inner
-def end_segment(frame: Frame, token: Token, end: int, is_cut: bool) -> None:
-    """Write down the token's segment, and start it on an empty one."""
-    token.back_pointer = add_back_pointer(frame, token, end, is_cut)
-    token.word = 0
-    token.acoustic = 0.0
-    token.graph = 0.0
+def end_segment(search: Search, path: Path, end: int, is_cut: bool) -> None:
+    """Write down the path's segment, and start it on an empty one."""
+    path.back_pointer = add_back_pointer(search, path, end, is_cut)
+    path.word = 0
+    path.acoustic = 0.0
+    path.graph = 0.0
 
 
 def segments_of(
     back_pointers: Array, spans: Sequence[tuple[int, int]], last_segment: tuple[Any, ...]
 ) -> Array:
-    """A path as an array of BACK_POINTER, which ends in a token's own segment, given as those fields.
+    """A path as an array of BACK_POINTER. Its open segment, the last, is given as those fields.
 
     A span `(after, last)` is the chain that leads back from `last` up to, but without, `after`. They are
     given from the end of the path to its start.
@@ -91,7 +92,7 @@ def segments_of(
 
 def shared_segments(back_pointers: Array, after: int, pointers: Array) -> tuple[Array, int]:
     """The segments after a back-pointer that all of `pointers` lead back through, and the last's number."""
-    last = _common_ancestor(back_pointers, pointers.copy())
+    last = int(_common_ancestor(back_pointers, pointers.copy()))
     segments = np.empty(_copy_chain(back_pointers, after, last, NO_SEGMENTS, 0), BACK_POINTER)
     _copy_chain(back_pointers, after, last, segments, len(segments))
     return segments, last
@@ -113,18 +114,18 @@ def reclaim(back_pointers: Array, pointers: list[Array]) -> tuple[Array, int]:
     previous = kept["previous"]
     forks = previous[1:][previous[1:] != np.arange(len(kept) - 1)]
     last_shared = int(np.concatenate([forks, *pointers]).min())
-    settled = kept[1 : last_shared + 1].copy()
+    shared = kept[1 : last_shared + 1].copy()
     for numbers in (previous, *pointers):
         numbers -= last_shared
     back_pointers[1 : len(kept) - last_shared] = kept[last_shared + 1 :]
-    return settled, len(kept) - last_shared
+    return shared, len(kept) - last_shared
 
 
 def reachable(links: Array, pointers: list[Array]) -> Array:
     """Row 0 and the rows that `pointers` reach by the field `previous`. Both are renumbered to match."""
     is_live = np.zeros(len(links), bool)
     is_live[np.concatenate([[0], *pointers])] = True
-    _mark_ancestors(links, is_live)
+    _mark_ancestors(links["previous"].copy(), is_live)
     live = np.flatnonzero(is_live)
     kept = links.take(live)
     for numbers in (kept["previous"], *pointers):
@@ -157,7 +158,7 @@ def _common_ancestor(back_pointers: Array, pointers: Array) -> int:
 
 
 @kernel
-def _mark_ancestors(links: Array, is_live: Array) -> None:
-    for number in range(len(links) - 1, 0, -1):
+def _mark_ancestors(previous: Array, is_live: Array) -> None:
+    for number in range(len(previous) - 1, 0, -1):
         if is_live[number]:
-            is_live[links[number].previous] = True
+            is_live[previous[number]] = True

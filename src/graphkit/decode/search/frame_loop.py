@@ -1,132 +1,119 @@
-"""Time-synchronous Viterbi token passing: the one search, for every kind of graph.
+"""Time-synchronous Viterbi beam search: the one search, for every kind of graph.
 
-An utterance is `follow_outer_epsilons`, `read_frames` any number of times, `follow_outer_epsilons` again,
-and `gather_finals`. Each frame is as in Kaldi's FasterDecoder: prune, pass the tokens along the emitting
-arcs, and follow the epsilon arcs. After an exception, each of these kernels can be called again.
+An utterance is `follow_epsilons` at its start, `read_frames` any number of times, and `follow_epsilons` at
+its end. Each frame is as in Kaldi's FasterDecoder. After an exception, each kernel can be called again.
 """
 
 import numpy as np
 
-from graphkit.decode.search.emitting import expand_emitting
-from graphkit.decode.search.epsilons import follow_epsilons
-from graphkit.decode.search.pruning import best_but_blank, best_token, skip_frame, survivor_threshold
-from graphkit.decode.search.space import (
-    AMONG_FRAMES,
-    place_at,
-)
-from graphkit.decode.search.state import (
-    NO_BLANK,
-    NOT_LISTED,
-    Frame,
-    NoPath,
-    Search,
-)
-from graphkit.decode.search.tokens import (
-    clear_new_tokens,
-    draft_copy,
-    enter_draft,
-)
+from graphkit.decode.layers.layer import BETWEEN_HMMS, EMPTY_STATE
+from graphkit.decode.lg.fst import IN_MIDDLE
+from graphkit.decode.search.data import NO_BLANK, NOT_LISTED, NoPath, Search, Sides
+from graphkit.decode.search.emitting import process_emitting
+from graphkit.decode.search.nonemitting import process_nonemitting
+from graphkit.decode.search.paths import add_copy, clear_new_paths, copy_to_spare
+from graphkit.decode.search.pruning import best_but_blank, get_cutoff, skip_frame
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, kernel
+from graphkit.runtime.records import load_fields, store_fields
 
 
 @kernel
-def read_frames(search: Search, scores: Array, takes_time: bool) -> None:
-    """The frame loop. A frame that raises an exception leaves no trace, so it can be read again.
-
-    Without `takes_time` the rows are not counted as frames, but lie between two of them.
-    """
+def read_frames(sides: Sides, scores: Array, takes_time: bool) -> None:
+    """The frame loop. Without `takes_time` the rows are not counted as frames, but lie between two."""
     for number in range(len(scores)):
-        frame = Frame(*search[:], *_begin_frame(search))  # numba unpacks only a plain tuple.
-        state, blank, row = frame.state, frame.labels.blank, scores[number]
-        best_other = np.inf
-        is_blank = False
+        search, row = _begin_frame(sides), scores[number]
+        progress, blank = search.progress, search.labels.blank
+        best_other, is_blank = np.inf, False
         if blank != NO_BLANK:
-            best_other = best_but_blank(frame, row)
-            lead = row[frame.labels.column[blank]] - best_other
-            is_blank = frame.settings.acoustic_scale * lead > frame.settings.sure_blank
-        if is_blank and state.was_blank and takes_time and frame.old[state.best].label == blank:
-            skip_frame(frame, row)
+            best_other = best_but_blank(search, row)
+            lead = row[search.labels.column[blank]] - best_other
+            is_blank = search.settings.acoustic_scale * lead > search.settings.sure_blank
+        if is_blank and progress.was_blank and takes_time and search.old[progress.best].label == blank:
+            skip_frame(search, row)
             continue
-        if takes_time:
-            state.new_frames += 1
-        expand_emitting(frame, row, best_other)
-        if frame.space.has_epsilons_among_frames():
-            follow_epsilons(frame, AMONG_FRAMES)
-        _finish_frame(frame)
-        state.was_blank = is_blank
+        progress.new_frames += takes_time
+        process_emitting(search, row, best_other)
+        if search.layer.has_inner_epsilons:
+            process_nonemitting(search, IN_MIDDLE)
+        _finish_frame(search)
+        progress.was_blank = is_blank
 
 
 @kernel
-def follow_outer_epsilons(search: Search, stage: int) -> None:
+def follow_epsilons(sides: Sides, stage: int) -> None:
     """Follow the epsilon arcs before the first frame or after the last, with no beam."""
-    frame = Frame(*search[:], *_begin_frame(search))
-    for index in range(frame.state.num_old):
-        draft_copy(frame, frame.old[index], True)
-        enter_draft(frame)
-    follow_epsilons(frame, stage)
-    _finish_frame(frame)
+    search = _begin_frame(sides)
+    for index in range(search.progress.num_old):
+        copy_to_spare(search, search.old[index], True)
+        add_copy(search)
+    process_nonemitting(search, stage)
+    _finish_frame(search)
 
 
 @kernel
-def gather_finals(search: Search) -> None:
-    """Let the tokens in final states, or all if there are none, pay their final costs and meet in one."""
-    frame = Frame(*search[:], *_begin_frame(search))
-    state = frame.state
-    state.reached_final = False
-    for index in range(state.num_old):
-        if frame.space.final_cost(frame.space.place_of(frame.old[index])) < np.inf:
-            state.reached_final = True
-    for index in range(state.num_old):
-        final = frame.space.final_cost(frame.space.place_of(frame.old[index])) if state.reached_final else 0.0
-        if final < np.inf:
-            token = frame.new[draft_copy(frame, frame.old[index], False)]
-            token.cost += frame.settings.lm_weight * final
-            token.cost += frame.boost.cost_at_end(frame.boost.node_of(token))
-            token.graph += final
-            frame.space.set_place(token, place_at(0))
-            frame.boost.set_node(token, 0)
-            enter_draft(frame)
-    _finish_frame(frame)
+def gather_finals(sides: Sides) -> None:
+    """Let the paths in final states, or all if there are none, pay their final costs and meet in one."""
+    search = _begin_frame(sides)
+    progress, lg, final_costs = search.progress, search.layer.lg, search.costs
+    progress.reached_final = False
+    for index in range(progress.num_old):
+        state = load_fields(search.old[index], EMPTY_STATE)
+        final_costs[index] = lg.final_cost(state.lg) if state.hmm_state == BETWEEN_HMMS else np.inf
+        progress.reached_final |= final_costs[index] < np.inf
+    for index in range(progress.num_old):
+        final_cost = final_costs[index] if progress.reached_final else 0.0
+        if final_cost < np.inf:
+            path = search.new[copy_to_spare(search, search.old[index], False)]
+            path.cost += search.settings.lm_weight * final_cost
+            path.cost -= lg.final_bonus(load_fields(path, EMPTY_STATE).lg)
+            path.graph += final_cost
+            store_fields(path, EMPTY_STATE)
+            add_copy(search)
+    _finish_frame(search)
 
 
 @kernel
-def mark_wanted_columns(search: Search, is_wanted: Array) -> None:
+def mark_wanted_columns(sides: Sides, is_wanted: Array) -> None:
     """Mark the columns that the next frame can use, for a model that scores only those."""
-    frame = Frame(*search[:], *_begin_frame(search))
-    threshold, column = survivor_threshold(frame), frame.labels.column
-    for index in range(frame.state.num_old):
-        if frame.old[index].cost <= threshold:
-            place = frame.space.place_of(frame.old[index])
-            for label in (frame.space.implied_blank(place), place.last_token):
-                if label:
-                    is_wanted[column[label]] = True
-            first, end = frame.space.emitting_arcs(place)
-            for number in range(first, end):
-                label = frame.space.emitting_arc(place, number).ilabel
+    search = _begin_frame(sides)
+    cutoff, layer, column = get_cutoff(search), search.layer, search.labels.column
+    for index in range(search.progress.num_old):
+        if search.old[index].cost <= cutoff:
+            state = load_fields(search.old[index], EMPTY_STATE)
+            for label in (layer.implied_blank(state), state.last_token):
+                is_wanted[column[label]] |= label > 0
+            arcs = layer.arcs_of(state)
+            for number in range(arcs.first, arcs.end):
+                label = layer.peek(state, number).ilabel
                 if 0 < label < len(column):
                     is_wanted[column[label]] = True
 
 
 @inner
-def _begin_frame(search: Search) -> tuple[Array, Array]:
-    """Gives the rows of the old tokens and of the new, which are none so far."""
-    state, tokens = search.state, search.memory.tokens
-    clear_new_tokens(search)
-    state.new_frames = state.frames
-    state.cutoff = np.inf
-    state.num_shortlisted = NOT_LISTED
-    state.beam = search.settings.beam
-    return tokens[state.row], tokens[1 - state.row]
+def _begin_frame(sides: Sides) -> Search:
+    """The search whose `old` has the last frame's paths. It has no new ones so far."""
+    progress = sides.first.progress
+    search = sides.second if progress.side else sides.first
+    clear_new_paths(search)
+    progress.new_frames = progress.frames
+    progress.next_cutoff = np.inf
+    progress.num_shortlisted = NOT_LISTED
+    progress.beam = search.settings.beam
+    return search
 
 
 @inner
-def _finish_frame(frame: Frame) -> None:
-    """The new tokens become the old."""
-    state = frame.state
-    if state.num_new == 0:
+def _finish_frame(search: Search) -> None:
+    """The new paths become the old."""
+    progress, paths = search.progress, search.new
+    if progress.num_new == 0:
         raise NoPath
-    state.row = 1 - state.row
-    state.num_old = state.num_new
-    state.frames = state.new_frames
-    state.best = best_token(frame.new, state.num_new)
+    best, least = 0, np.inf
+    for index in range(progress.num_new):
+        if paths[index].cost < least:
+            best, least = index, paths[index].cost
+    progress.best = best
+    progress.side = 1 - progress.side
+    progress.num_old = progress.num_new
+    progress.frames = progress.new_frames

@@ -2,36 +2,33 @@
 
 import numpy as np
 
-from graphkit.decode.search.state import Frame
+from graphkit.decode.search.data import Search
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner
 from graphkit.runtime.vector import largest
 
 
 @inner
-def best_token(tokens: Array, count: int) -> int:
-    best = 0
-    least = np.inf
-    for index in range(count):
-        if tokens[index].cost < least:
-            best = index
-            least = tokens[index].cost
-    return best
+def tighten_cutoff(search: Search, cost: float) -> None:
+    """By a new path of this cost."""
+    progress = search.progress
+    cutoff = cost + progress.beam
+    progress.next_cutoff = cutoff if cutoff < progress.next_cutoff else progress.next_cutoff
 
 
 @inner
-def survivor_threshold(frame: Frame) -> float:
-    """The highest cost of an old token that survives the beam and max-active."""
-    state, costs, max_active = frame.state, frame.memory.costs, frame.settings.max_active
-    threshold: float = frame.old[state.best].cost + frame.settings.beam
-    if state.num_old <= max_active:
-        return threshold
+def get_cutoff(search: Search) -> float:
+    """The highest cost of an old path that survives the beam and max-active."""
+    progress, costs, max_active = search.progress, search.costs, search.settings.max_active
+    cutoff: float = search.old[progress.best].cost + search.settings.beam
+    if progress.num_old <= max_active:
+        return cutoff
     count = 0
-    for index in range(state.num_old):
-        costs[count] = frame.old[index].cost
-        if frame.old[index].cost <= threshold:
+    for index in range(progress.num_old):
+        costs[count] = search.old[index].cost
+        if search.old[index].cost <= cutoff:
             count += 1
-    return threshold if count <= max_active else _select(costs, count, max_active - 1)
+    return cutoff if count <= max_active else _select(costs, count, max_active - 1)
 
 
 @inner
@@ -58,29 +55,29 @@ def _select(values: Array, count: int, rank: int) -> float:
 
 
 @inner
-def best_but_blank(frame: Frame, row: Array) -> float:
+def best_but_blank(search: Search, row: Array) -> float:
     """The best score of any other column than the blank's."""
-    blank_column = frame.labels.column[frame.labels.blank]
+    blank_column = search.labels.column[search.labels.blank]
     return np.float64(max(largest(row[:blank_column]), largest(row[blank_column + 1 :])))
 
 
 @inner
-def skip_frame(frame: Frame, row: Array) -> None:
+def skip_frame(search: Search, row: Array) -> None:
     """Read a frame that is surely a blank, after another such, with no search.
 
-    Every token in a blank stays where it is. The others, half a beam behind or more, are dropped.
+    Every path in a blank stays where it is. The others, half a beam behind or more, are dropped.
     """
-    state, tokens, blank = frame.state, frame.old, frame.labels.blank
-    acoustic = -np.float64(row[frame.labels.column[blank]])
-    best = state.best
+    progress, paths, blank = search.progress, search.old, search.labels.blank
+    acoustic = -np.float64(row[search.labels.column[blank]])
+    best = progress.best
     kept = 0
-    for index in range(state.num_old):
-        if tokens[index].label == blank:
-            tokens[kept] = tokens[index]
-            tokens[kept].cost += frame.settings.acoustic_scale * acoustic
-            tokens[kept].acoustic += acoustic
+    for index in range(progress.num_old):
+        if paths[index].label == blank:
+            paths[kept] = paths[index]
+            paths[kept].cost += search.settings.acoustic_scale * acoustic
+            paths[kept].acoustic += acoustic
             if index == best:
-                state.best = kept
+                progress.best = kept
             kept += 1
-    state.num_old = kept
-    state.frames += 1
+    progress.num_old = kept
+    progress.frames += 1

@@ -1,172 +1,132 @@
 """The memory of a search: making it, making it larger, and using it again."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphkit.decode.layers.layer import Layer, State
+from graphkit.decode.lg.own_words import OwnWordsLg, with_own_words
+from graphkit.decode.lg.texts import Texts
 from graphkit.decode.search.back_pointers import BACK_POINTER
-from graphkit.decode.search.nbest import OneBest, empty_nbest, with_rows
-from graphkit.decode.search.space import Place, SearchSpace
-from graphkit.decode.search.state import (
-    CANDIDATE,
-    SEARCH_STATE,
-    TOKEN_FIELDS,
-    Boosting,
-    Labels,
-    Memory,
-    Search,
-    Settings,
-)
-from graphkit.decode.search.texts import Texts
+from graphkit.decode.search.candidates import CANDIDATE
+from graphkit.decode.search.data import PATH_FIELDS, PROGRESS, Labels, NBest, Search, Settings, Sides
+from graphkit.decode.search.nbest import ALTERNATIVE, LIST_FIELDS, SPAN
 from graphkit.runtime.arrays import Array, grown, record
-from graphkit.runtime.packed import packed, with_read_only_arrays
+from graphkit.runtime.packed import packed
+from graphkit.runtime.records import store_fields
 
-_FIRST_TOKENS, _FIRST_BACK_POINTERS = 1 << 12, 1 << 17
+_FIRST_PATHS, _FIRST_BACK_POINTERS = 1 << 12, 1 << 17
 _MOST_SHORTLISTED = 64
 
 
-class Recipe(NamedTuple):
+class SearchConfig(NamedTuple):
     """What to search, and how."""
 
-    space: SearchSpace
-    start: Place
-    boost: Boosting
+    layer: Layer
+    start: State
     labels: Labels
     texts: Texts  # for N-best
     settings: Settings
 
 
-class Snapshot(NamedTuple):
-    """The rows of a workspace that are in use between two frames."""
-
-    state: Array
-    tokens: Array
-    back_pointers: Array
-    lists: tuple[Array, Array] | None  # N-best's alternatives and spans
+def _is_general(config: SearchConfig, num_alternatives: int) -> bool:
+    """The plain kernels have no N-best lists and no own words. The general ones have both."""
+    return num_alternatives > 0 or isinstance(config.layer.lg, OwnWordsLg)
 
 
 class Workspace:
     """The memory of one kind of search. It is used again for the next utterance."""
 
-    def __init__(self, recipe: Recipe, is_nbest: bool) -> None:
-        self.kind = _kind_of(recipe, is_nbest)
-        self._recipe, self.space = recipe, with_read_only_arrays(recipe.space).for_one_thread()
-        self._num_alternatives = 0
-        self._search: Search | None = None  # It is packed anew when one of its parts is replaced.
-        self.nbest = empty_nbest(_FIRST_BACK_POINTERS) if is_nbest else None
-        parts = recipe.space, recipe.boost, self.nbest or OneBest()
-        start_token = np.zeros(1, record(TOKEN_FIELDS + [f for part in parts for f in part.token_fields()]))
-        recipe.space.set_place(start_token[0], recipe.start)
-        if is_nbest:
-            start_token["hash_scale"] = 1
-        self._start_fields = start_token.item()  # numpy stores a tuple sooner than a record.
-        self.state = np.zeros(1, SEARCH_STATE)
-        self.state["stamp"] = 1
-        back_pointers = np.empty(_FIRST_BACK_POINTERS, BACK_POINTER)
-        back_pointers[0] = 0
-        self.memory = _memory(np.empty((2, _FIRST_TOKENS), start_token.dtype), back_pointers)
-
-    def restart(self, recipe: Recipe, num_alternatives: int) -> None:
-        """Begin an utterance, with one token at the start."""
-        if recipe.space is not self._recipe.space:
-            self.space = with_read_only_arrays(recipe.space).for_one_thread()
-        if recipe is not self._recipe or num_alternatives != self._num_alternatives:
-            self._recipe, self._num_alternatives = recipe, num_alternatives
-            self._search = None
-        self.memory.tokens[0, 0] = self._start_fields
-        state = self.state
-        state["frames"] = state["row"] = state["best"] = 0
-        state["num_old"] = state["num_back_pointers"] = 1
-        state["was_blank"] = False
+    def __init__(self, config: SearchConfig, num_alternatives: int) -> None:
+        self._config, self._num_alternatives = config, num_alternatives
+        self._sides: Sides | None = None  # They are packed anew when one of their parts is replaced.
+        lg, self.nbest = config.layer.lg, None
+        if _is_general(config, num_alternatives):
+            alternatives, spans = (np.zeros(_FIRST_BACK_POINTERS, row) for row in (ALTERNATIVE, SPAN))
+            lg, self.nbest = with_own_words(lg), NBest(num_alternatives, alternatives, spans, config.texts)
+        fields = (
+            PATH_FIELDS + config.layer.state_fields + [(f"lg.{name}", kind) for name, kind in lg.state_fields]
+        )
+        start = np.zeros(1, record(fields + (LIST_FIELDS if self.nbest else [])))
+        store_fields(start[0], config.start)
         if self.nbest:
-            self.nbest.used[0] = 1, 1
+            start["hash_scale"] = 1
+        self._start_fields = start.item()  # numpy stores a tuple sooner than a record.
+        self._paths = [np.empty(_FIRST_PATHS, start.dtype) for _ in Sides._fields]
+        self._progress = np.zeros(1, (np.void, PROGRESS))  # Python reads this sooner than a record.
+        self.progress = self._progress[0]
+        self.progress["stamp"] = 1
+        self.back_pointers = np.empty(_FIRST_BACK_POINTERS, BACK_POINTER)
+        self.back_pointers[0] = 0
 
-    def search(self) -> Search:
+    def restart(self, config: SearchConfig, num_alternatives: int) -> None:
+        """Begin an utterance, with one path at the start."""
+        if config is not self._config or num_alternatives != self._num_alternatives:
+            self._config, self._num_alternatives, self._sides = config, num_alternatives, None
+        self._paths[0][0] = self._start_fields
+        progress = self.progress
+        progress["frames"] = progress["side"] = progress["best"] = progress["was_blank"] = 0
+        progress["num_old"] = progress["num_back_pointers"] = 1
+        progress["num_alternatives"] = progress["num_spans"] = 1
+
+    def sides(self) -> Sides:
         """The argument of the kernels. It is packed, so Python cannot read it."""
-        if self._search is None:
-            recipe, nbest = with_read_only_arrays(self._recipe), self.nbest
-            merging = (
-                nbest._replace(num_alternatives=self._num_alternatives, texts=recipe.texts)
-                if nbest
-                else OneBest()
+        if self._sides is None:
+            config, (old, new), size = self._config, self._paths, self._num_alternatives
+            lg = with_own_words(config.layer.lg) if self.nbest else config.layer.lg
+            search = Search(
+                layer=replace(config.layer, lg=lg.for_one_thread()),
+                labels=config.labels,
+                settings=config.settings._replace(paths_in_state=1 + size),
+                progress=self._progress.view(PROGRESS)[0],
+                old=old,
+                new=new,
+                back_pointers=self.back_pointers,
+                nbest=self.nbest and self.nbest._replace(size=size, texts=config.texts),
+                slots=np.zeros(2 << (len(old) - 1).bit_length(), np.int32),
+                is_pending=np.empty(len(old), bool),
+                costs=np.empty(len(old)),
+                candidates=np.empty(len(old), CANDIDATE),
+                shortlist=np.empty(_MOST_SHORTLISTED + 1, np.int64),
             )
-            self._search = packed(
-                Search(
-                    self.space,
-                    merging,
-                    recipe.boost,
-                    recipe.labels,
-                    recipe.settings,
-                    self.memory,
-                    self.state[0],
-                )
-            )
-        return self._search
+            self._sides = packed(Sides(search, search._replace(old=new, new=old)))
+        return self._sides
 
-    def old_tokens(self) -> Array:
+    def old_paths(self) -> Array:
         """Those of the last frame."""
-        return self.memory.tokens[self.state["row"][0], : self.state["num_old"][0]]
+        paths: Array = self._paths[self.progress["side"]][: self.progress["num_old"]]
+        return paths
 
-    def snapshot(self) -> Snapshot:
-        """Its arrays are views."""
-        lists = None
-        if self.nbest:
-            num_alternatives, num_spans = self.nbest.used.item(0)
-            lists = self.nbest.alternatives[:num_alternatives], self.nbest.spans[:num_spans]
-        back_pointers = self.memory.back_pointers[: self.state["num_back_pointers"][0]]
-        return Snapshot(self.state, self.old_tokens(), back_pointers, lists)
-
-    def restore(self, snapshot: Snapshot) -> None:
-        """Go on where another workspace of this kind stood."""
-        while self.memory.tokens.shape[1] <= len(snapshot.tokens):
-            self.grow_tokens()
-        while len(self.memory.back_pointers) < max(
-            map(len, [snapshot.back_pointers, *(snapshot.lists or ())])
-        ):
-            self.grow_back_pointers()
-        own = self.state.copy()
-        self.state[:] = snapshot.state
-        for name in ("stamp", "num_new"):  # They tell which slots of this hash table are free.
-            self.state[name] = own[name]
-        self.old_tokens()[:] = snapshot.tokens
-        self.memory.back_pointers[: len(snapshot.back_pointers)] = snapshot.back_pointers
-        if self.nbest and snapshot.lists:
-            alternatives, spans = snapshot.lists
-            self.nbest.alternatives[: len(alternatives)] = alternatives
-            self.nbest.spans[: len(spans)] = spans
-            self.nbest.used[0] = len(alternatives), len(spans)
-
-    def grow_tokens(self) -> None:
-        old = self.memory.tokens
-        tokens = np.empty((2, 2 * old.shape[1]), old.dtype)
-        tokens[:, : old.shape[1]] = old
-        self.memory = _memory(tokens, self.memory.back_pointers)
-        self._search = None
+    def grow_paths(self) -> None:
+        size = max(2 * len(self._paths[0]), _FIRST_PATHS)
+        self._paths, self._sides = [grown(paths, size) for paths in self._paths], None
 
     def grow_back_pointers(self) -> None:
-        rows = 2 * len(self.memory.back_pointers)
-        self.memory = self.memory._replace(back_pointers=grown(self.memory.back_pointers, rows))
-        if self.nbest:
-            self.nbest = with_rows(self.nbest, rows)
-        self._search = None
+        size = max(2 * len(self.back_pointers), _FIRST_BACK_POINTERS)
+        self.back_pointers, self._sides = grown(self.back_pointers, size), None
+        if nbest := self.nbest:
+            self.nbest = nbest._replace(
+                alternatives=grown(nbest.alternatives, size), spans=grown(nbest.spans, size)
+            )
 
-    def is_crowded(self) -> bool:
-        """Whether so much is alive that it would soon have to be reclaimed again."""
-        used = [self.state["num_back_pointers"][0], *(self.nbest.used.item(0) if self.nbest else ())]
-        return bool(4 * max(used) > len(self.memory.back_pointers))
+    def rows_in_use(self) -> int:
+        """The most of any array that `grow_back_pointers` grows."""
+        return max(self._progress[["num_back_pointers", "num_alternatives", "num_spans"]].item())
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has only the rows that are in use, and grows when it goes on."""
+        size, nbest = self.rows_in_use(), self.nbest
+        return self.__dict__ | {
+            "_sides": None,
+            "_paths": [self.old_paths().copy() for _ in self._paths],
+            "back_pointers": self.back_pointers[:size],
+            "nbest": nbest
+            and nbest._replace(alternatives=nbest.alternatives[:size], spans=nbest.spans[:size]),
+        }
 
-def _memory(tokens: Array, back_pointers: Array) -> Memory:
-    capacity = tokens.shape[1]
-    return Memory(
-        tokens=tokens,
-        slots=np.zeros(2 * capacity, np.int32),
-        is_pending=np.empty(capacity, bool),
-        costs=np.empty(capacity),
-        candidates=np.empty(capacity, CANDIDATE),
-        shortlist=np.empty(_MOST_SHORTLISTED + 1, np.int64),
-        back_pointers=back_pointers,
-    )
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, progress=state["_progress"][0])
 
 
 class SpareWorkspaces:
@@ -178,16 +138,6 @@ class SpareWorkspaces:
     def __reduce__(self) -> tuple[Any, ...]:
         return SpareWorkspaces, ()
 
-    def take(self, recipe: Recipe, is_nbest: bool) -> Workspace:
-        try:
-            return self._by_kind[_kind_of(recipe, is_nbest)].pop()
-        except (KeyError, IndexError):
-            return Workspace(recipe, is_nbest)
-
-    def keep(self, workspace: Workspace) -> None:
-        self._by_kind.setdefault(workspace.kind, []).append(workspace)
-
-
-def _kind_of(recipe: Recipe, is_nbest: bool) -> object:
-    """Searches of one kind have the same fields in their tokens."""
-    return type(recipe.space), type(recipe.boost), is_nbest
+    def like(self, config: SearchConfig, num_alternatives: int) -> list[Workspace]:
+        """Those whose paths have the fields that this search needs."""
+        return self._by_kind.setdefault((type(config.layer), _is_general(config, num_alternatives)), [])

@@ -20,16 +20,16 @@ def with_confidence(hypotheses: Sequence[Hypothesis], misfits: Sequence[Array]) 
     A word's misfit is the scaled acoustic cost from the end of the word before to the start of the
     next. Its margin is by how much the best hypothesis with it beats the best without it.
     """
-    places: dict[str, dict[tuple[int, int], set[int]]] = defaultdict(lambda: defaultdict(set))
+    holders: dict[str, dict[tuple[int, int], set[int]]] = defaultdict(lambda: defaultdict(set))
     for number, hypothesis in enumerate(hypotheses):
         for word in hypothesis.words:
-            places[word.word][word.start, word.end].add(number)
+            holders[word.word][word.start, word.end].add(number)
     judged = []
     for hypothesis, costs in zip(hypotheses, misfits, strict=False):
         words = []
         for word, misfit in zip(hypothesis.words, costs.tolist(), strict=True):
             middle = (word.start + word.end) / 2
-            with_word = set().union(*(who for (a, b), who in places[word.word].items() if a <= middle <= b))
+            with_word = set().union(*(who for (a, b), who in holders[word.word].items() if a <= middle <= b))
             best_without = next(number for number in itertools.count() if number not in with_word)
             margin = _WIDEST_MARGIN
             if best_without < len(hypotheses):

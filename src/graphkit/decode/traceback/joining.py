@@ -1,37 +1,33 @@
-"""Putting words together from timed tokens, and turning a hypothesis round for right-to-left text."""
+"""Putting words together from timed pieces, and turning a hypothesis round for right-to-left text."""
 
 import dataclasses
 import re
 from collections.abc import Iterable
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
+from graphkit.lexicon.conventions import words_in
 from graphkit.result import Hypothesis, Segment, Word
 
 Timed = TypeVar("Timed", Word, Segment)
 _LEFT_TO_RIGHT = re.compile(r"[\dA-Za-z](?:[\dA-Za-z.,:/]*[\dA-Za-z])?")
 
 
-class Piece(NamedTuple):
-    text: bytes  # as `lexicon.conventions` has it; empty for a blank
-    start: int
-    end: int
-    acoustic_cost: float
-    graph_cost: float
+def join_pieces(pieces: Iterable[Word]) -> list[Word]:
+    """The words in timed pieces of text, which may hold spaces, and stray bytes as surrogates.
 
-
-def join_pieces(pieces: Iterable[Piece]) -> list[Word]:
-    """A word reaches from its first piece to its last, and has the graph costs since the word before."""
+    A word reaches from its first piece to its last, and has the graph costs since the word before.
+    """
     words: list[Word] = []
-    text, start, end = b"", 0, 0  # of the word that is open
+    text, start, end = "", 0, 0  # of the word that is open
     acoustic = graph = 0.0
     waiting_acoustic = waiting_graph = 0.0  # since its last piece
-    for piece in [*pieces, Piece(b" ", 0, 0, 0.0, 0.0)]:
+    for piece in [*pieces, Word(" ", 0, 0)]:
         waiting_acoustic += piece.acoustic_cost
         waiting_graph += piece.graph_cost
-        for number, part in enumerate(piece.text.split(b" ")):
+        for number, part in enumerate(piece.word.split(" ")):
             if number and text:
-                words.append(Word(text.decode(errors="replace"), start, end, None, acoustic, graph))
-                text = b""
+                words.append(Word(split_text(text)[0], start, end, None, acoustic, graph))
+                text = ""
             if part and not text:
                 start, acoustic, graph = piece.start, 0.0, 0.0
                 waiting_acoustic = min(waiting_acoustic, piece.acoustic_cost)
@@ -42,6 +38,11 @@ def join_pieces(pieces: Iterable[Piece]) -> list[Word]:
                 graph += waiting_graph
                 waiting_acoustic = waiting_graph = 0.0
     return words
+
+
+def split_text(text: str) -> list[str]:
+    """The words in the text of some pieces."""
+    return words_in(text.encode(errors="surrogateescape"))
 
 
 def with_numbers_turned(text: str) -> str:

@@ -9,35 +9,30 @@ from graphkit.runtime.arrays import Array
 class Preview:
     """It keeps only the text of the words that are finished, and a transcript of the few after them.
 
-    The stream's own transcript cannot: it may need all the segments, or N-best may leave them unsettled.
+    The stream's own transcript cannot: it may need all the segments, or N-best may keep them in the search.
     """
 
     def __init__(self, transcript: Transcript) -> None:
         """It goes on from what the stream's transcript has so far."""
-        self._spoken_until = transcript.spoken_until()
-        self._latest = transcript.copy()
-        self._texts: list[str] = []
-        self._take_texts()
+        self._graph, start, segments, _ = transcript.frames
+        self._spoken_until = spoken_until(self._graph, segments, start)
+        self.latest = transcript.with_ending()
+        self._texts, self._num_stable_in_latest = self.latest.take_texts()
 
-    def add_variants(self, variants: Array) -> None:
-        self._latest.add_variants(variants)
-
-    def settle(self, parts: list[Array]) -> None:
+    def add_stable(self, parts: list[Array]) -> None:
         """Add segments that the best path is sure to have."""
         for part in parts:
-            self._spoken_until = spoken_until(self._latest.graph, part, self._spoken_until)
-            self._latest = self._latest.with_ending(part)
+            self._spoken_until = spoken_until(self._graph, part, self._spoken_until)
         if parts:
-            self._take_texts()
-
-    def _take_texts(self) -> None:
-        self._texts += self._latest.take_texts()
-        self._num_stable = len(self._texts) + self._latest.count_stable()
+            self.latest = self.latest.with_ending(*parts)
+            texts, self._num_stable_in_latest = self.latest.take_texts()
+            self._texts += texts
 
     def partial(self, ending: Array) -> Partial:
         """`ending` has the best path's further segments."""
-        return Partial(self._texts + self._latest.with_ending(ending).texts(), self._num_stable)
+        texts = self._texts + self.latest.with_ending(ending).texts()
+        return Partial(texts, len(self._texts) + self._num_stable_in_latest)
 
     def trailing_fillers(self, ending: Array) -> int:
         """How many frames at the end are blank or silence."""
-        return int(ending["end"][-1]) - spoken_until(self._latest.graph, ending, self._spoken_until)
+        return int(ending["end"][-1]) - spoken_until(self._graph, ending, self._spoken_until)

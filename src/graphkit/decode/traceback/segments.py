@@ -1,14 +1,17 @@
 """Where the search ends a segment, and joining a path's segments into tokens, phones or HMM states."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.search.state import CONTINUES, IGNORED, STARTS, STARTS_UNLESS_REPEATED
+from graphkit.decode.search.data import CONTINUES, IGNORED, STARTS, STARTS_UNLESS_REPEATED
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.ctc_rule import CtcRule, ctc_rule
 from graphkit.options.decoding import Level
 from graphkit.runtime.arrays import Array, read_only, record
 from graphkit.runtime.jit import brief_kernel, kernel
+from graphkit.runtime.packed import packed
 
 RUN = record(
     [
@@ -35,7 +38,11 @@ def segment_rules(graph: Graph, level: Level) -> tuple[Array, Array]:
     if level == "text":
         return rule, leaves_phone
     if graph.kind == "tlg":
-        rule[:] = STARTS if graph.facts.topology == "minimal" else STARTS_UNLESS_REPEATED
+        rule[:] = (
+            STARTS_UNLESS_REPEATED
+            if ctc_rule(graph.facts.blank, graph.facts.topology).holds_tokens
+            else STARTS
+        )
         rule[graph.facts.blank] = STARTS_UNLESS_REPEATED
     elif level == "states":
         rule[:] = np.where(labels["loop"], STARTS_UNLESS_REPEATED, STARTS)
@@ -72,44 +79,47 @@ def _tally(segments: Array, acoustic: float, graph: float, words: Array) -> tupl
 
 
 class _Joining(NamedTuple):
-    is_ctc: bool
-    blank: int
-    repeats_are_new: bool  # CTC: one token may follow itself with no blank between
+    rule: CtcRule  # Its blank is 0 in an HCLG.
     by_state: bool
     keep_blanks: bool
 
 
+@functools.cache
+def _joining(blank: int, topology: str, by_state: bool, keep_blanks: bool) -> _Joining:
+    return packed(_Joining(ctc_rule(blank, topology), by_state, keep_blanks))
+
+
 def runs_of(graph: Graph, segments: Array, start: int, *, by_state: bool, keep_blanks: bool) -> Array:
     """An array of RUN, for segments that begin at frame `start`."""
-    facts, runs = graph.facts, np.empty(len(segments), RUN)
-    joining = _Joining(graph.kind == "tlg", facts.blank, facts.topology != "full", by_state, keep_blanks)
+    runs = np.empty(len(segments), RUN)
+    joining = _joining(graph.facts.blank, graph.facts.topology, by_state, keep_blanks)
     return runs[: _join(segments, start, read_only(graph.labels), joining, runs)]
 
 
 @kernel
 def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: Array) -> int:
     """Gives the number of runs. A segment with no frames only adds its costs, to the run before it."""
+    blank, repeats_are_new = joining.rule.blank, not joining.rule.repeats_need_blank
+    is_ctc = blank != 0
     num_runs = num_words = 0
     acoustic = graph = 0.0
     last_label = -1
     has_ended = False  # A segment has ended, and was not just cut, since that label was first read.
     left_phone = False  # The last forward label left its phone.
-    after_gap = False  # A blank that took no time has come since.
+    after_split = False  # A blank that took no time has come since.
     is_kept = False
     for index in range(len(segments)):
         segment = segments[index]
         if segment.end > frame:
             label = labels[segment.label]
-            is_blank = joining.is_ctc and segment.label == joining.blank
-            if joining.is_ctc:
-                is_new = segment.label != last_label or (
-                    has_ended and joining.repeats_are_new and not is_blank
-                )
+            is_blank = is_ctc and segment.label == blank
+            if is_ctc:
+                is_new = segment.label != last_label or (has_ended and repeats_are_new and not is_blank)
             else:
                 is_new = last_label < 0 or (
                     has_ended and not label["loop"] and (joining.by_state or left_phone)
                 )
-            is_new = is_new or after_gap
+            is_new = is_new or after_split
             if is_new:
                 is_kept = joining.keep_blanks or not is_blank
             if is_new and is_kept:
@@ -121,11 +131,11 @@ def _join(segments: Array, frame: int, labels: Array, joining: _Joining, runs: A
                 run.acoustic_before = acoustic
                 run.graph_before = graph if last_label >= 0 else 0.0
             last_label = segment.label
-            has_ended = after_gap = False
+            has_ended = after_split = False
             if not label["loop"]:
                 left_phone = label["final"]
-        elif joining.is_ctc and segment.label == joining.blank != last_label:
-            after_gap = True
+        elif is_ctc and segment.label == blank != last_label:
+            after_split = True
         frame = segment.end
         acoustic += segment.acoustic
         graph += segment.graph

@@ -65,6 +65,9 @@ class TypedForms:
         return "".join([*parts, text[done:]])
 
 
+NO_TYPED_FORMS = TypedForms()
+
+
 def _glued(first: Word, second: Word, text: str) -> Word:
     acoustic_cost, graph_cost = (
         first.acoustic_cost + second.acoustic_cost,

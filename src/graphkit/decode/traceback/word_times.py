@@ -19,15 +19,15 @@ def word_spans(
     word_table: WordTable,
     words: list[int],
     units: list[int],
-    label_places: Callable[[], list[int]],
+    label_units: Callable[[], list[int]],
     spelled: Mapping[int, Span],
     *,
     whole: bool,
 ) -> list[Span]:
     """Unless `whole`, more units follow the words.
 
-    `label_places` gives the units on which the words' labels lie, which serve where nothing better does.
-    `spelled` has the spans that are known already, by the word's place.
+    `label_units` gives the units on which the words' labels lie, which serve where nothing better does.
+    `spelled` has the spans that are known already, by the word's index.
     """
     facts, fillers = word_table.graph.facts, frozenset(word_table.graph.fillers)
     if facts.unknown_phrases and whole and [word_table[word] for word in words] == [UNKNOWN]:
@@ -40,9 +40,9 @@ def word_spans(
         spans := _match(word_table, words, units, fillers, spelled, whole)
     ):
         return spans
-    between_labels = itertools.pairwise([*label_places(), len(units)])
+    between_labels = itertools.pairwise([*label_units(), len(units)])
     return [
-        spelled.get(place) or _trimmed(units, fillers, *span) for place, span in enumerate(between_labels)
+        spelled.get(index) or _trimmed(units, fillers, *span) for index, span in enumerate(between_labels)
     ]
 
 
@@ -67,7 +67,7 @@ def _match(
     spelled: Mapping[int, Span],
     whole: bool,
 ) -> list[Span]:
-    """Word by word, every place in the letters that the words so far can end at."""
+    """Word by word, every position in the letters that the words so far can end at."""
     letters, starts = units, list(range(len(units) + 1))
     if word_table.graph.facts.any_cut:
         letters, starts = [], [0]
@@ -127,11 +127,11 @@ def _ends(
     separated = word_table.graph.facts.separated
     skippable, ends = word_table.graph.facts.skippable, []
     for pronunciation in pronunciations:
-        places = {start}
+        positions = {start}
         for letter in pronunciation:
-            read = {at + 1 for at in places if at < len(letters) and letters[at] == letter}
-            places = read | places if letter in skippable else read
-        ends += sorted(places)
+            read = {at + 1 for at in positions if at < len(letters) and letters[at] == letter}
+            positions = read | positions if letter in skippable else read
+        ends += sorted(positions)
     if cut_short and any(
         letters[start:] == pronunciation[: len(letters) - start] for pronunciation in pronunciations
     ):

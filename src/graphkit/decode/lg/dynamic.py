@@ -1,0 +1,87 @@
+"""LG of a dynamic graph, which composes L with G as it is searched.
+
+Within a word, a path has paid its *look-ahead*: the least that any word which it may still become would cost.
+An arc costs the rise in that.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from graphkit.decode.lg.fst import (
+    AT_END,
+    Arc,
+    FstLg,
+    LgState,
+    closed_arc,
+    fst_lg,
+    lg_state,
+    prefetch_stored_arcs,
+    stored_arc,
+    stored_final_cost,
+)
+from graphkit.fst.flat import FlatFst
+from graphkit.lm import table_search
+from graphkit.lm.table import NgramTable
+from graphkit.runtime.jit import kernel_class
+
+
+@kernel_class
+@dataclass(frozen=True)
+class DynamicLg(FstLg):
+    """The FST is L, and the arcs are its arcs, under the same numbers."""
+
+    ngrams: NgramTable  # G
+    memo: Any = None  # of look-ups in G; `for_one_thread` makes it
+
+    state_fields: ClassVar[list[tuple[str, str]]] = [
+        *(("number", "i4"), ("history", "i4")),
+        *(("lookahead.cost", "f4"), ("lookahead.first", "u4"), ("lookahead.end", "u4")),
+    ]
+
+    def for_one_thread(self) -> Self:
+        return replace(self, memo=table_search.empty_memo())
+
+    def is_finished(self, state: LgState) -> bool:
+        return False
+
+    def peek(self, state: LgState, number: int) -> Arc[LgState]:
+        arc = stored_arc(self, state, number)
+        return Arc(arc.ilabel, arc.word, 0.0, 0.0, state)
+
+    def follow(self, state: LgState, number: int) -> Arc[LgState]:
+        arc, ahead = stored_arc(self, state, number), state.lookahead
+        step = table_search.follow_arc(self.ngrams, self.memo, state.history, ahead, number, arc.word != 0)
+        target = LgState(arc.next.number, state.return_state, step.history, step.lookahead, state.phrase_node)
+        rise = step.cost + step.lookahead.cost - ahead.cost
+        return Arc(arc.ilabel, arc.word, arc.weight + rise, 0.0, target)
+
+    def follow_epsilon(self, state: LgState, number: int, stage: int) -> Arc[LgState]:
+        if stored_arc(self, state, number).next.number == self.dead_end and stage != AT_END:
+            return closed_arc(state)
+        return self.follow(state, number)
+
+    def final_cost(self, state: LgState) -> float:
+        cost = stored_final_cost(self, state.number)
+        return cost + table_search.ending_cost(self.ngrams, state.history) if cost < np.inf else cost
+
+    def forgetting_cost(self, state: LgState) -> float:
+        return table_search.cost_of_forgetting(self.ngrams, state.history)
+
+    def prefetch_state(self, state: LgState, cache_lines: int, is_wanted: bool) -> None:
+        prefetch_stored_arcs(self, state.number * is_wanted, cache_lines)
+        table_search.prefetch_history(self.ngrams, state.history * is_wanted, state.lookahead)
+
+    def prefetch_arc(self, state: LgState, number: int) -> None:
+        table_search.prefetch_step(self.ngrams, self.memo, state.history, number)
+
+
+def dynamic_lg(fst: FlatFst, ngrams: NgramTable, root: int, dead_end: int | None) -> DynamicLg:
+    """`root` is the state of L between words."""
+    lexicon = fst_lg(fst, dead_end)
+    is_inner_epsilon = (fst.arcs["ilabel"] == 0) & (fst.arcs["next"] != lexicon.dead_end)
+    if fst.start != root:  # No arc leads back to such a start.
+        first, end, _, _ = lexicon.arcs_of(lg_state(fst.start))
+        is_inner_epsilon[first:end] = False
+    return DynamicLg(fst.states, fst.arcs, lexicon.dead_end, bool(is_inner_epsilon.any()), ngrams)
