@@ -6,8 +6,8 @@ of the pairs, with the least and the greatest. The exit status is 1 if any resul
 
     python benchmarks/regression.py ../released/src --only print-letters --only build --runs 5
 
-The graphs are one for each narrow set, one more with an open vocabulary for those in letters (NAME-open),
-and with --kaldi-model `tri` and `tri-simulated`. That model's folder also needs a `text`, and an
+The graphs are one for each narrow set, static and dynamic (NAME-dynamic); the same with an open vocabulary
+for those in letters (NAME-open, NAME-open-dynamic); and with --kaldi-model `tri` and `tri-simulated`. That model's folder also needs a `text`, and an
 expected.json with `num_pdfs` and `alignments`, the first of which has `pdfs`.
 """
 
@@ -25,7 +25,7 @@ from graphs import TINY_ARPA
 from hclg import hclg_options
 from inputs import english
 from process import HERE, flags, measure, seconds_to_first_line
-from report import spread
+from report import report_ratio
 
 HMM_GRAPHS = ("tri", "tri-simulated")
 STEPS = ("build", "search", "start")
@@ -54,10 +54,11 @@ class Case(NamedTuple):
 
 
 def ctc_case(work, name):
-    [data] = (data for data in work.sets if name in (data.name, f"{data.name}-open"))
+    [data] = (data for data in work.sets if data.name == name.removesuffix("-dynamic").removesuffix("-open"))
     options = work.tlg_options(data)
     arpa = options.pop("arpa")
-    build = ["tlg", *flags(options), *(["--open-vocabulary"] if name != data.name else [])]
+    build = ["tlg", *flags(options), *["--open-vocabulary"] * ("-open" in name)]
+    build += ["--method", "dynamic"] * name.endswith("-dynamic")
     return Case(build, arpa, data.emissions, data.text)
 
 
@@ -84,11 +85,6 @@ def paired(versions, runs, run):
         results = {version: run(version) for version in (versions[::-1] if number % 2 else versions)}
         pairs.append([results[version] for version in versions])
     return pairs
-
-
-def report_ratio(title, pairs, unit):
-    ours, theirs = np.median(pairs, axis=0)
-    print(f"  {title}: {spread(a / b for a, b in pairs)}; {ours:.3g} {unit} against {theirs:.3g}", flush=True)
 
 
 def report_sameness(title, same):
@@ -151,6 +147,7 @@ def compare(work, name, steps, folder):
 def graph_names(work):
     names = [data.name for data in work.narrow_sets]
     names += [f"{data.name}-open" for data in work.letter_sets]
+    names += [f"{name}-dynamic" for name in names]
     return [*names, *(HMM_GRAPHS if work.options.kaldi_model else ())]
 
 

@@ -25,3 +25,8 @@ def ratio(above, below, unit):
     pairs = zip(itertools.cycle(above), below) if len(above) == 1 else zip(above, below, strict=True)
     medians = " / ".join(number(statistics.median(values)) for values in (above, below))
     return f"{spread(a / b for a, b in pairs)} = {medians} {unit}"
+
+
+def report_ratio(title, pairs, unit):
+    ours, theirs = map(statistics.median, zip(*pairs, strict=True))
+    print(f"  {title}: {spread(a / b for a, b in pairs)}; {ours:.3g} {unit} against {theirs:.3g}", flush=True)

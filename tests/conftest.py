@@ -7,7 +7,7 @@ from support import SHARED
 
 gc.set_threshold(100_000)  # Compiling leaves millions of objects, which each collection walks through.
 
-# These would compile further variants of the search. decode/test_plain_python.py runs them, uncompiled.
+# decode/test_plain_python.py runs these, uncompiled.
 collect_ignore = [] if os.environ.get("NUMBA_DISABLE_JIT") == "1" else ["uncompiled"]
 
 

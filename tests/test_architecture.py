@@ -10,7 +10,9 @@ import graphkit
 from support import ROOT
 
 SOURCE = ROOT / "src" / "graphkit"
-SECTION = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## Layers")[1].split("##")[0]
+SECTION = (
+    (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").split("## Modules")[1].split("##")[0]
+)
 LAYERS = [name for cell in re.findall(r"^\| (`.*?) \|", SECTION, re.M) for name in re.findall(r"\w+", cell)]
 MODULES = {
     path.relative_to(SOURCE): ast.parse(path.read_text(encoding="utf-8"))

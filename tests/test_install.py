@@ -26,7 +26,7 @@ def test_a_wheel_from_a_git_url_builds_and_decodes_from_a_folder_that_cannot_be_
 
     first, second = (run("perplexity", demo / "lm.arpa", demo / "lm.txt") for _ in range(2))
     assert ["Compiling" in done.stderr for done in (first, second)] == [True, False]
-    assert list((tmp_path / "cache").rglob("*.nbc"))
+    assert list((tmp_path / "cache").rglob("*.kernel"))
 
     # All kernels are cached alike, and the others would take long to compile once more.
     np.save(tmp_path / "line-01.npy", np.load(demo / "scores.npz")["line-01"])

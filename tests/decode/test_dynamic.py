@@ -132,7 +132,7 @@ def test_a_path_pays_in_advance_just_what_its_likeliest_word_will_cost(large):
     for prefix in ["a", "b", "cc", "ab", "bca", "abca"]:
         stream = decoder.stream()
         stream.feed(written(f"{words[0]} {prefix}", LETTERS[:5]))
-        paid = stream._runner.best_so_far().segments["graph"].sum()
+        paid = stream._search.best_so_far()["graph"].sum()
 
         def cost(gram):
             return -grams[gram][0] if gram in grams else -grams.get(gram[:-1], (0, 0))[1] + cost(gram[1:])

@@ -19,7 +19,7 @@ PLAIN_PYTHON = os.environ | {"NUMBA_DISABLE_JIT": "1"}
 
 
 def results():
-    """From every search space, with and without N-best, in so little room that it must be reclaimed."""
+    """From every layer and LG, with and without N-best, in so little room that it must be reclaimed."""
     workspace._FIRST_PATHS, workspace._FIRST_BACK_POINTERS = 8, 64
     found = {}
     boosts = {"1-subwords": ["a pear"], "1-tlg": None, "1-simulated": None, "2-as-written": None}
