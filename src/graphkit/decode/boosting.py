@@ -65,7 +65,7 @@ class Booster:
             layer=replace(layer, lg=replace(with_own_words(layer.lg), boost=boost)),
             labels=config.labels._replace(num_words=len(word_table)),
             texts=texts_of(word_table, config.texts) if len(config.texts.letters) else config.texts,
-            settings=config.settings._replace(most_bonus=float(boost.most_bonuses[-1])),
+            settings=config.settings._replace(most_bonus=float(boost.most_bonuses[-1]), is_boosted=True),
         )
         return self._setup._replace(config=config, word_table=word_table, typed_forms=listed.typed_forms)
 

@@ -42,6 +42,7 @@ class Calls(NamedTuple):
     entries: Array = np.zeros((0, 2), np.int64)  # by sub-graph: its start state, and its `first_entry`
     first_label: int = 0  # the output label that calls the first sub-graph
     num_labels: int = 0  # The sub-graph of the new words comes after those that have one.
+    new_words_start: int = 0  # the first of its states
     # The graph has no arc that calls the new words, so one is added to each state in this range. It returns
     # to the first of them, with the empty history.
     first_new_word_state: int = 0
@@ -103,6 +104,7 @@ def calls_of(facts: Facts, called: Sequence["Subgraph"], new_words: "Subgraph | 
         entries=first_states[:-1, None] + [(one.fst.start, one.first_entry) for one in subgraphs],
         first_label=int(first_label),
         num_labels=len(called),
+        new_words_start=int(first_states[len(called)]),
         first_new_word_state=int(first_state),
         end_new_word_state=int(end_state),
         new_word_cost=float(facts.new_word_cost),

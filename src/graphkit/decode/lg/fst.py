@@ -70,6 +70,10 @@ class FstLg:
         """Whether the state is in a static graph, into which the build has composed all that it could."""
         return True
 
+    def is_in_new_word(self, state: LgState) -> bool:
+        """Whether only a boosted list has brought the state."""
+        return False
+
     def arcs_of(self, state: LgState) -> ArcNumbers:
         if unsigned(state.number) >= len(self.states):
             raise GraphError(DAMAGED)

@@ -32,6 +32,9 @@ class OwnWordsLg:
     def is_finished(self, state: LgState) -> bool:
         return self.graph.is_finished(state) and state.return_state == NO_STATE
 
+    def is_in_new_word(self, state: LgState) -> bool:
+        return (state.return_state != NO_STATE) & (state.number >= self.calls.new_words_start)
+
     def arcs_of(self, state: LgState) -> ArcNumbers:
         calls = self.calls
         if state.return_state == NO_STATE:

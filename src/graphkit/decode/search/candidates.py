@@ -21,7 +21,7 @@ from graphkit.decode.search.data import (
     Search,
 )
 from graphkit.decode.search.paths import Move, add_moved, prefetch_slot
-from graphkit.decode.search.pruning import tighten_cutoff
+from graphkit.decode.search.pruning import NO_PLAIN, allowance, tighten_cutoffs
 from graphkit.errors import GraphError
 from graphkit.lexicon.ctc_rule import NO_TOKEN
 from graphkit.runtime.arrays import Array, record
@@ -66,7 +66,7 @@ def list_candidates(
     if (
         search.labels.blank != NO_BLANK and end - first >= _MANY_ARCS
     ):  # With a blank, a label is its column + 1.
-        allowed = progress.next_cutoff + settings.word_reward + settings.most_bonus - path.cost
+        allowed = allowance(search, path, settings.word_reward + settings.most_bonus)
         useless_score = -allowed / settings.acoustic_scale  # Not even a free arc would do with this.
         if progress.num_shortlisted == NOT_LISTED:
             _make_shortlist(search, row, best_other - 2 * settings.beam / settings.acoustic_scale)
@@ -85,7 +85,7 @@ def list_candidates(
 def _list_each(search: Search, index: int, first: int, end: int, row: Array, num_listed: int) -> int:
     path, settings, candidates = search.old[unsigned(index)], search.settings, search.candidates
     state = load_fields(path, EMPTY_STATE)
-    allowed = search.progress.next_cutoff + settings.word_reward - path.cost
+    allowed = allowance(search, path, settings.word_reward)
     column, lm_weight, acoustic_scale = search.labels.column, settings.lm_weight, settings.acoustic_scale
     if num_listed + end - first >= len(candidates):
         raise OutOfPaths
@@ -128,7 +128,8 @@ def take_candidates(search: Search, row: Array, num_listed: int) -> None:
         move = Move(arc, label, acoustic, cost, starts_segment(labels, path.label, state, arc))
         added = add_moved(search, path, move, progress.frames)
         if added != NO_PATH:
-            tighten_cutoff(search, search.new[unsigned(added)].cost)
+            path = search.new[unsigned(added)]
+            tighten_cutoffs(search, path.cost, load_fields(path, NO_PLAIN).plain_cost)
 
 
 @inner

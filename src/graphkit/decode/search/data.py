@@ -23,7 +23,8 @@ PATH_FIELDS = [
     ("word", "i4"),  # the output label in its segment, 0 or SPELLED
     ("back_pointer", "i4"),
 ]
-"""A path also has the fields of its `State` that can vary, and perhaps those of an N-best list."""
+"""A path also has the fields of its `State` that can vary, and in a general search those of
+an N-best list and a `plain_cost`, which `pruning` explains."""
 
 PROGRESS = record(
     [
@@ -32,12 +33,15 @@ PROGRESS = record(
         ("side", "i8"),  # which of `Sides` has its paths as `old`
         ("num_old", "i8"),
         ("best", "i8"),  # the index of its best path
+        ("plain_best", "i8"),  # that of the least plain cost; `best` if there are no such costs
         ("was_blank", "?"),  # its blank was sure
         # Of the frame that is being made:
         ("new_frames", "i8"),  # how many will have been read
         ("num_new", "i8"),
         ("next_cutoff", "f8"),  # a path that costs this much is not made
         ("beam", "f8"),  # the beam, or less where max-active binds
+        ("plain_cutoff", "f8"),  # those two, for plain costs
+        ("plain_beam", "f8"),
         ("stamp", "i8"),  # see `Search.slots`
         ("shared_back_pointer", "i8"),  # that which ends the segment of the path being extended, if made
         ("num_shortlisted", "i8"),  # or NOT_LISTED, until a path needs the shortlist
@@ -69,6 +73,7 @@ class Settings(NamedTuple):
     sure_blank: float  # the lead over all other tokens by which a frame's blank is sure
     word_reward: float  # by how much the word penalty can lower a cost
     most_bonus: float = 0.0  # and by how much any arc's bonus can
+    is_boosted: bool = False
     paths_in_state: int = 1  # the most that one state keeps: its own, and those of its N-best list
 
 

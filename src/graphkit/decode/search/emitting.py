@@ -12,14 +12,12 @@ from graphkit.decode.search.candidates import (
     take_candidates,
 )
 from graphkit.decode.search.data import CONTINUES, NO_BLANK, NO_PATH, PREFETCHED_PATHS, Path, Search
-from graphkit.decode.search.paths import add_copy, copy_to_spare, cost_with_word
-from graphkit.decode.search.pruning import get_cutoff, tighten_cutoff
+from graphkit.decode.search.paths import add_copy, copy_to_spare, costs_with_word
+from graphkit.decode.search.pruning import Plain, get_cutoff, plain_cost_after, survives, tighten_cutoffs
 from graphkit.lexicon.ctc_rule import NO_TOKEN
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, unsigned
 from graphkit.runtime.records import load_fields, store_fields
-
-_BEAM_SLACK = 0.5  # added to the beam that max-active leaves, so that the next frame fills up again
 
 
 @inner
@@ -30,8 +28,8 @@ def process_emitting(search: Search, row: Array, best_other: float) -> None:
 
     # Set the cutoffs: that of the old paths, and a first one for the new.
     cutoff = get_cutoff(search)
-    progress.beam = min(progress.beam, cutoff - search.old[best].cost + _BEAM_SLACK)
-    _cut_off_by_likeliest_arc(search, search.old[best], row)
+    for turn in range(1 if progress.plain_best == best else 2):
+        _cut_off_by_likeliest_arc(search, search.old[progress.plain_best if turn else best], row)
 
     # Extend each path that survives. The best goes first, since it tightens the cutoff most.
     num_listed = 0
@@ -39,7 +37,7 @@ def process_emitting(search: Search, row: Array, best_other: float) -> None:
         index = best if turn == 0 else turn - 1 if turn <= best else turn
         if turn % PREFETCHED_PATHS == 1:
             prefetch_paths(search, turn - 1, best_other)
-        if search.old[unsigned(index)].cost <= cutoff:
+        if survives(search.old[unsigned(index)], cutoff):
             num_listed = _extend(search, index, row, best_other, num_listed)
         if turn == 0 or num_listed > BATCH_SIZE or turn == num_old - 1:
             take_candidates(search, row, num_listed)
@@ -61,7 +59,8 @@ def _cut_off_by_likeliest_arc(search: Search, path: Path, row: Array) -> None:
         arc = search.layer.follow(state, likeliest)
         acoustic = -np.float64(row[column[unsigned(arc.ilabel)]])
         cost = path.cost + settings.acoustic_scale * acoustic + settings.lm_weight * arc.weight
-        tighten_cutoff(search, cost_with_word(search, arc, cost))
+        cost, plain_cost = costs_with_word(search, path, arc, cost)
+        tighten_cutoffs(search, cost, plain_cost)
 
 
 @inner
@@ -69,7 +68,9 @@ def _extend(search: Search, index: int, row: Array, best_other: float, num_liste
     """Extend one path in each of the ways that there are. Gives the new number of candidates."""
     layer, blank, path = search.layer, search.labels.blank, search.old[unsigned(index)]
     state = load_fields(path, EMPTY_STATE)
-    only_blank_fits = path.cost - search.settings.acoustic_scale * best_other >= search.progress.next_cutoff
+    least_step = -search.settings.acoustic_scale * best_other
+    only_blank_fits = path.cost + least_step >= search.progress.next_cutoff
+    only_blank_fits &= plain_cost_after(search, path, least_step) == np.inf
 
     # 1. Read a blank in place: where the layer implies it, or where the path is known to loop on one.
     implied_blank = layer.implied_blank(state)
@@ -102,14 +103,16 @@ def _read_for_free(search: Search, source: Path, label: int, target: State, row:
     """Read a blank, or the last token again. A blank commutes with epsilons, so those need no following."""
     labels, progress = search.labels, search.progress
     acoustic = -np.float64(row[labels.column[unsigned(label)]])
-    cost = source.cost + search.settings.acoustic_scale * acoustic
-    if cost < progress.next_cutoff:
+    added = search.settings.acoustic_scale * acoustic
+    cost, plain_cost = source.cost + added, plain_cost_after(search, source, added)
+    if cost < progress.next_cutoff or plain_cost < np.inf:
         path = search.new[copy_to_spare(search, source, target.last_token != NO_TOKEN)]
         if source.label != label and labels.segment_rule[unsigned(label)] != CONTINUES:
             end_segment(search, path, progress.frames, False)
         store_fields(path, target)
+        store_fields(path, Plain(plain_cost))
         path.label = label
         path.cost = cost
         path.acoustic += acoustic
         add_copy(search)
-        tighten_cutoff(search, cost)
+        tighten_cutoffs(search, cost, plain_cost)

@@ -8,11 +8,11 @@ import numpy as np
 
 from graphkit.decode.layers.layer import BETWEEN_HMMS, EMPTY_STATE
 from graphkit.decode.lg.fst import IN_MIDDLE
-from graphkit.decode.search.data import NO_BLANK, NOT_LISTED, NoPath, Search, Sides
+from graphkit.decode.search.data import NO_BLANK, NO_PATH, NOT_LISTED, NoPath, Search, Sides
 from graphkit.decode.search.emitting import process_emitting
 from graphkit.decode.search.nonemitting import process_nonemitting
 from graphkit.decode.search.paths import add_copy, clear_new_paths, copy_to_spare
-from graphkit.decode.search.pruning import best_but_blank, get_cutoff, skip_frame
+from graphkit.decode.search.pruning import NO_PLAIN, best_but_blank, get_cutoff, skip_frame, survives
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, kernel
 from graphkit.runtime.records import load_fields, store_fields
@@ -29,7 +29,8 @@ def read_frames(sides: Sides, scores: Array, takes_time: bool) -> None:
             best_other = best_but_blank(search, row)
             lead = row[search.labels.column[blank]] - best_other
             is_blank = search.settings.acoustic_scale * lead > search.settings.sure_blank
-        if is_blank and progress.was_blank and takes_time and search.old[progress.best].label == blank:
+        are_in_blank = search.old[progress.best].label == search.old[progress.plain_best].label == blank
+        if is_blank and progress.was_blank and takes_time and are_in_blank:
             skip_frame(search, row)
             continue
         progress.new_frames += takes_time
@@ -79,7 +80,7 @@ def mark_wanted_columns(sides: Sides, is_wanted: Array) -> None:
     search = _begin_frame(sides)
     cutoff, layer, column = get_cutoff(search), search.layer, search.labels.column
     for index in range(search.progress.num_old):
-        if search.old[index].cost <= cutoff:
+        if survives(search.old[index], cutoff):
             state = load_fields(search.old[index], EMPTY_STATE)
             for label in (layer.implied_blank(state), state.last_token):
                 is_wanted[column[label]] |= label > 0
@@ -97,9 +98,9 @@ def _begin_frame(sides: Sides) -> Search:
     search = sides.second if progress.side else sides.first
     clear_new_paths(search)
     progress.new_frames = progress.frames
-    progress.next_cutoff = np.inf
+    progress.next_cutoff = progress.plain_cutoff = np.inf
     progress.num_shortlisted = NOT_LISTED
-    progress.beam = search.settings.beam
+    progress.beam = progress.plain_beam = search.settings.beam
     return search
 
 
@@ -110,10 +111,15 @@ def _finish_frame(search: Search) -> None:
     if progress.num_new == 0:
         raise NoPath
     best, least = 0, np.inf
+    plain_best, least_plain = NO_PATH, np.inf
     for index in range(progress.num_new):
         if paths[index].cost < least:
             best, least = index, paths[index].cost
+        plain_cost = load_fields(paths[index], NO_PLAIN).plain_cost
+        if plain_cost < least_plain:
+            plain_best, least_plain = index, plain_cost
     progress.best = best
+    progress.plain_best = best if plain_best == NO_PATH else plain_best
     progress.side = 1 - progress.side
     progress.num_old = progress.num_new
     progress.frames = progress.new_frames

@@ -13,8 +13,10 @@ from graphkit.decode.lg.fst import Arc
 from graphkit.decode.lg.texts import text_range
 from graphkit.decode.search.back_pointers import end_segment, reachable
 from graphkit.decode.search.data import HASH_FACTOR, NBest, OutOfBackPointers, Path, Search
+from graphkit.decode.search.pruning import NO_PLAIN, Plain
 from graphkit.runtime.arrays import Array, Record, offsets_of, ranges, record
 from graphkit.runtime.jit import inner, unsigned, wide
+from graphkit.runtime.records import load_fields, store_fields
 
 LIST_FIELDS = [
     ("list_start", "i4"),  # where a path's alternatives start in `NBest.alternatives`, best first
@@ -70,9 +72,13 @@ def inherit_list(nbest: NBest | None, path: Path, source: Path, arc: Arc[State])
 def merge(search: Search, nbest: NBest | None, index: int) -> bool:
     """Join the spare to new path `index`. False if that changed nothing."""
     winner, loser = search.new[unsigned(index)], search.new[unsigned(search.progress.num_new)]
+    plain_cost, other_plain_cost = load_fields(winner, NO_PLAIN).plain_cost, load_fields(loser, NO_PLAIN).plain_cost
     has_changed: bool = loser.cost < winner.cost
     if has_changed:
         winner, loser = loser, winner
+    if other_plain_cost < plain_cost:
+        plain_cost, has_changed = other_plain_cost, True
+    store_fields(winner, Plain(plain_cost))
     if nbest is not None and nbest.size:
         has_changed |= _can_add(nbest, winner, loser) and _merge_lists(search, nbest, winner, loser)
         search.is_pending[unsigned(index)] |= has_changed  # The new list must follow the epsilon arcs too.

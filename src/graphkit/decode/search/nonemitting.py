@@ -3,6 +3,7 @@
 from graphkit.decode.layers.layer import EMPTY_STATE
 from graphkit.decode.search.data import NO_PATH, PREFETCHED_PATHS, Search
 from graphkit.decode.search.paths import Move, add_moved
+from graphkit.decode.search.pruning import allowance
 from graphkit.errors import GraphError
 from graphkit.runtime.jit import inner, unsigned, wide
 from graphkit.runtime.records import load_fields
@@ -21,14 +22,14 @@ def process_nonemitting(search: Search, stage: int) -> None:
     restart = 0  # the first path of the next sweep
     while restart != NO_PATH:
         sweeps += 1
-        if sweeps > settings.paths_in_state * (progress.num_new + 1):
+        if sweeps > (settings.paths_in_state + settings.is_boosted) * (progress.num_new + 1):
             raise GraphError(_NEGATIVE_CYCLE)
         index, restart = restart, NO_PATH
         while index < progress.num_new:
             if index == prefetched:
                 prefetched = _prefetch_epsilons(search, index)
             path = search.new[unsigned(index)]
-            if search.is_pending[unsigned(index)] and path.cost < progress.next_cutoff:
+            if search.is_pending[unsigned(index)] and allowance(search, path, 0.0) > 0:
                 search.is_pending[unsigned(index)] = False
                 state = load_fields(path, EMPTY_STATE)
                 arcs = layer.arcs_of(state)

@@ -6,11 +6,14 @@ or is merged into the path that has its state already.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from graphkit.decode.layers.layer import EMPTY_STATE, State, is_same_state
 from graphkit.decode.lg.fst import DAMAGED, SPELLED, Arc
 from graphkit.decode.search.back_pointers import add_back_pointer
 from graphkit.decode.search.data import HASH_FACTOR, NO_BACK_POINTER, NO_PATH, OutOfPaths, Path, Search
 from graphkit.decode.search.nbest import has_lists, inherit_list, merge
+from graphkit.decode.search.pruning import NO_PLAIN, Plain, plain_cost_after
 from graphkit.errors import GraphError
 from graphkit.runtime.jit import inner, prefetch, unsigned, wide
 from graphkit.runtime.records import load_fields, store_fields
@@ -32,19 +35,25 @@ class Move(NamedTuple):
 def add_moved(search: Search, source: Path, move: Move, frames: int) -> int:
     """Add a copy of a path that has read so many frames, after a move. Gives its index, or NO_PATH."""
     progress, arc = search.progress, move.arc
-    cost = cost_with_word(search, arc, move.cost)
-    if not cost < progress.next_cutoff:
-        return NO_PATH
-    if arc.word > 0 and cost - search.settings.word_beam >= progress.next_cutoff - progress.beam:
+    cost, plain_cost = costs_with_word(search, source, arc, move.cost)
+    fits = cost < progress.next_cutoff
+    if arc.word > 0 and search.settings.word_beam < np.inf:
+        fits &= cost - search.settings.word_beam < progress.next_cutoff - progress.beam
+        if plain_cost - search.settings.word_beam >= progress.plain_cutoff - progress.plain_beam:
+            plain_cost = np.inf
+    if not (fits or plain_cost < np.inf):
         return NO_PATH
 
     spare = progress.num_new
     index = _find_or_add(search, arc.next)
-    if index != spare and cost >= search.new[unsigned(index)].cost and not has_lists(search.nbest):
-        return NO_PATH
+    if index != spare and not has_lists(search.nbest):
+        rival = search.new[unsigned(index)]
+        if cost >= rival.cost and plain_cost >= load_fields(rival, NO_PLAIN).plain_cost:
+            return NO_PATH
     path = search.new[unsigned(spare)]
     _extend_segment(search, path, source, move, frames)
     path.cost = cost
+    store_fields(path, Plain(plain_cost))
     store_fields(path, arc.next)
     inherit_list(search.nbest, path, source, arc)
     if index != spare and not merge(search, search.nbest, index):
@@ -54,15 +63,15 @@ def add_moved(search: Search, source: Path, move: Move, frames: int) -> int:
 
 
 @inner
-def cost_with_word(search: Search, arc: Arc[State], cost: float) -> float:
-    """A path's cost, once it has output the arc's word, which may be 0."""
-    if not arc.word:
-        return cost
-    if arc.word == SPELLED:
-        return cost - arc.bonus
-    if not 0 < arc.word < search.labels.num_words:
-        raise GraphError(DAMAGED)
-    return cost + search.settings.word_penalty - arc.bonus
+def costs_with_word(search: Search, source: Path, arc: Arc[State], cost: float) -> tuple[float, float]:
+    """The cost and the plain cost of a path that has come along an arc at this cost, with the arc's word."""
+    if arc.word and arc.word != SPELLED:
+        if not 0 < arc.word < search.labels.num_words:
+            raise GraphError(DAMAGED)
+        cost += search.settings.word_penalty
+    if search.layer.lg.is_in_new_word(arc.next.lg):  # The search with no list has no such state.
+        return cost - arc.bonus, np.inf
+    return cost - arc.bonus, plain_cost_after(search, source, cost - source.cost)
 
 
 @inner

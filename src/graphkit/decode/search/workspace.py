@@ -48,7 +48,7 @@ class Workspace:
         fields = (
             PATH_FIELDS + config.layer.state_fields + [(f"lg.{name}", kind) for name, kind in lg.state_fields]
         )
-        start = np.zeros(1, record(fields + (LIST_FIELDS if self.nbest else [])))
+        start = np.zeros(1, record(fields + ([*LIST_FIELDS, ("plain_cost", "f8")] if self.nbest else [])))
         store_fields(start[0], config.start)
         if self.nbest:
             start["hash_scale"] = 1
@@ -65,8 +65,10 @@ class Workspace:
         if config is not self._config or num_alternatives != self._num_alternatives:
             self._config, self._num_alternatives, self._sides = config, num_alternatives, None
         self._paths[0][0] = self._start_fields
+        if self.nbest:
+            self._paths[0]["plain_cost"][0] = 0 if config.settings.is_boosted else np.inf
         progress = self.progress
-        progress["frames"] = progress["side"] = progress["best"] = progress["was_blank"] = 0
+        progress["frames"] = progress["side"] = progress["best"] = progress["plain_best"] = progress["was_blank"] = 0
         progress["num_old"] = progress["num_back_pointers"] = 1
         progress["num_alternatives"] = progress["num_spans"] = 1
 
