@@ -99,6 +99,7 @@ def main():
         for data in group:
             lists = boost_lists(data, graph, set(ranked[:COMMON_WORDS]), rare)
             boosting_gain(data, graph, lists, "odd", None)
+            boosting_gain(data, graph, lists, "odd", "auto")
             for strength in STRENGTHS if work.options.sweep else ():
                 boosting_gain(data, graph, lists, "even", strength)
         boosting_time(work, data, graph, rare, "rare words")

@@ -7,8 +7,9 @@ of the pairs, with the least and the greatest. The exit status is 1 if any resul
     python benchmarks/regression.py ../released/src --only print-letters --only build --runs 5
 
 The graphs are one for each narrow set, static and dynamic (NAME-dynamic); the same with an open vocabulary
-for those in letters (NAME-open, NAME-open-dynamic); and with --kaldi-model `tri` and `tri-simulated`. That model's folder also needs a `text`, and an
-expected.json with `num_pdfs` and `alignments`, the first of which has `pdfs`.
+for those in letters (NAME-open, NAME-open-dynamic); and with --kaldi-model `tri` and `tri-simulated`.
+That model's folder also needs a `text`, and an expected.json with `num_pdfs` and `alignments`, the
+first of which has `pdfs`.
 """
 
 import filecmp

@@ -149,8 +149,7 @@ def _lm_cost(setup, words):
 
 
 def _bonus(setup, labels, text):
-    has_penalty = min(setup.bonuses.values(), default=0) < 0
-    said = text.split() if setup.of_tokens or (has_penalty and setup.unknown_cost is not None) else labels
+    said = text.split() if setup.of_tokens or setup.unknown_cost is not None else labels
     total = 0.0
     for phrase, bonus in setup.bonuses.items():
         words = phrase.split()

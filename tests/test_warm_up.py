@@ -72,6 +72,7 @@ def serve_requests(graph):
 def run_commands(folder, graph):
     scores = {"one": scores_for(graph)}
     list(graphkit.decode_corpus(folder, scores, confidence=True, max_active=3))
+    list(graphkit.spot(folder, scores, keywords=["ab"], max_active=3))
     for loose in (False, True):
         list(graphkit.align(folder, scores, text={"one": "ab ba"}, loose=loose))
     np.save(f"{folder}.npy", scores["one"])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from graphkit.api.building import build_hclg as build_hclg, build_tlg as build_tlg, load_bare as load_bare
-    from graphkit.api.corpus import align as align, decode_corpus as decode_corpus, tune as tune
+    from graphkit.api.corpus import align as align, decode_corpus as decode_corpus, spot as spot, tune as tune
     from graphkit.api.export import export as export
     from graphkit.api.graph import Graph as Graph, load as load
     from graphkit.api.greedy import decode_greedy as decode_greedy
@@ -35,6 +35,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         make_t as make_t,
         remove_disambig as remove_disambig,
     )
+    from graphkit.decode.boosting import OwnWords as OwnWords
     from graphkit.decode.decoder import Decoder as Decoder
     from graphkit.decode.model import (
         Durations as Durations,
@@ -53,6 +54,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     )
     from graphkit.models.registry import load_model as load_model
     from graphkit.result import Hypothesis as Hypothesis, Partial as Partial, Segment as Segment, Word as Word
+    from graphkit.spotting.spotter import Spotter as Spotter, SpotterStream as SpotterStream
 
 _PUBLIC = {
     "errors": "GraphkitError InputError BuildError GraphError ModelError",
@@ -63,13 +65,15 @@ _PUBLIC = {
     "api.lm": "estimate_lm prune_lm mix_lm perplexity",
     "api.export": "export",
     "api.rasr": "read_rasr_alignments write_rasr_alignments",
-    "api.corpus": "decode_corpus align tune",
+    "api.corpus": "decode_corpus align spot tune",
     "api.scoring": "score",
     "api.greedy": "decode_greedy",
     "api.kaldi": "Topology Tree TransitionModel",
     "decode.decoder": "Decoder",
+    "decode.boosting": "OwnWords",
     "decode.stream": "Stream",
     "decode.model": "MatrixModel FrameModel HmmModel Durations ModelOptions",
+    "spotting.spotter": "Spotter SpotterStream",
     "result": "Hypothesis Word Segment Partial",
     "models.registry": "load_model",
 }

@@ -19,6 +19,8 @@ METHODS = [
     for owner in (
         graphkit.Decoder,
         graphkit.Stream,
+        graphkit.Spotter,
+        graphkit.SpotterStream,
         graphkit.Graph,
         graphkit.Topology,
         graphkit.TransitionModel,
@@ -30,7 +32,7 @@ METHODS = [
 
 @pytest.mark.parametrize(
     "public",
-    [*(getattr(graphkit, name) for name in FUNCTIONS), graphkit.Decoder, *METHODS],
+    [*(getattr(graphkit, name) for name in FUNCTIONS), graphkit.Decoder, graphkit.Spotter, *METHODS],
     ids=lambda f: f.__name__,
 )
 def test_help_explains_each_parameter(public):

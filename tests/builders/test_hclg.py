@@ -260,9 +260,9 @@ class TestWithTheToyModel:
         lenient = self.build(grammar=["unlock the car"], allow_unknown=True)
         assert self.texts(lenient) == ["<unk>", "unlock the car", "<unk>"]
 
-    def test_boosting_a_word_that_only_the_lexicon_has_points_to_add_words(self):
-        with pytest.raises(graphkit.InputError, match=r"lacks 'door'.*--add-words"):
-            graphkit.Decoder(self.build(grammar=["unlock the car"])).stream(boost=["car", "door"])
+    def test_boosting_a_word_that_only_the_lexicon_has_points_to_add_words(self, caplog):
+        graphkit.Decoder(self.build(grammar=["unlock the car"])).stream(boost=["car", "door"])
+        assert "lacks a word ('door')" in caplog.text and "--add-words" in caplog.text
 
     def test_check_takes_the_inputs_and_a_sentence(self):
         (self.folder / "g.txt").write_text("unlock the car\nzebra\n")

@@ -120,3 +120,11 @@ def test_tuning_saves_nothing_from_references_that_match_no_word(tmp_path, caplo
     assert "means little" in caplog.text
     assert graphkit.tune(tmp_path, scores, text="We GO! (u1)\n", ignore_case=True).wer == (50, 50)
     assert graphkit.tune(tmp_path, scores, text="We GO! (u1)\n", normalize=True, save=True).wer == (0, 0)
+
+
+def test_errors_on_listed_words_are_counted_apart():
+    said, heard = ["we met Anne at york", "the cat"], ["we met and at", "the zebra cap"]
+    found = graphkit.score(said, heard, keywords=["anne", "New York", "zebra"])
+    assert found.listed == (2, 1, 1, 1)  # of two words: zebra is inserted, york deleted and Anne replaced
+    assert found.others == (5, 0, 0, 1)
+    assert tuple(found) == graphkit.score(said, heard)

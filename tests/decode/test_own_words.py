@@ -79,8 +79,8 @@ def test_a_new_word_of_a_phone_model_takes_a_pronunciation(caplog):
     assert decoder.decode(written("e kw plm"), boost=["kiwi /k w/", "plum", "fig"]).text == "a kiwi plum"
     assert "no pronunciation" in caplog.text
     assert "'fig'" in caplog.text
-    with pytest.raises(InputError, match="tokens that the model lacks"):
-        decoder.decode(written("e"), boost=["kiwi /K1 W/"])
+    assert decoder.decode(written("e kw"), boost=["lime /K1 W/", "kiwi /k w/"]).text == "a kiwi"
+    assert "a pronunciation cannot be said (1: 'lime')" in caplog.text
 
 
 def test_a_new_word_is_cut_into_subwords():
@@ -128,9 +128,9 @@ def test_slots_that_cannot_work_are_refused():
         build_tlg(tokens=LETTERS, arpa=FRUIT, slots={"NAME": ["bo"]}, backoff="phi", method="pynini")
 
 
-def test_an_hclg_points_to_add_words():
-    with pytest.raises(InputError, match=r"lacks 'kiwi'.*--add-words"):
-        Decoder(random_graph(random.Random(0))).decode([[0] * 4], boost=["kiwi"])
+def test_an_hclg_points_to_add_words(caplog):
+    Decoder(random_graph(random.Random(0))).decode([[0] * 4], boost=["kiwi"])
+    assert "lacks a word ('kiwi')" in caplog.text and "--add-words" in caplog.text
 
 
 def test_added_words_take_weights_and_pronunciations():

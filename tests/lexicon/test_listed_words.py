@@ -5,7 +5,7 @@ import pytest
 
 import graphkit
 from corpus_support import SILENCE_LEMMA, bliss_lexicon
-from graphkit import BuildError, Decoder, InputError, build_tlg
+from graphkit import BuildError, Decoder, build_tlg
 from hmm_support import build_monophone, said_in_phones
 from reference import LETTERS, spoken, unigram_arpa, written
 from tokenizer_support import TRAINERS, sentences_in, sure_frames
@@ -93,12 +93,13 @@ def test_a_word_of_the_graph_is_preferred_to_one_that_only_the_lexicon_has():
     assert boosted.cost == pytest.approx(plain.cost - 6)
 
 
-def test_a_graph_that_takes_no_new_words_boosts_its_own_without_the_marks():
+def test_a_graph_that_takes_no_new_words_boosts_its_own_without_the_marks(caplog):
     graph = build_monophone({"jean": "a", "luc": "b"}, arpa=unigram_arpa(["jean", "luc"]))
     plain, boosted = (Decoder(graph).decode(said_in_phones("a b"), boost=b) for b in (None, ["Jean-Luc!"]))
     assert (boosted.text, boosted.cost) == ("jean luc", pytest.approx(plain.cost - 12))
-    with pytest.raises(InputError, match="lacks 'Jean-Paul'"):
-        Decoder(graph).decode(said_in_phones("a"), boost=["Jean-Paul"])
+    rest = Decoder(graph, as_listed=True).decode(said_in_phones("a b"), boost=["Jean-Paul", "Jean-Luc"])
+    assert (rest.text, rest.cost) == ("Jean-Luc", pytest.approx(boosted.cost))
+    assert "lacks a word ('Jean-Paul')" in caplog.text
 
 
 def test_an_hclg_takes_a_marked_name_from_the_lexicons_words():

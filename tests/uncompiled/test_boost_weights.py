@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from graphkit import Decoder, InputError, build_tlg
+from graphkit import Decoder, build_tlg
 from reference import LETTERS, random_graph, random_scores, unigram_arpa, written
 
 DOUBTFUL = np.logaddexp(written("a ape a"), written("a ale a") - 4)
@@ -27,13 +27,14 @@ def test_a_weight_below_0_works_against_the_whole_phrase(kind):
     assert decoder.decode(DOUBTFUL, boost={"ape ape": -2, "ap": -2}).cost == pytest.approx(plain.cost)
 
 
-def test_a_word_to_avoid_is_neither_added_nor_refused():
+def test_a_word_to_avoid_is_neither_added_nor_refused(caplog):
     decoder = Decoder(build_tlg(tokens=LETTERS, **GRAPHS["words"]))
     assert "kiwi" not in decoder.decode(written("kiwi"), boost={"kiwi": -0.01}).text
     hclg, scores = Decoder(random_graph(random.Random(0))), random_scores(random.Random(0), 5, 4)
     assert hclg.decode(scores, boost={"kiwi": -1}) == hclg.decode(scores)
-    with pytest.raises(InputError, match="lacks 'kiwi'"):
-        hclg.prepare(["kiwi"])
+    assert "lacks" not in caplog.text
+    hclg.prepare(["kiwi"])
+    assert "lacks a word ('kiwi')" in caplog.text
 
 
 @pytest.mark.parametrize(

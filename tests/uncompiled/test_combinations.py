@@ -4,6 +4,7 @@ The suite takes a sample of the combinations. ROUNDS=N takes each of them N time
 """
 
 import copy
+import dataclasses
 import itertools
 import math
 import os
@@ -20,6 +21,7 @@ from reference import arpa_text, random_ngrams
 SAMPLE = 40
 ROUNDS = int(os.environ.get("ROUNDS", "0"))
 OUT_OF_REACH = -1e4  # the score of a token that brute force does not try
+CLEAR_LEAD = 200.0  # more than any bonuses add up to
 BEAM = 1000  # It keeps every other path.
 
 # How the tokens part words, and each token's text.
@@ -118,16 +120,24 @@ def draw_frames(rng, tokens):
     return frames[1:]
 
 
-@pytest.mark.parametrize(("seed", "drawn"), list(enumerate(combinations())), ids=str)
-def test_the_search_finds_what_brute_force_finds(seed, drawn):
-    rng = random.Random(seed)
+def draw_problem(rng, drawn, *, is_clear=False):
+    """The setup, its graph, some scores, and the cost of each text.
+
+    In clear scores one token leads each frame by far, and those tokens make a text with no list.
+    The bonuses are then larger than the beam.
+    """
     setup = draw_setup(rng, drawn)
     tokens = rng.sample([BLANK, *setup.texts], len(setup.texts) + 1)
-    costs = {}
-    while not costs:
-        costs = costs_of_texts(setup, frames := draw_frames(rng, tokens))
+    frames, unlisted = [], dataclasses.replace(setup, bonuses={})
+    while not (frames and costs_of_texts(unlisted if is_clear else setup, frames)):
+        frames = draw_frames(rng, tokens)
+        leaders = [{min(frame, key=frame.get): 0.0} for frame in frames]
+        frames, rivals = (leaders, frames) if is_clear else (frames, [])
+    if is_clear:
+        frames = [dict.fromkeys(some, CLEAR_LEAD) | one for one, some in zip(frames, rivals, strict=True)]
+        setup = dataclasses.replace(setup, bonuses={text: 4 * bonus for text, bonus in setup.bonuses.items()})
+    costs = costs_of_texts(setup, frames)
     scores = np.array([[-frame.get(token, -OUT_OF_REACH) for token in tokens] for frame in frames])
-
     graph = build_tlg(
         tokens=tokens,
         arpa=arpa_text(setup.grams),
@@ -137,6 +147,21 @@ def test_the_search_finds_what_brute_force_finds(seed, drawn):
         slots={SLOT: setup.slot} if drawn.has_slot else None,
         **({"open_vocabulary": True, "unknown_cost": setup.unknown_cost} if drawn.is_open else {}),
     )
+    return setup, graph, scores, costs
+
+
+@pytest.mark.parametrize(("seed", "drawn"), list(enumerate(combinations())), ids=str)
+def test_a_pruned_search_of_clear_scores_finds_what_brute_force_finds(seed, drawn):
+    setup, graph, scores, costs = draw_problem(random.Random(seed), drawn, is_clear=True)
+    settings = {"lm_weight": setup.lm_weight, "word_penalty": setup.word_penalty, "boost_strength": 1}
+    best = Decoder(graph, **settings).nbest(scores, drawn.nbest, boost=setup.bonuses or None)[0]
+    assert best.cost == pytest.approx(min(costs.values()), abs=2e-3)
+
+
+@pytest.mark.parametrize(("seed", "drawn"), list(enumerate(combinations())), ids=str)
+def test_the_search_finds_what_brute_force_finds(seed, drawn):
+    rng = random.Random(seed)
+    setup, graph, scores, costs = draw_problem(rng, drawn)
     settings = {"lm_weight": setup.lm_weight, "word_penalty": setup.word_penalty, "boost_strength": 1}
     stream = Decoder(graph, beam=BEAM, **settings).stream(drawn.nbest, setup.bonuses or None)
     cut = rng.randrange(len(scores))

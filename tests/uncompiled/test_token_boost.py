@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from graphkit import Decoder, InputError, build_tlg
+from graphkit import Decoder, build_tlg
 from reference import LETTERS, unigram_arpa, written
 
 BYTES = [f"<0x{byte:02X}>" for byte in sorted(set("北京大学кот".encode()))]
@@ -72,12 +72,12 @@ def test_a_doubtful_word_is_mended_only_where_it_is_whole(decoder):
     assert decoder.decode(scores, boost=["hat"]).text == "hat shot hots hat"
 
 
-def test_a_token_that_the_model_lacks_is_added_or_refused(decoder):
+def test_a_token_that_the_model_lacks_is_added_or_named(decoder, caplog):
     assert decoder.decode(written("zoe a zoes"), boost=["zoe"]).text == "zoe a zoes"
     exact = Decoder(build_tlg(tokens=LETTERS, arpa=unigram_arpa(list("|aoe")), backoff="phi"))
     assert exact.decode(written("a oe"), boost=["oe"]).text == "a oe"
-    with pytest.raises(InputError, match="lacks tokens of 'zoe'"):
-        exact.decode(written("a"), boost=["zoe"])
+    assert exact.decode(written("a oe"), boost=["zoe", "oe"]) == exact.decode(written("a oe"), boost=["oe"])
+    assert "'zoe' cannot come out" in caplog.text
 
 
 def test_a_whole_phrase_is_printed_as_it_was_typed(decoder):

@@ -105,8 +105,8 @@ def _graph_of_tokens(options: AlignOptions, words: Iterable[str], first: Sequenc
         raise InputError(f"{name_of(options.text)}: it has no words of letters. Check the path.")
     turkish = is_turkish(pieces)
     plain = TlgOptions(
-        **options.keywords(TokenOptions),
-        **options.keywords(LexiconOptions),
+        **options.values_of(TokenOptions),
+        **options.values_of(LexiconOptions),
         text=sorted({lower(piece, turkish) for piece in pieces}),
         order=1,
         lm_units="words",

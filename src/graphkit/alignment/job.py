@@ -24,7 +24,7 @@ from graphkit.runtime.report import log
 
 def aligning_of(options: AlignmentSearchOptions) -> "Aligning":
     """It keeps only the options of the search, which a job can carry to its workers."""
-    return Aligning(AlignmentSearchOptions(**options.keywords(AlignmentSearchOptions)))
+    return Aligning(AlignmentSearchOptions(**options.values_of(AlignmentSearchOptions)))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Decoding or aligning many utterances, and tuning a graph's scales on them."""
+"""Decoding, aligning or spotting words in many utterances, and tuning a graph's scales on them."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,8 +9,8 @@ from graphkit.corpus.run import open_graph, run
 from graphkit.corpus.tuning import Tuning, tune_graph
 from graphkit.formats.utterances import Inputs, utterances_of
 from graphkit.options.declare import Folder, takes
-from graphkit.options.decoding import AlignOptions, DecodeOptions, TuneOptions
-from graphkit.result import Hypothesis
+from graphkit.options.decoding import AlignOptions, DecodeOptions, SpotOptions, TuneOptions
+from graphkit.result import Hypothesis, Word
 from graphkit.runtime.arrays import Array
 
 
@@ -19,6 +19,12 @@ class Decoded(NamedTuple):
     best: Hypothesis | None  # None for an utterance that was skipped
     nbest: list[Hypothesis]  # best first
     error: str | None  # why it was skipped
+
+
+class Spotted(NamedTuple):
+    id: str
+    hits: list[Word]  # in the order of their starts; each one's `confidence` is its probability
+    error: str | None  # why the utterance was skipped
 
 
 class Aligned(NamedTuple):
@@ -40,6 +46,21 @@ def decode_corpus(graph: Graph | Folder, inputs: Inputs, options: DecodeOptions)
     utterances = with_boosts(utterances_of(inputs, options), options.boost_per_utterance)
     outcomes = run(opened, decoding, utterances, options)
     return (Decoded(o.id, o.result[0] if o.result else None, o.result or [], o.error) for o in outcomes)
+
+
+@takes(SpotOptions)
+def spot(graph: Graph | Folder, inputs: Inputs, options: SpotOptions) -> Iterator[Spotted]:
+    """Yield `(id, hits, error)` for each utterance, in order, as `graphkit spot` would.
+
+    Args:
+        graph: A graph, or its folder.
+        inputs: A file, a mapping from id to scores, or a sequence of files and (id, scores) pairs.
+        {options}
+    """
+    from graphkit.spotting.job import spotting_of
+
+    outcomes = run(open_graph(graph), spotting_of(options), utterances_of(inputs, options), options)
+    return (Spotted(o.id, o.result or [], o.error) for o in outcomes)
 
 
 @takes(AlignOptions)

@@ -24,6 +24,7 @@ def score(
         `deletions` and `substitutions`; and the ids that are `missing` from the hypotheses or `extra` there.
         With `details`, `alignments` has the (reference, hypothesis) pairs of words of each wrong utterance,
         with None for no word, and `confusions` each wrong pair with its count, commonest first.
+        With `keywords`, `listed` and `others` are as `words`, for the list's words and for the rest.
 
     Raises:
         InputError: A file cannot be used, or the two sides share no utterance.

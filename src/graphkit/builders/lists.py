@@ -9,7 +9,7 @@ from graphkit.errors import BuildError
 from graphkit.lexicon.conventions import WORD_START
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 from graphkit.lexicon.folding import has_letters, is_turkish
-from graphkit.lexicon.listed_words import ListSpeller, Units, is_symbol, reworded
+from graphkit.lexicon.listed_words import ListSpeller, Units, is_symbol, repronounced, reworded
 from graphkit.lexicon.matching import AlikeWords
 from graphkit.lexicon.phrases import Phrase, phrase_grammar
 from graphkit.lexicon.speller import Speller, SpellingRules
@@ -56,6 +56,7 @@ def with_lists_in_tokens(
         separator=(tokens.symbols[tokens.separator],) if tokens.separator else (),
         encode=tokens.encode if marks_first_word else None,
     )
+    language = _with_pronunciations(language, lambda given: list_speller.as_units(given, speller) or [given])
     if not in_lexicon(UNKNOWN_PHRASE):
         language = _with_unknown_phrase(language, also_inside=True)
     return _with_lists_spelled(language, list_speller, is_known)
@@ -71,6 +72,17 @@ def with_lists_in_phones(
     if takes_unknown and not look_up(UNKNOWN_PHRASE):
         language = _with_unknown_phrase(language, also_inside=False)
     return _with_lists_spelled(language, ListSpeller(look_up), lambda _: False)
+
+
+def _with_pronunciations(language: Language, in_units: Callable[[Units], list[Units]]) -> Language:
+    """With these in place of each pronunciation that a list gives."""
+    slots = {
+        name: [repronounced(phrase, in_units) for phrase in some] for name, some in language.slots.items()
+    }
+    entries = [
+        entry._replace(units=units) for entry in language.own_entries for units in in_units(entry.units)
+    ]
+    return dataclasses.replace(language, slots=slots, own_entries=entries)
 
 
 def _has_lists(language: Language) -> bool:

@@ -3,7 +3,13 @@
 # Task, then module, then its commands. Command `make-t` is the module's `make_t_command`.
 AREAS = {
     "Build a graph": {"build": "tlg hclg", "check": "check", "export": "export"},
-    "Decode and score": {"decode": "decode", "align": "align", "score": "score", "tune": "tune"},
+    "Decode and score": {
+        "decode": "decode",
+        "spot": "spot",
+        "align": "align",
+        "score": "score",
+        "tune": "tune",
+    },
     "Language models": {"lm": "lm perplexity prune mix to-arpa ngramread arpa2fst"},
     "One transducer at a time": {
         "transducers": "make-t make-l make-g make-c make-h add-self-loops remove-disambig",

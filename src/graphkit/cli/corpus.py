@@ -17,6 +17,18 @@ graph_and_inputs = group_of(
 )
 
 
+time_and_file_options = group_of(
+    click.option(
+        "--frame-shift",
+        type=float,
+        metavar="S",
+        callback=_check_frame_shift,
+        help="Seconds a frame, for times. Default: that of a model that takes audio.",
+    ),
+    click.option("--out", metavar="FILE", help="Write here. A run that was killed resumes where it stopped."),
+)
+
+
 def output_options(*more_levels: str) -> Decorator:
     return group_of(
         click.option(
@@ -26,14 +38,5 @@ def output_options(*more_levels: str) -> Decorator:
             default="words",
             help="The records to give, in the formats with times. Default: words.",
         ),
-        click.option(
-            "--frame-shift",
-            type=float,
-            metavar="S",
-            callback=_check_frame_shift,
-            help="Seconds a frame, for times. Default: that of a model that takes audio.",
-        ),
-        click.option(
-            "--out", metavar="FILE", help="Write here. A run that was killed resumes where it stopped."
-        ),
+        time_and_file_options,
     )

@@ -38,6 +38,8 @@ def declared_flag(options: type[Options], name: str, *aliases: str, **changes: A
         details["type"] = click.Choice(declaration.rule.values)
     elif metavar in ("N", "X"):
         details["type"] = int if metavar == "N" else float
+    elif metavar == "X|auto":
+        details["type"] = _number_or_auto
     elif metavar and "=" in metavar:
         details |= {"multiple": True, "callback": _pairs}
     elif declaration.repeated:
@@ -53,6 +55,13 @@ def declared_flag(options: type[Options], name: str, *aliases: str, **changes: A
 def gather(options: type[Group], values: dict[str, Any]) -> Group:
     """Take the values of a class's options out of a command's."""
     return options(**{name: values.pop(name) for name in options.__dataclass_fields__ if name in values})
+
+
+def _number_or_auto(value: str) -> float | str:
+    try:
+        return value if value == "auto" else float(value)
+    except ValueError:
+        raise click.BadParameter(f"{value!r} is neither a number nor auto.") from None
 
 
 def _pairs(_: click.Context, parameter: click.Parameter, values: tuple[str, ...]) -> dict[str, str]:

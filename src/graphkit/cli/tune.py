@@ -13,7 +13,7 @@ from graphkit.runtime.report import examples, log
 
 @click.command("tune")
 @graph_and_inputs
-@flags(TuneOptions, without=["lm_weight", "word_penalty", "boost_strength"])
+@flags(TuneOptions, without=["lm_weight", "word_penalty", "boost_strength", "as_listed"])
 @encoding_option
 def tune_command(graph_path: str, inputs: tuple[str, ...], **options: Any) -> None:
     """Find the LM weight and word penalty with the fewest errors.

@@ -44,7 +44,11 @@ class Decoding:
         return decode
 
     def suits_threads(self, graph: Graph) -> bool:
-        has_details = self.options["confidence"] or self.options["level"] not in ("text", "words")
+        has_details = (
+            self.options["confidence"]
+            or self.options["as_listed"]
+            or self.options["level"] not in ("text", "words")
+        )
         return not (has_details or self.nbest or graph.facts.joins_tokens)
 
 
@@ -58,7 +62,7 @@ def decoding_of(options: DecodeOptions) -> Decoding:
 def decoder_keywords(options: SearchOptions) -> dict[str, Any]:
     """With the slots' files read, so that a job can carry them to its workers."""
     slots = {name: list(map(line_of, phrases)) for name, phrases in read_slots(options.slots).items()}
-    return options.keywords(SearchOptions) | {"slots": slots}
+    return options.values_of(SearchOptions) | {"slots": slots}
 
 
 @dataclass(frozen=True)

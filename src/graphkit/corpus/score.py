@@ -1,5 +1,6 @@
 """Word and character error rates of a corpus."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -7,9 +8,11 @@ from typing import NamedTuple
 from graphkit.corpus.edits import Errors, Pair, add, count_errors, line_up
 from graphkit.corpus.normalizing import Normalizer
 from graphkit.errors import InputError
+from graphkit.formats.phrases import read_phrases
 from graphkit.formats.text import name_of
 from graphkit.formats.transcripts import read_transcripts
 from graphkit.formats.utterances import read_segment_list
+from graphkit.lexicon.matching import likeness
 from graphkit.options.decoding import ScoreOptions, Transcripts
 from graphkit.runtime.report import examples, log
 
@@ -24,6 +27,13 @@ class Score(NamedTuple):
     # With `details`:
     alignments: dict[str, list[Pair]]  # of each utterance with an error
     confusions: list[tuple[str | None, str | None, int]]  # each wrong pair and its count, commonest first
+
+
+class KeywordScore(Score):
+    """It unpacks as a `Score`. An error counts against the word that was said, or else that was inserted."""
+
+    listed: Errors
+    others: Errors
 
 
 def score_transcripts(references: Transcripts, hypotheses: Transcripts, options: ScoreOptions) -> Score:
@@ -42,7 +52,7 @@ def score_transcripts(references: Transcripts, hypotheses: Transcripts, options:
     wrong = {id: pair for id, pair in pairs.items() if pair[0] != pair[1]} if options.details else {}
     alignments = {id: line_up(*pair) for id, pair in wrong.items()}
     confusions = Counter(pair for some in alignments.values() for pair in some if pair[0] != pair[1])
-    return Score(
+    score = Score(
         words=add(count_errors(*pair) for pair in pairs.values()),
         characters=add(count_errors(*map(normalizer.characters, pair)) for pair in pairs.values()),
         missing=missing,
@@ -50,6 +60,20 @@ def score_transcripts(references: Transcripts, hypotheses: Transcripts, options:
         alignments=alignments,
         confusions=[(*pair, count) for pair, count in confusions.most_common()],
     )
+    if options.keywords is None:
+        return score
+    listed = {
+        likeness(word) for phrase in read_phrases(options.keywords) for word in normalizer.words(phrase.words)
+    }
+    counts: dict[bool, list[Errors]] = {True: [], False: []}
+    for word, found in itertools.chain.from_iterable(line_up(*pair) for pair in pairs.values()):
+        is_substituted = word is not None and found is not None and word != found
+        counts[likeness(word or found or "") in listed].append(
+            Errors(word is not None, word is None, found is None, is_substituted)
+        )
+    score = KeywordScore(*score)
+    score.listed, score.others = add(counts[True]), add(counts[False])
+    return score
 
 
 def _read_both(

@@ -5,19 +5,20 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
-from graphkit.corpus.edits import Pair
-from graphkit.corpus.score import Score
+from graphkit.corpus.edits import Errors, Pair
+from graphkit.corpus.score import KeywordScore, Score
 
 _LINE_WIDTH = 100
 _MOST_CONFUSIONS = 10  # of each kind
 _ROW_NAMES = ("REF ", "HYP ", "    ")
+_TITLES = {"wer": "WER", "cer": "CER", "listed": "WER on listed words", "others": "WER on other words"}
 _KINDS = {"S": "substitutions", "D": "deletions", "I": "insertions"}
 
 
 def format_json(score: Score, *, details: bool) -> str:
     record: dict[str, Any] = {
         name: {"rate": round(errors.rate, 4), "errors": errors.errors, **errors._asdict()}
-        for name, errors in (("wer", score.words), ("cer", score.characters))
+        for name, errors in _rates(score).items()
     }
     record |= {"missing": score.missing, "extra": score.extra}
     if details:
@@ -35,12 +36,17 @@ def format_text(score: Score) -> str:
         if found := [one for one in score.confusions if _kind_of(one[:2]) == letter][:_MOST_CONFUSIONS]:
             rows = [f"{count:6}  {' -> '.join(filter(None, (said, heard)))}" for said, heard, count in found]
             lines += [f"Commonest {kind}", *rows, ""]
-    for name, e in (("WER", score.words), ("CER", score.characters)):
+    for name, e in _rates(score).items():
         lines.append(
-            f"{name} {e.rate:.2f}% [ {e.errors} / {e.total}, "
+            f"{_TITLES[name]} {e.rate:.2f}% [ {e.errors} / {e.total}, "
             f"{e.insertions} ins, {e.deletions} del, {e.substitutions} sub ]"
         )
     return "\n".join(lines)
+
+
+def _rates(score: Score) -> dict[str, Errors]:
+    by_kind = {"listed": score.listed, "others": score.others} if isinstance(score, KeywordScore) else {}
+    return {"wer": score.words, "cer": score.characters, **by_kind}
 
 
 def _kind_of(pair: Pair) -> str:

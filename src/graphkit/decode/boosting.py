@@ -1,21 +1,26 @@
-"""From a list of phrases to the setup of a search that favours them."""
+"""From the user's own words, which are slots and boosted phrases, to the setup of a search."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from graphkit.decode.auto_strength import AutoStrength
 from graphkit.decode.layers.choice import layer_of
+from graphkit.decode.layers.layer import Layer
 from graphkit.decode.lg.boost import boost_of
 from graphkit.decode.lg.own_words import with_own_words
-from graphkit.decode.lg.texts import texts_of
-from graphkit.decode.phrase_forms import Listed, list_in_tokens, list_in_words
+from graphkit.decode.lg.texts import text_of_word
+from graphkit.decode.phrase_forms import Listed, forms_as_listed, list_in_tokens, list_in_words
 from graphkit.decode.stream import Setup
+from graphkit.errors import InputError
 from graphkit.formats.phrases import read_phrases
-from graphkit.graph.given_phrases import boosted_phrases
+from graphkit.graph.given_phrases import boosted_phrases, with_pieces_joined
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.phrases import Phrase, with_letters_only
 from graphkit.options.declare import PhraseSource
+from graphkit.options.decoding import SearchOptions
 from graphkit.runtime.report import examples, log
 
 if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no lists does without them.
@@ -24,58 +29,119 @@ if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no lists
 _SWAMPING_BONUS = 18.0  # for one word, at the graph's own acoustic scale
 
 
+@dataclass(frozen=True, eq=False)
+class OwnWords:
+    """Slots and boosted phrases that `Decoder.prepare` has made ready. Give it to that decoder as `boost`.
+
+    It never changes, so threads may share it. Its constructor is private.
+    """
+
+    _setup: Setup = field(repr=False)
+
+
 class Booster:
-    """`setup` is the one with no list, `called` are its sub-graphs, and `strength` scales a bonus."""
+    """It makes the setups for one filling of the slots. `bare` is the decoder's, with no own words at all."""
 
-    def __init__(self, setup: Setup, called: list["Subgraph"], strength: float) -> None:
-        self._setup, self._called, self._strength = setup, called, strength
-        self._slot_words = {word for one in called for word in np.unique(one.fst.arcs["olabel"]).tolist()}
-        self._last: tuple[object, Setup] = (None, setup)
+    def __init__(
+        self, bare: Setup, fillings: Mapping[str, list[Phrase]], options: SearchOptions, auto: AutoStrength
+    ) -> None:
+        self._bare, self._fillings, self._options, self.auto = bare, fillings, options, auto
+        facts = bare.word_table.graph.facts
+        if lacking := [name for name in fillings if name not in facts.slots]:
+            raise InputError(
+                f"--slot: this graph cannot fill {examples(lacking)} at decode time, "
+                f"only {examples(facts.slots)}. A TLG can fill the classes of its language model or grammar; "
+                "give an HCLG its --slot when it is built."
+            )
+        self._setup = bare
+        self._called: list[Subgraph] = []
+        if facts.slots or facts.unknown:
+            from graphkit.builders.ctc.subgraphs import called_subgraphs
 
-    def setup_for(self, boost: PhraseSource | None) -> Setup:
+            word_table = bare.word_table.copy()
+            if facts.ignores_marks:
+                fillings = {name: with_letters_only(phrases) for name, phrases in fillings.items()}
+            self._called = [one for _, one in sorted(called_subgraphs(word_table, fillings).items())]
+            self._setup = _with_words(bare, word_table, layer_of(word_table, self._called))
+        self._slot_words = {
+            word for one in self._called for word in np.unique(one.fst.arcs["olabel"]).tolist()
+        }
+        self._last: tuple[object, Setup] = (None, self._setup)
+
+    def with_slots(self, fillings: Mapping[str, list[Phrase]]) -> "Booster":
+        return Booster(self._bare, {**self._fillings, **fillings}, self._options, self.auto)
+
+    def setup_for(self, boost: PhraseSource | OwnWords | None) -> Setup:
         """The last list's setup is kept, since one list often serves many utterances."""
         if boost is None:
             return self._setup
+        if isinstance(boost, OwnWords):
+            if boost._setup.spare_workspaces is not self._setup.spare_workspaces:
+                raise InputError("boost: another decoder prepared these words. Call this one's prepare.")
+            return boost._setup
         key = tuple(boost) if isinstance(boost, list | tuple) else read_phrases(boost)
         last_key, setup = self._last
         if key != last_key:
-            word_table = self._setup.word_table.copy()
-            phrases = key if isinstance(key, list) else read_phrases(key)
-            phrases = boosted_phrases(word_table, phrases, self._slot_words)
-            self._warn_of_swamping(phrases)
-            list_them = list_in_tokens if word_table.graph.facts.token_words else list_in_words
-            setup = self.setup_with(word_table, list_them(word_table, phrases, self._slot_words))
+            setup = self._setup_of(key if isinstance(key, list) else read_phrases(key), self._bonuses)
             self._last = key, setup
         return setup
 
-    def setup_with(self, word_table: WordTable, listed: Listed) -> Setup:
-        """`word_table` has admitted the list's new words."""
+    def setup_by_bonuses(self, phrases: list[Phrase]) -> Setup:
+        """Here each phrase's weight is its whole bonus."""
+        return self._setup_of(phrases, lambda _, said: [phrase.weight for phrase in said])
+
+    def _setup_of(
+        self, typed: list[Phrase], bonuses_of: Callable[[WordTable, list[Phrase]], list[float]]
+    ) -> Setup:
+        word_table = self._setup.word_table.copy()
+        facts = word_table.graph.facts
+        typed = [with_pieces_joined(word_table, phrase) for phrase in typed]
+        phrases = boosted_phrases(word_table, typed, self._slot_words)
+        list_them = list_in_tokens if facts.token_words else list_in_words
+        listed = list_them(word_table, phrases, self._slot_words)
+        if self._options.as_listed:
+            listed = listed._replace(typed_forms=forms_as_listed(word_table, typed, listed.printed_of))
+        return self.setup_with(word_table, listed, bonuses_of(word_table, listed.phrases))
+
+    def setup_with(self, word_table: WordTable, listed: Listed, bonuses: list[float]) -> Setup:
+        """`word_table` has admitted the list's new words, and `bonuses` has that of each phrase."""
         from graphkit.builders.ctc.subgraphs import new_word_subgraph
 
-        config = self._setup.config
-        bonuses = [
-            (symbols, self._strength * phrase.weight * len(phrase.words))
-            for phrase in listed.phrases
-            for symbols in listed.symbols_of(phrase.words)
-        ]
-        layer, boost = config.layer, boost_of(bonuses, listed.texts)
+        pairs = zip(listed.phrases, bonuses, strict=True)
+        forms = [(symbols, bonus) for phrase, bonus in pairs for symbols in listed.symbols_of(phrase.words)]
+        layer, boost = self._setup.config.layer, boost_of(forms, listed.texts)
         if listed.new_labels:
             layer = layer_of(word_table, self._called, new_word_subgraph(word_table, listed.new_labels))
-        config = config._replace(
-            layer=replace(layer, lg=replace(with_own_words(layer.lg), boost=boost)),
-            labels=config.labels._replace(num_words=len(word_table)),
-            texts=texts_of(word_table, config.texts) if len(config.texts.letters) else config.texts,
-            settings=config.settings._replace(most_bonus=float(boost.most_bonuses[-1]), is_boosted=True),
+        setup = _with_words(
+            self._bare, word_table, replace(layer, lg=replace(with_own_words(layer.lg), boost=boost))
         )
-        return self._setup._replace(config=config, word_table=word_table, typed_forms=listed.typed_forms)
+        most_bonus = boost.step_size * int(boost.most_steps.max())
+        settings = setup.config.settings._replace(
+            most_bonus=most_bonus, is_boosted=bool(forms or listed.new_labels)
+        )
+        return setup._replace(config=setup.config._replace(settings=settings), typed_forms=listed.typed_forms)
 
-    def _warn_of_swamping(self, phrases: list[Phrase]) -> None:
-        defaults = self._setup.word_table.graph.defaults
-        most_bonus = _SWAMPING_BONUS * self._setup.config.settings.acoustic_scale / defaults.acoustic_scale
-        if heavy := [" ".join(p.words) for p in phrases if self._strength * p.weight > most_bonus]:
+    def _bonuses(self, word_table: WordTable, phrases: list[Phrase]) -> list[float]:
+        strength = self._options.boost_strength
+        if strength == "auto":
+            return self.auto.bonuses(word_table, phrases)
+        scale = self._setup.config.settings.acoustic_scale / word_table.graph.defaults.acoustic_scale
+        if heavy := [" ".join(p.words) for p in phrases if strength * p.weight > _SWAMPING_BONUS * scale]:
             log.warning(
                 f"--boost: {examples(heavy)} may appear where not said, as the bonus swamps the scores. "
-                f"It is the weight times --boost-strength, {self._strength:g}. Give weights of at most "
-                f"{most_bonus / self._strength:.2g}, or lower the strength.",
+                f"It is the weight times --boost-strength, {strength:g}. Give weights of at most "
+                f"{_SWAMPING_BONUS * scale / strength:.2g}, a lower strength, or --boost-strength auto.",
                 extra={"topic": "swamping"},
             )
+        return [strength * phrase.weight * len(phrase.words) for phrase in phrases]
+
+
+def _with_words(bare: Setup, word_table: WordTable, layer: Layer) -> Setup:
+    """For a table that has more words than the graph."""
+    new_labels = range(len(word_table.graph.words), len(word_table)) if len(bare.config.texts.letters) else ()
+    config = bare.config._replace(
+        layer=layer,
+        labels=bare.config.labels._replace(num_words=len(word_table)),
+        new_texts=tuple(text_of_word(word_table, label) for label in new_labels),
+    )
+    return bare._replace(config=config, word_table=word_table)

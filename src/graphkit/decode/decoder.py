@@ -5,11 +5,12 @@ import dataclasses
 import functools
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from graphkit.decode.boosting import Booster
+from graphkit.decode.auto_strength import AutoStrength
+from graphkit.decode.boosting import Booster, OwnWords
 from graphkit.decode.fit import FitJudge
 from graphkit.decode.folding import fold_table
 from graphkit.decode.layers.choice import layer_of, start_state
@@ -28,16 +29,11 @@ from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import read_slots
 from graphkit.graph.graph import Graph, require_graph
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import with_letters_only
 from graphkit.options.declare import PhraseSource, Range, takes
 from graphkit.options.decoding import NBEST, DecoderOptions, Level
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples
 from graphkit.runtime.threads import run_in_order
-
-if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no sub-graphs does without them.
-    from graphkit.builders.ctc.subgraphs import Subgraph
 
 _UNNAMED = "the utterance"
 _PATHS_FOR_EACH_TEXT = 8
@@ -80,7 +76,7 @@ class Decoder:
         settings, model, level = settings_of(options), options.model, options.level
         if model is not None:
             graph = with_model(graph, model, options.duration_scale, settings.lm_weight, options.self_loops)
-        if level == "text" and (options.confidence or graph.facts.joins_tokens):
+        if level == "text" and (options.confidence or options.as_listed or graph.facts.joins_tokens):
             level = "words"
         is_framewise = isinstance(model, FrameModel)
         if is_framewise and (options.right_to_left or graph.facts.ignores_marks):
@@ -91,13 +87,12 @@ class Decoder:
         self._model_lock = _Lock() if is_framewise else contextlib.nullcontext()
 
         word_table = WordTable(graph)
-        subgraphs = _fill_slots(word_table, options.slots)
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
         texts = (
             texts_of(word_table) if graph.facts.token_words or graph.facts.spells_unknown_words else NO_TEXTS
         )
         self._setup = Setup(
-            config=SearchConfig(layer_of(word_table, subgraphs), start_state(graph), labels, texts, settings),
+            config=SearchConfig(layer_of(word_table, []), start_state(graph), labels, texts, settings),
             word_table=word_table,
             level=level,
             confidence=options.confidence,
@@ -109,43 +104,45 @@ class Decoder:
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
-        self._booster = Booster(self._setup, subgraphs, options.boost_strength)
+        self._booster = Booster(
+            self._setup, read_slots(options.slots), options, AutoStrength(graph, settings)
+        )
 
     def decode(
-        self, scores: Any, *, boost: PhraseSource | None = None, name: str | None = None
+        self, scores: Any, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None
     ) -> Hypothesis:
         """The best hypothesis.
 
         Args:
             scores: [frames, columns], higher for likelier; or the input of the decoder's model.
-            boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
+            boost: Phrases to favour: a file, a list, a mapping from phrase to weight, or what `prepare` gave.
             name: What messages call the utterance.
         """
         return self._feed_whole(Stream(self._booster.setup_for(boost), 1, name or _UNNAMED), scores)[0]
 
     def nbest(
-        self, scores: Any, n: int, *, boost: PhraseSource | None = None, name: str | None = None
+        self, scores: Any, n: int, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None
     ) -> list[Hypothesis]:
         """Hypotheses with different words, best first.
 
         Args:
             scores: [frames, columns], higher for likelier; or the input of the decoder's model.
             n: The most hypotheses to give.
-            boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
+            boost: Phrases to favour: a file, a list, a mapping from phrase to weight, or what `prepare` gave.
             name: What messages call the utterance.
         """
         NBEST.check("--nbest", n)
         return self._feed_whole(Stream(self._booster.setup_for(boost), int(n), name or _UNNAMED), scores)
 
     def decode_batch(
-        self, scores: Any, lengths: Any = None, *, boost: PhraseSource | None = None, jobs: int = 1
+        self, scores: Any, lengths: Any = None, *, boost: PhraseSource | OwnWords | None = None, jobs: int = 1
     ) -> list[Hypothesis]:
         """The best hypothesis of each utterance in a padded batch.
 
         Args:
             scores: [batch, frames, columns].
             lengths: Each utterance's frames; or their share, in floats that are at most 1. Default: all.
-            boost: Words and phrases to favour in every utterance.
+            boost: Words and phrases to favour in every utterance, as for `decode`.
             jobs: How many threads search at once. The results and errors are those of one thread.
                 A model is called by one thread at a time, so a `FrameModel` gains nothing.
         """
@@ -181,13 +178,13 @@ class Decoder:
             yield functools.partial(self._feed_whole, Stream(setup, 1, name, interrupted), scores)
 
     def stream(
-        self, nbest: int = 1, boost: PhraseSource | None = None, *, name: str = "the stream"
+        self, nbest: int = 1, boost: PhraseSource | OwnWords | None = None, *, name: str = "the stream"
     ) -> Stream:
         """A search to feed in chunks. However they are cut, it gives what `nbest` gives for the whole.
 
         Args:
             nbest: The most hypotheses that `Stream.finish_nbest` gives.
-            boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
+            boost: Phrases to favour: a file, a list, a mapping from phrase to weight, or what `prepare` gave.
             name: What messages call the stream.
         """
         NBEST.check("--nbest", nbest)
@@ -195,13 +192,17 @@ class Decoder:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
         return Stream(self._booster.setup_for(boost), int(nbest), name)
 
-    def prepare(self, boost: PhraseSource) -> None:
-        """Check a list and make its tables now, so that the first utterance with it need not wait for that.
+    def prepare(
+        self, boost: PhraseSource | None = None, slots: Mapping[str, PhraseSource] | None = None
+    ) -> OwnWords:
+        """Check one user's words and make their tables, once. Give the result to any call as its `boost`.
 
         Args:
-            boost: Words and phrases to favour, as a later call will give them. Only the last list is kept.
+            boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
+            slots: The phrases that fill each class $NAME. Any other class stays as the decoder has it.
         """
-        self._booster.setup_for(boost)
+        booster = self._booster.with_slots(read_slots(slots)) if slots else self._booster
+        return OwnWords(booster.setup_for(boost))
 
     def warm_up(self) -> None:
         """Compile now all that any later call can need, so that none has to wait. The model is not run."""
@@ -224,24 +225,6 @@ def _labels(graph: Graph, level: Level, num_words: int, *, is_framewise: bool) -
     if blank >= len(column) or column.max() >= graph.columns or unit.max() >= len(graph.units):
         raise GraphError("The graph is damaged: its table of labels does not fit it. Rebuild it.")
     return Labels(column, *segment_rules(graph, level), blank, num_words)
-
-
-def _fill_slots(word_table: WordTable, slots: Mapping[str, PhraseSource] | None) -> list["Subgraph"]:
-    fillings, own = read_slots(slots), word_table.graph.facts.slots
-    if lacking := [name for name in fillings if name not in own]:
-        raise InputError(
-            f"--slot: this graph cannot fill {examples(lacking)} at decode time, "
-            f"only {examples(own)}. "
-            "A TLG can fill the classes of its language model or grammar; "
-            "give an HCLG its --slot when it is built."
-        )
-    if not (own or word_table.graph.facts.unknown):
-        return []
-    from graphkit.builders.ctc.subgraphs import called_subgraphs
-
-    if word_table.graph.facts.ignores_marks:
-        fillings = {name: with_letters_only(phrases) for name, phrases in fillings.items()}
-    return [subgraph for _, subgraph in sorted(called_subgraphs(word_table, fillings).items())]
 
 
 def _paths_for_each_text(word_table: WordTable) -> int:

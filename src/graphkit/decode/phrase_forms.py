@@ -1,9 +1,10 @@
 """The forms in which `lg.boost` seeks a list's phrases: as labels, or else as text, in any letter case.
 
-Under a language model of tokens, no label stands for a word. With an open vocabulary, a phrase that is to be
-avoided could otherwise be spelled out as unknown words.
+Under a language model of tokens, no label stands for a word. With an open vocabulary, any word may also
+be spelled out as an unknown one.
 """
 
+import functools
 import itertools
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
@@ -21,12 +22,13 @@ from graphkit.decode.lg.texts import (
     texts_of,
 )
 from graphkit.decode.traceback.typed import NO_TYPED_FORMS, TypedForms, is_in_word
-from graphkit.errors import InputError
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.conventions import words_in
 from graphkit.lexicon.folding import Folder, is_letter
+from graphkit.lexicon.listed_words import readings_of
+from graphkit.lexicon.matching import likeness
 from graphkit.lexicon.phrases import Phrase
-from graphkit.runtime.report import examples
+from graphkit.runtime.report import examples, log
 
 Form = TypeVar("Form")
 _MOST_FORMS = 1024  # of one phrase, whose words may each have several pronunciations
@@ -41,6 +43,7 @@ class Listed(NamedTuple):
     symbols_of: Callable[[Sequence[str]], Iterable[Symbols]]  # each form of a phrase
     texts: Texts = NO_TEXTS  # if the symbols are bytes
     typed_forms: TypedForms = NO_TYPED_FORMS
+    printed_of: Mapping[str, list[str]] = {}  # by word: what tokens print for it, where no label does
 
 
 def list_in_words(word_table: WordTable, phrases: list[Phrase], slot_words: Container[int]) -> Listed:
@@ -50,7 +53,7 @@ def list_in_words(word_table: WordTable, phrases: list[Phrase], slot_words: Cont
     favoured, avoided = [p for p in phrases if p.weight > 0], [p for p in phrases if p.weight < 0]
     label_of, new_labels = boosted_labels(word_table, favoured, slot_words)
     phrases = [phrase for phrase in favoured if all(map(label_of.get, phrase.words))] + avoided
-    if not (avoided and word_table.graph.facts.spells_unknown_words):
+    if not word_table.graph.facts.spells_unknown_words:
         return Listed(phrases, new_labels, lambda words: filter(all, [tuple(map(word_table.find, words))]))
 
     def forms(word: str) -> list[str]:
@@ -61,7 +64,8 @@ def list_in_words(word_table: WordTable, phrases: list[Phrase], slot_words: Cont
 
     fold, words = _folding(word_table), {word for phrase in phrases for word in phrase.words}
     forms_of = {word: [fold(form.encode()) for form in [word, *forms(word)]] for word in words}
-    by_text = _by_text(word_table, forms_of, lambda text: text.translate(_KINDS_IN_WORDS))
+    labels = sorted({label for word in words for label in word_table.labels_alike(word)})
+    by_text = _by_text(word_table, forms_of, lambda text: text.translate(_KINDS_IN_WORDS), labels)
     return Listed(phrases, new_labels, *by_text)
 
 
@@ -93,8 +97,25 @@ def list_in_tokens(word_table: WordTable, phrases: list[Phrase], slot_words: Con
         listed=b" ".join(itertools.chain(*forms_of.values())).decode(errors="ignore"),
         has_spaces=any(b" " in text for text in written),
     )
-    typed_forms = NO_TYPED_FORMS if word_table.graph.facts.ignores_marks else TypedForms(pairs)
-    return Listed(phrases, new_labels, *_by_text(word_table, forms_of, kinds.of), typed_forms)
+    typed_forms = (
+        NO_TYPED_FORMS
+        if word_table.graph.facts.ignores_marks
+        else TypedForms(pair for pair in pairs if all(pair[0]) and list(pair[0]) != pair[1])
+    )
+    return Listed(phrases, new_labels, *_by_text(word_table, forms_of, kinds.of), typed_forms, printed)
+
+
+def forms_as_listed(
+    word_table: WordTable, phrases: Iterable[Phrase], printed_of: Mapping[str, list[str]]
+) -> TypedForms:
+    """Every favoured phrase, in any letter case. A word that the table lacks may lose its marks."""
+    favoured = [phrase.words for phrase in phrases if phrase.weight > 0]
+    forms_of = {word: [word, *filter(None, printed_of.get(word, ()))] for words in favoured for word in words}
+    for word, forms in forms_of.items():
+        if not (word in printed_of or word_table.find_alike(word)):
+            forms += [" ".join(reading) for readings in readings_of(word) for reading in readings]
+    pairs = ((form, words) for words in favoured for form in _choices(forms_of, words))
+    return TypedForms(pairs, functools.partial(likeness, turkish=word_table.graph.facts.turkish))
 
 
 def _add_lacking_tokens(
@@ -117,9 +138,10 @@ def _add_lacking_tokens(
     letters = letters_in(known)
     lacking = [word for word, cuts in cuts_of.items() if not any(letters_in(cut) <= letters for cut in cuts)]
     if lacking := [word for word in lacking if word not in in_slots]:
-        raise InputError(
-            f"--boost: the language model lacks tokens of {examples(lacking)}, and this graph takes no new "
-            "ones at decode time. Rebuild it with --method dynamic, or with the default --backoff."
+        log.warning(
+            f"--boost: {examples(lacking)} cannot come out. The language model lacks their tokens, and this "
+            "graph takes no new ones at decode time. Rebuild it with --method dynamic, or with the "
+            "default --backoff."
         )
     return []
 
@@ -130,9 +152,12 @@ def _folding(word_table: WordTable) -> Callable[[bytes], bytes]:
 
 
 def _by_text(
-    word_table: WordTable, forms_of: Mapping[str, list[bytes]], kinds_of: Callable[[bytes], bytes]
+    word_table: WordTable,
+    forms_of: Mapping[str, list[bytes]],
+    kinds_of: Callable[[bytes], bytes],
+    labels: list[int] | None = None,
 ) -> tuple[Callable[[Sequence[str]], Iterable[Symbols]], Texts]:
-    """`Listed.symbols_of` and `texts`, from the folded texts of each word."""
+    """`Listed.symbols_of` and `texts`, from the folded texts of each word. Only `labels` can print one."""
     distinct = {
         word: sorted({form.strip(b" ") for form in forms} - {b""}) for word, forms in forms_of.items()
     }
@@ -140,7 +165,7 @@ def _by_text(
     def symbols_of(words: Sequence[str]) -> list[Symbols]:
         return [with_edges(text, kinds_of(text)) for text in map(b" ".join, _choices(distinct, words))]
 
-    return symbols_of, texts_of(word_table, fold=_folding(word_table), kinds_of=kinds_of)
+    return symbols_of, texts_of(word_table, labels, _folding(word_table), kinds_of)
 
 
 def _choices(forms_of: Mapping[str, Sequence[Form]], words: Sequence[str]) -> Iterator[tuple[Form, ...]]:

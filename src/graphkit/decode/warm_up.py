@@ -17,7 +17,7 @@ def warm_up(booster: Booster, *, has_frame_model: bool) -> None:
     graph, configs = setup.word_table.graph, [setup.config]
     if graph.facts.new_word_states and graph.pronunciations:  # Any word can stand for a new one.
         new_word = Listed([], graph.pronunciations.label[:1].tolist(), lambda _: ())
-        configs.append(booster.setup_with(setup.word_table, new_word).config)
+        configs.append(booster.setup_with(setup.word_table, new_word, []).config)
         table_with_room(hash_table(), 100)  # as a long list of them would
     for dtype in (np.float16, np.float32):
         scores = prepare(graph, np.zeros((1, graph.columns), dtype), "the warm-up")

@@ -17,6 +17,7 @@ from graphkit.formats.spreadsheet import is_comment, read_spreadsheet
 from graphkit.formats.text import decode_text, name_of, read_bytes, split_fields, split_words
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.speller import UNSPACED_SCRIPT
 from graphkit.options.declare import PhraseSource
 from graphkit.runtime.report import log
 
@@ -27,7 +28,8 @@ _MEANT_AS_WEIGHT = re.compile(r"[-+−]?(\.?\d|inf$|infinity$|nan$)", re.IGNOREC
 
 def read_phrases(source: PhraseSource) -> list[Phrase]:
     """Phrases to boost. A weight below 0 works against its phrase, and one of 0 leaves it out."""
-    phrases = (_phrase(entry, is_share=False) for entry in _entries(source))
+    entries = _with_bare_weights(_entries(source)) if _is_file(source) else _entries(source)
+    phrases = (_phrase(entry, is_share=False) for entry in entries)
     return [phrase for phrase in phrases if phrase.weight]
 
 
@@ -114,8 +116,46 @@ def fields_and_weight(entry: ListEntry, *, is_share: bool) -> tuple[list[str], f
     return fields, _checked(1.0 if weight is None else weight, entry.place, is_share=is_share)
 
 
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def _with_bare_weights(entries: list[ListEntry]) -> list[ListEntry]:
+    """In FunASR's lists every line ends in its weight, as in `mary 20`.
+
+    The numbers are words if any line lacks one, or if only they tell two lines apart. One line alone shows
+    too little, unless its script has no spaces.
+    """
+    rows = [split_words(entry.text) for entry in entries]
+    has_number = [len(row) > 1 and NUMBER.fullmatch(row[-1]) is not None for row in rows]
+    if any(
+        entry.weight is not None or row[-1].startswith(":") for entry, row in zip(entries, rows, strict=True)
+    ):
+        return entries
+    if not all(has_number):
+        if sum(has_number) > max(len(rows) / 2, 1):
+            log.warning(
+                f"{entries[has_number.index(False)].place}: this line ends in no number, so those of the "
+                "other lines are taken for words. If they are weights, give every line one."
+            )
+        return entries
+    texts = [" ".join(row[:-1]) for row in rows]
+    if len(set(texts)) < len(set(map(tuple, rows))) or (
+        len(texts) < 2 and not UNSPACED_SCRIPT.search("".join(texts))
+    ):
+        return entries
+    log.warning(
+        f"{entries[0].place}: every line ends in a number, which is taken for its weight. "
+        "If the numbers are words, end a line with :1."
+    )
+    return [
+        e._replace(text=text, weight=float(row[-1]))
+        for e, text, row in zip(entries, texts, rows, strict=True)
+    ]
+
+
 def _entries(source: Any, *, tabs_need_header: bool = False) -> list[ListEntry]:
-    if isinstance(source, str | os.PathLike) or hasattr(source, "read"):
+    if _is_file(source):
         data, name = read_bytes(source), name_of(source)
         refuse_workbook(data, name)
         return entries_in(decode_text(data, name), name, tabs_need_header=tabs_need_header)

@@ -42,6 +42,16 @@ def format_alignment_json(
     return _json_line({**record, "labels": alignment.labels})
 
 
+def format_hits_json(id: str, hits: Sequence["Word"], frame_shift: float | None) -> str:
+    """One line, with the keywords that were spotted. Times are as in `format_json`."""
+    timed = (_json_timed(hit, frame_shift) for hit in hits)
+    records = [
+        {"keyword": hit.word, "start": one["start"], "end": one["end"], "probability": one["confidence"]}
+        for hit, one in zip(hits, timed, strict=True)
+    ]
+    return _json_line({"id": id, "hits": records})
+
+
 def _json_line(record: dict[str, Any]) -> str:
     line = json.dumps(record, ensure_ascii=False)
     # Some readers of lines also split at these.

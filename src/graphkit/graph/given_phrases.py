@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Container, Sequence
 
 from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.conventions import WORD_START, words_in
 from graphkit.lexicon.listed_words import (
     MOST_PRONUNCIATIONS,
     ListSpeller,
@@ -11,17 +12,18 @@ from graphkit.lexicon.listed_words import (
     Units,
     is_mark,
     readings_of,
+    repronounced,
     reworded,
 )
 from graphkit.lexicon.matching import likeness
 from graphkit.lexicon.phrases import Phrase, with_letters_only
-from graphkit.lexicon.speller import Speller
+from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller
 from graphkit.runtime.report import examples, log
 
 
 def slot_phrases(word_table: WordTable, phrases: Sequence[Phrase], slot: str) -> list[Phrase]:
     """The entries that can be said. Each word is one of the table's, or can be admitted to it."""
-    return _spelled(word_table, _matched(word_table, phrases, bool), slot)
+    return _spelled(word_table, _matched(word_table, _in_units(word_table, phrases, slot), bool), slot)
 
 
 def boosted_phrases(
@@ -32,6 +34,7 @@ def boosted_phrases(
     A word with marks is a new word, so that it is printed as typed. Where it cannot be, or where its phrase
     is to be avoided, it stands for the graph's words without the marks.
     """
+    phrases = _in_units(word_table, phrases, "--boost")
     if word_table.graph.facts.ignores_marks:
         phrases = with_letters_only(phrases)
     if word_table.graph.facts.token_words:  # The graph's words are tokens, and spell every listed word.
@@ -48,6 +51,43 @@ def boosted_phrases(
         else:
             plain.append(_without_marks(word_table, phrase, usable))
     return _spelled(word_table, as_typed, "--boost") + plain
+
+
+def with_pieces_joined(word_table: WordTable, phrase: Phrase) -> Phrase:
+    """A phrase that is already cut into the model's pieces, as sherpa-onnx takes it, in words."""
+    pieces = phrase.words
+    if phrase.pronunciations or not word_table.graph.facts.blank:
+        return phrase
+    if any(WORD_START in piece for piece in pieces):
+        speller = word_table.speller
+        texts = (speller.written[max(speller.labels[piece], 0)] or piece.encode() for piece in pieces)
+        words = words_in(b"".join(texts).replace(WORD_START.encode(), b" "))
+        return phrase._replace(words=tuple(words) or pieces)
+    if len(pieces) > 1 and all(map(UNSPACED_SCRIPT.fullmatch, pieces)):
+        is_in_words = all(word_table.is_in_graph(word_table.find(piece)) for piece in pieces)
+        return phrase if is_in_words else phrase._replace(words=("".join(pieces),))
+    return phrase
+
+
+def _in_units(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> list[Phrase]:
+    """With each pronunciation in the model's tokens. A phrase is left out if one of its own cannot be."""
+    if not (word_table.graph.facts.blank and any(phrase.pronunciations for phrase in phrases)):
+        return list(phrases)
+    speller = word_table.speller
+    in_units = functools.cache(functools.partial(_list_speller(word_table).as_units, tokens=speller))
+    kept, lacking = [], []
+    for phrase in phrases:
+        if all(in_units(given) for _, given in phrase.pronunciations):
+            kept.append(repronounced(phrase, in_units))
+        else:
+            lacking.append(" ".join(phrase.words))
+    if lacking:
+        log.warning(
+            f"{name}: phrases are left out where a pronunciation cannot be said ({len(lacking):,}: "
+            f"{examples(lacking)}). Write it as words that sound like it, or in the model's tokens "
+            f"({examples(speller.token_names())}) with spaces between them."
+        )
+    return kept
 
 
 def _matched(word_table: WordTable, phrases: Sequence[Phrase], usable: Callable[[int], bool]) -> list[Phrase]:

@@ -60,9 +60,13 @@ class WordTable:
         """As `find`, but also in mixed case and with other quotes. A label that is `usable` is preferred."""
         if (label := self.find(word)) and usable(label):
             return label
-        new = self._new_alike.get(likeness(word, self.graph.facts.turkish), 0)
-        labels = [found for found in (label, *self._alike.numbers_of(word), new) if found]
+        labels = self.labels_alike(word)
         return next(filter(usable, labels), labels[0] if labels else 0)
+
+    def labels_alike(self, word: str) -> list[int]:
+        """Of all that differ from the word only in case or in their quotes; the nearest first."""
+        new = self._new_alike.get(likeness(word, self.graph.facts.turkish), 0)
+        return [label for label in (self.find(word), *self._alike.numbers_of(word), new) if label]
 
     def is_in_graph(self, label: int) -> bool:
         """Whether the search can give this word unaided."""

@@ -34,6 +34,12 @@ def reworded(phrase: Phrase, words_for: Callable[[str], Reading]) -> Phrase:
     )
 
 
+def repronounced(phrase: Phrase, in_units: Callable[[Units], list[Units]]) -> Phrase:
+    """The phrase with other pronunciations in place of each of its own."""
+    found = ((word, units) for word, given in phrase.pronunciations for units in in_units(given))
+    return phrase._replace(pronunciations=tuple(found))
+
+
 def is_mark(character: str) -> bool:
     category = unicodedata.category(character)
     return category[0] in "PSZ" or category == "Cf" or character == "\ufe0f"  # That one ends many emoji.
@@ -148,6 +154,18 @@ class ListSpeller:
                 )
             return self._of_readings(dict.fromkeys(readings)) if len(set(readings)) > 1 else []
         return next(filter(None, map(self._of_readings, readings_of(word, self._can_write))), [])
+
+    def as_units(self, given: Units, tokens: Speller) -> list[Units]:
+        """A pronunciation that is given in tokens, or as words that sound like it; none if it is neither.
+
+        Subwords that lack the mark of a word's edge may be meant either way, so both count.
+        """
+        in_tokens = [given] if tokens.pronounce(given) else []
+        edge = tokens.labels[given[-1 if tokens.marks_ends else 0]]
+        if in_tokens and (tokens.has_edge(edge) or not (tokens.marks_starts or tokens.marks_ends)):
+            return in_tokens
+        plain = [part for word in given for part in _without(word, set(filter(is_mark, word)))[-1:]]
+        return in_tokens + (self._of_readings([given]) or self._of_readings([sum(plain, ())] * bool(plain)))
 
     def _of_readings(self, readings: Iterable[Reading]) -> list[Units]:
         found: dict[Units, None] = {}

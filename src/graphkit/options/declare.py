@@ -44,9 +44,12 @@ class Range(NamedTuple):
     most: float = 1e6
     message: str = "{flag} is {value!r}. Give a number from {least:g} to {most:g}."
     whole: bool = False
+    word: str | None = None  # that it takes in place of a number
     error: type[GraphkitError] = InputError
 
     def check(self, flag: str, value: Any) -> None:
+        if isinstance(value, str) and value == self.word:
+            return
         is_number = isinstance(value, numbers.Integral if self.whole else numbers.Real)
         if not (is_number and self.least <= value <= self.most):
             raise self.error(self.message.format(flag=flag, value=value, least=self.least, most=self.most))
@@ -133,7 +136,7 @@ class Options:
     def __setattr__(self, name: str, value: Any) -> None:
         raise dataclasses.FrozenInstanceError(name)
 
-    def keywords(self, group: "type[Options]") -> dict[str, Any]:
+    def values_of(self, group: "type[Options]") -> dict[str, Any]:
         """The values of those options that `group` has."""
         return {name: getattr(self, name) for name in group.__dataclass_fields__}
 
@@ -154,7 +157,9 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
         return field.default
     if declaration.rule:
         declaration.rule.check(flag, value)
-    if declaration.metavar in ("N", "X") and not isinstance(value, int | float):
+    if declaration.metavar in ("N", "X", "X|auto") and not (
+        isinstance(value, int | float) or value == "auto" == declaration.metavar[2:]
+    ):
         if not isinstance(value, numbers.Real):
             raise InputError(f"{flag} is {value!r}. Give a number.")
         value = float(value)

@@ -66,9 +66,13 @@ class SearchOptions(Options):
     self_loops: bool = option(
         default=True, help="Add a self-loop to each state of the HMMs that an acoustic model supplies."
     )
-    boost_strength: float = option(
-        default=6.0, metavar="X", rule=Range(0), help="The bonus for each word of a boosted phrase."
+    boost_strength: float | Literal["auto"] = option(
+        default=6.0,
+        metavar="X|auto",
+        rule=Range(0, message="{flag} is {value!r}. Give auto, or a number from 0 to {most:g}.", word="auto"),
+        help="The bonus for each word of a boosted phrase; or auto, to suit each word and the list.",
     )
+    as_listed: bool = option(default=False, help="Print a boosted phrase with the list's capitals.")
     slots: Mapping[str, PhraseSource] | None = option(
         default=None, flag="--slot", metavar="NAME=FILE", help="The phrases that fill each class $NAME anew."
     )
@@ -119,6 +123,32 @@ class DecodeOptions(CorpusOptions, SearchOptions):
     )
 
 
+class SpotterOptions(Options):
+    keywords: PhraseSource = option(
+        metavar="FILE", help="The words and phrases to find, as for --boost. A weight makes one likelier."
+    )
+    threshold: float = option(
+        default=0.5,
+        metavar="X",
+        rule=Range(0.001, 0.999),
+        help="The least probability of what is given. A lower one finds more, and more that was not said.",
+    )
+    lm_weight: float | None = like(SearchOptions, "lm_weight")
+    acoustic_scale: float | None = like(SearchOptions, "acoustic_scale")
+    word_penalty: float | None = like(SearchOptions, "word_penalty")
+    beam: float | None = like(SearchOptions, "beam")
+    max_active: int | None = like(SearchOptions, "max_active")
+    slots: Mapping[str, PhraseSource] | None = like(SearchOptions, "slots")
+
+
+class SpotterModelOptions(SpotterOptions):
+    model: Any = like(DecoderOptions, "model")
+
+
+class SpotOptions(CorpusOptions, SpotterOptions):
+    pass
+
+
 class ComparisonOptions(Options):
     """What counts as an error."""
 
@@ -136,6 +166,9 @@ class ScoreOptions(ComparisonOptions):
         default=None, metavar="F", help="A Bliss lexicon: score its evaluation tokens."
     )
     segments: Source | None = like(CorpusOptions, "segments")
+    keywords: PhraseSource | None = option(
+        default=None, metavar="F", help="Also count the errors on this list's words, and on the others."
+    )
 
 
 class TuneOptions(ComparisonOptions, CorpusOptions, SearchOptions):

@@ -39,9 +39,10 @@ def packed(value: Value) -> Value:
 class _Packed:
     def __init__(self, value: Any) -> None:
         words: list[bytes] = []
-        self._numba_type_ = _type_of(_write(value, words))  # numba finds this sooner than by `typeof`.
-        self._value, self._words = value, np.frombuffer(b"".join(words), np.int64).copy()
-        self.address = self._words.ctypes.data
+        self._value, self.layout = value, _write(value, words)
+        self._numba_type_ = _type_of(self.layout)  # numba finds this sooner than by `typeof`.
+        self.words = np.frombuffer(b"".join(words), np.int64).copy()
+        self.address = self.words.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
         """It holds addresses, so a copy is packed anew."""
@@ -58,14 +59,17 @@ def _write(value: Any, words: list[bytes]) -> Any:
     if isinstance(value, np.ndarray):
         words.append(struct.pack(f"P{2 * value.ndim}q", value.ctypes.data, *value.shape, *value.strides))
         return np.ndarray, value.dtype, value.ndim, "C" if value.flags.c_contiguous else "A"
+    if isinstance(value, _Packed):
+        words.append(value.words.tobytes())
+        return value.layout
     if isinstance(value, np.void):
-        words.append(struct.pack("P", np.asarray(value.data).ctypes.data))
+        words.append(struct.pack("P", np.frombuffer(value.data, np.uint8).ctypes.data))
         return np.void, value.dtype
     if isinstance(value, np.generic):
         words.append(value.tobytes().ljust(8, b"\0"))
         return value.dtype
     fields = value._asdict() if isinstance(value, tuple) else vars(value)  # type: ignore[attr-defined]
-    return type(value), *((name, _write(part, words)) for name, part in fields.items())
+    return type(value), *[(name, _write(part, words)) for name, part in fields.items()]
 
 
 @functools.cache

@@ -51,7 +51,7 @@ def read_tlg_inputs(options: TlgOptions) -> TlgInputs:
     lexicon = load_lexicon(options, [symbol for listed in readings.values() for symbol in listed.symbols])
     language = _read_language(options, lexicon)
     known = _known_words(language, lexicon, next(iter(readings.values())).symbols, options)
-    tokens = settle_layout(readings, TokenOptions(**options.keywords(TokenOptions)), sample, known)
+    tokens = settle_layout(readings, TokenOptions(**options.values_of(TokenOptions)), sample, known)
     return TlgInputs(tokens, lexicon, language)
 
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from graphkit.builders.ctc.l import compose_l
 from graphkit.builders.ctc.t import NO_LOOPS, Loops, compose_t
-from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.fst.splice import splice
 from graphkit.graph.facts import UnknownWord
@@ -65,11 +64,12 @@ def boosted_labels(
         return label_of, sorted({label for word, label in label_of.items() if label and is_new(word, label)})
     label_of = {word: word_table.find(word) for phrase in phrases for word in phrase.words}
     if lacking := [word for word, label in label_of.items() if is_new(word, label)]:
-        raise InputError(
-            f"--boost: the graph lacks {examples(lacking)}, and only the usual TLG of a language model takes "
-            "new words or pronunciations at decode time. Rebuild the graph with --add-words."
+        log.warning(
+            f"--boost: phrases are left out where the graph lacks a word ({examples(lacking)}). Only the "
+            "usual TLG of a language model takes new words or pronunciations at decode time. "
+            "Rebuild the graph with --add-words."
         )
-    return label_of, []
+    return label_of | dict.fromkeys(lacking, 0), []
 
 
 def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:

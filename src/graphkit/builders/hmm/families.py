@@ -46,7 +46,7 @@ def _with_provenance(graph: Graph, options: HclgOptions) -> Graph:
         inputs |= {name: digest(Path(options.lang, name)) for name in ("L_disambig.fst", "G.fst")}
     saved = {
         name: str(value) if is_path(value) else value
-        for name, value in options.keywords(HclgOptions).items()
+        for name, value in options.values_of(HclgOptions).items()
         if name not in RasrOptions.__dataclass_fields__ and (is_path(value) or isinstance(value, int | float))
     }
     facts = dataclasses.replace(graph.facts, unknown_word=options.unknown_word or graph.facts.unknown_word)

@@ -10,40 +10,53 @@ before are letters of one word, and at the end. A space is not read, but parts t
 same edges, so it matches only whole words, however tokens cut them.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from graphkit.decode.lg.fst import SPELLED, Arc, LgState
-from graphkit.decode.lg.texts import CONTINUATION, LETTER, LONE, NO_TEXTS, SPACE, Texts, text_range
+from graphkit.decode.lg.texts import (
+    CONTINUATION,
+    LETTER,
+    LONE,
+    NO_TEXTS,
+    SPACE,
+    Texts,
+    index_among,
+    text_range,
+)
 from graphkit.runtime.arrays import Array, offsets_of
 from graphkit.runtime.jit import inner, unsigned, wide
 
 Symbols = tuple[int, ...]
 _ROOT = 0  # the node outside every phrase
 _EDGE = ord(" ")
+_POWER_IN_TEXT = (
+    2  # of the share that is advanced. A phrase's first letters say little, and begin many words.
+)
+_NUM_BYTES, _MOST_STEPS = 256, 255
 
 
 class Boost(NamedTuple):
     """A state's `phrase_node` is twice the automaton's node, plus 1 if the last character was a letter."""
 
     is_listed: Array  # by symbol: whether any phrase has it; the last is false, and stands for all later ones
-    steps: Array  # node << 32 | symbol, sorted
-    targets: Array  # by step: the next node
-    gains: Array  # by step: the bonus of the phrases that it finishes, and the target's advance
+    first_arcs: Array  # by node, and one more
+    symbols: Array  # by arc; sorted within each node
+    targets: Array  # by arc: the next node
+    gains: Array  # by arc: the bonus of the phrases that it finishes, and the target's advance
     fallbacks: Array  # by node: that of the longest end of its symbols
     advances: Array  # by node
     texts: Texts  # none if the symbols are labels
-    # For pruning:
-    ranks: Array  # by word: its index in `most_bonuses`; the last stands for all later words, and SPELLED
-    most_bonuses: Array  # the most that a word of each rank can earn, in rising order
+    # For pruning, the most that each word can earn is rounded up to a number of steps of one size:
+    most_steps: Array  # by word; the last stands for all later words, and SPELLED
+    step_size: float
 
 
 @inner
 def most_bonus(boost: Boost, word: int) -> float:
-    rank = boost.ranks[min(unsigned(word), unsigned(len(boost.ranks) - 1))]
-    return np.float64(boost.most_bonuses[rank])
+    return boost.step_size * wide(boost.most_steps[min(unsigned(word), unsigned(len(boost.most_steps) - 1))])
 
 
 @inner
@@ -93,13 +106,9 @@ def _read(boost: Boost, node: int, symbol: int) -> tuple[int, float]:
     """The node after the symbol, and the bonus on the way there."""
     refund = np.float64(boost.advances[node])
     while boost.is_listed[min(unsigned(symbol), unsigned(len(boost.is_listed) - 1))]:
-        wanted = node << 32 | symbol
-        low, high = 0, len(boost.steps)
-        while high - low > 1:
-            middle = (low + high) >> 1
-            low, high = (middle, high) if boost.steps[middle] <= wanted else (low, middle)
-        if boost.steps[low] == wanted:
-            return boost.targets[low], boost.gains[low] - refund
+        arc = index_among(boost.symbols, boost.first_arcs[node], boost.first_arcs[node + 1], symbol)
+        if arc >= 0:
+            return boost.targets[arc], boost.gains[arc] - refund
         if node == _ROOT:
             break
         node = boost.fallbacks[node]
@@ -120,7 +129,7 @@ def with_edges(text: bytes, kinds: bytes) -> Symbols:
 def boost_of(phrases: Iterable[tuple[Symbols, float]], texts: Texts = NO_TEXTS) -> Boost:
     """From each phrase with its bonus. Of several for one phrase, that furthest from 0 counts."""
     bonuses = dict(sorted(phrases, key=lambda phrase: abs(phrase[1])))
-    children, earned, advances, goes_on = _prefix_tree(bonuses)
+    children, earned, advances, goes_on = _prefix_tree(bonuses, _POWER_IN_TEXT if len(texts.letters) else 1)
     # A node from which no phrase goes on is never stayed in, so that phrases of one word split no paths.
     fallbacks, resting = [_ROOT] * len(earned), list(range(len(earned)))
     for (parent, symbol), node in children.items():
@@ -130,24 +139,28 @@ def boost_of(phrases: Iterable[tuple[Symbols, float]], texts: Texts = NO_TEXTS) 
         if parent != _ROOT:
             fallbacks[node] = children.get((shorter, symbol), _ROOT)
         earned[node] += earned[fallbacks[node]]
+        advances[node] = max(advances[node], advances[fallbacks[node]])
         if not goes_on[node]:
             resting[node] = resting[fallbacks[node]]
 
-    steps = np.array([parent << 32 | symbol for parent, symbol in children], np.int64)
-    nodes = np.argsort(steps) + 1
-    targets = np.array(resting, np.int64)[nodes]
-    gains = np.array(earned)[nodes] + np.array(advances)[targets]
-    is_listed = np.append(np.bincount(steps & 0xFFFFFFFF) > 0, False)
-    by_text = bool(bonuses and len(texts.letters))
-    ranks = _count_endings(list(bonuses), texts) if by_text else is_listed.astype(np.uint16)
-    most_bonuses = np.arange(ranks.max() + 1) * gains.max(initial=0)
-    most_bonuses[1:] += max(advances) if by_text else 0.0
-    tables = np.sort(steps), targets, gains, np.array(fallbacks, np.int64), np.array(advances)
-    return Boost(is_listed, *tables, texts if by_text else NO_TEXTS, ranks, most_bonuses)
+    arcs = np.array([parent << 32 | symbol for parent, symbol in children], np.int64)
+    nodes = np.argsort(arcs) + 1
+    arcs, targets, advance = np.sort(arcs), np.array(resting, np.int64)[nodes], np.array(advances)
+    gains, symbols = np.array(earned)[nodes] + advance[targets], arcs & 0xFFFFFFFF
+    is_listed = np.append(np.bincount(symbols) > 0, False)
+    most = np.zeros(max(len(is_listed), _NUM_BYTES))  # by symbol; an advance is never below its fallback's
+    np.maximum.at(most, symbols, gains - advance[arcs >> 32])
+    texts = texts if bonuses else NO_TEXTS
+    most = _most_by_word(most, texts) if len(texts.letters) else most
+    step_size = float(most.max()) / _MOST_STEPS
+    most_steps = np.minimum(np.ceil(most / (step_size or 1)), _MOST_STEPS).astype(np.uint8)
+    first_arcs = offsets_of(np.bincount(arcs >> 32, minlength=len(earned)))
+    tables = first_arcs, symbols, targets, gains, np.array(fallbacks, np.int64), advance
+    return Boost(is_listed, *tables, texts, most_steps, step_size)
 
 
 def _prefix_tree(
-    bonuses: Mapping[Symbols, float],
+    bonuses: Mapping[Symbols, float], power: int
 ) -> tuple[dict[tuple[int, int], int], list[float], list[float], list[bool]]:
     """The child of each node and symbol; and by node its bonus, its advance, and whether a phrase goes on.
 
@@ -167,23 +180,26 @@ def _prefix_tree(
             if len(phrase) == length:
                 earned[node] = bonus
             else:
-                advances[node] = max(advances[node], bonus * length / len(phrase))
+                advances[node] = max(advances[node], bonus * (length / len(phrase)) ** power)
                 goes_on[node] = True
                 unfinished.append((phrase, bonus, node))
     return children, earned, advances, goes_on
 
 
-def _count_endings(phrases: Sequence[Symbols], texts: Texts) -> Array:
-    """By word: how often its text may end a phrase. That is at its start, and after any last letter."""
-    kinds, ends_phrase = texts.kinds, np.isin(texts.letters[:-1], [phrase[-2] for phrase in phrases])
-    starts_word = (kinds[1:] == LETTER) & (kinds[:-1] != LETTER)
-    has_edge_after = (kinds[1:] == LONE) | (kinds[1:] == SPACE) | starts_word
-    before = offsets_of(np.append(ends_phrase & has_edge_after, False))
-    first, end = texts.offsets[:-1], texts.offsets[1:]
-    by_row = np.where(end > first, 1 + before[np.maximum(first, end - 1)] - before[first], 0)
-    by_word = np.append(by_row[2 * texts.num_tokens :], 0).astype(np.uint16)
+def _most_by_word(by_byte: Array, texts: Texts) -> Array:
+    """The most that each word's text can earn, from the most for each byte. The last is for SPELLED."""
+    may_start_word = np.append(True, texts.kinds[:-1] != LETTER)
+    may_start_word[texts.offsets[texts.offsets < len(texts.kinds)]] = True
+    has_edge = (texts.kinds == LONE) | ((texts.kinds == LETTER) & may_start_word)
+    most = by_byte[texts.letters] * (texts.kinds != SPACE) + by_byte[_EDGE] * has_edge
+    of_tokens, of_words = np.split(
+        np.diff(np.append(0, np.cumsum(most))[texts.offsets]), [2 * texts.num_tokens]
+    )
+    labels = texts.labels if len(texts.labels) else np.arange(len(of_words))
+    by_word = np.zeros(max(labels[-1], texts.unknown) + 2)
+    by_word[labels[1:]] = of_words[1:]
     if texts.unknown:
-        by_word[[texts.unknown, -1]] = by_row[: 2 * texts.num_tokens].max()
+        by_word[[texts.unknown, -1]] = of_tokens.max()
     return by_word
 
 

@@ -24,6 +24,7 @@ from graphkit.decode.lg.fst import (
 from graphkit.fst.flat import FlatFst
 from graphkit.lm import table_search
 from graphkit.lm.table import NgramTable
+from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import kernel_class
 
 
@@ -33,15 +34,15 @@ class DynamicLg(FstLg):
     """The FST is L, and the arcs are its arcs, under the same numbers."""
 
     ngrams: NgramTable  # G
-    memo: Any = None  # of look-ups in G; `for_one_thread` makes it
+    memo: Any = None  # of look-ups in G; see `with_memo`
 
     state_fields: ClassVar[list[tuple[str, str]]] = [
         *(("number", "i4"), ("history", "i4")),
         *(("lookahead.cost", "f4"), ("lookahead.first", "u4"), ("lookahead.end", "u4")),
     ]
 
-    def for_one_thread(self) -> Self:
-        return replace(self, memo=table_search.empty_memo())
+    def with_memo(self, memo: Array) -> Self:
+        return replace(self, memo=memo)
 
     def is_finished(self, state: LgState) -> bool:
         return False

@@ -62,8 +62,8 @@ class FstLg:
 
     state_fields: ClassVar[list[tuple[str, str]]] = [("number", "i4")]  # those of `LgState` that vary
 
-    def for_one_thread(self) -> Self:
-        """Itself; or, if it writes to memory while it is searched, a copy that has its own."""
+    def with_memo(self, memo: Array) -> Self:
+        """Itself; or, if it keeps look-ups while it is searched, a copy that keeps them in this memo."""
         return self
 
     def is_finished(self, state: LgState) -> bool:

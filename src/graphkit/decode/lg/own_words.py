@@ -8,6 +8,7 @@ import numpy as np
 from graphkit.decode.lg.boost import NO_BOOST, Boost, bonus_at_end, most_bonus, with_bonus
 from graphkit.decode.lg.calls import Calls, follow_epsilon_of_graph, follow_epsilon_of_subgraph
 from graphkit.decode.lg.fst import NO_STATE, Arc, ArcNumbers, FstLg, LgState
+from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import kernel_class
 
 NO_CALLS = Calls()
@@ -26,8 +27,8 @@ class OwnWordsLg:
     def state_fields(self) -> list[tuple[str, str]]:
         return [*self.graph.state_fields, ("return_state", "i4"), ("phrase_node", "i4")]
 
-    def for_one_thread(self) -> Self:
-        return replace(self, graph=self.graph.for_one_thread())
+    def with_memo(self, memo: Array) -> Self:
+        return replace(self, graph=self.graph.with_memo(memo))
 
     def is_finished(self, state: LgState) -> bool:
         return self.graph.is_finished(state) and state.return_state == NO_STATE

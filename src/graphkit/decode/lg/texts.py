@@ -1,6 +1,6 @@
 """What the arcs of a path print, for a graph in which paths with different labels can read the same."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from graphkit.decode.lg.fst import DAMAGED, SPELLED
 from graphkit.errors import GraphError
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.folding import in_case
-from graphkit.runtime.arrays import Array
+from graphkit.runtime.arrays import Array, offsets_of
 from graphkit.runtime.jit import inner, unsigned, wide
 
 # The kind of a byte. A character's first byte has that of the character.
@@ -29,11 +29,13 @@ class Texts(NamedTuple):
     letters: Array = np.zeros(0, np.uint8)  # the bytes of all rows
     kinds: Array = np.zeros(0, np.uint8)  # of each of those, if they are for boosting
     offsets: Array = np.zeros(1, np.int64)  # where each row starts in them, and where the last one ends
+    labels: Array = np.zeros(0, np.int64)  # if only some have a row: those, sorted; others have that of 0
     num_tokens: int = 0  # 0 if no word is spelled
     unknown: int = 0  # the output label of an unknown word's first token; or 0
 
 
 NO_TEXTS = Texts()
+_ANOTHER_WORD = b" \xff"  # No text has that byte.
 
 
 @inner
@@ -43,11 +45,22 @@ def text_range(texts: Texts, token: int, word: int) -> tuple[int, int]:
         row = token
     elif word == SPELLED:
         row = texts.num_tokens + token
+    elif len(texts.labels):
+        row = 2 * texts.num_tokens + max(index_among(texts.labels, 0, len(texts.labels), word), 0)
     else:
         row = 2 * texts.num_tokens + word
     if unsigned(row) >= len(texts.offsets) - 1:
         raise GraphError(DAMAGED)
     return wide(texts.offsets[unsigned(row)]), wide(texts.offsets[unsigned(row + 1)])
+
+
+@inner
+def index_among(values: Array, low: int, high: int, wanted: int) -> int:
+    """Among the sorted values from `low` up to `high`; -1 if it is not there."""
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if values[unsigned(middle)] <= wanted else (low, middle)
+    return low if low < high and values[unsigned(low)] == wanted else -1
 
 
 def text_of_word(word_table: WordTable, label: int) -> bytes:
@@ -61,25 +74,33 @@ def text_of_word(word_table: WordTable, label: int) -> bytes:
 
 def texts_of(
     word_table: WordTable,
-    known: Texts = NO_TEXTS,
+    labels: Sequence[int] | None = None,
     fold: Callable[[bytes], bytes] = bytes,
     kinds_of: Callable[[bytes], bytes] = lambda _: b"",
 ) -> Texts:
-    """`known` may have the rows of an earlier table, with fewer words. `fold` changes each row's text."""
-    rows = []
-    if not len(known.letters):
-        rows = [*_unknown_word_rows(word_table), b""]
-        unknown = word_table.graph.facts.unknown
-        known = Texts(num_tokens=len(rows) // 2, unknown=unknown.label if unknown and unknown.spelled else 0)
-    first_label = len(known.offsets) - 1 + len(rows) - 2 * known.num_tokens
-    rows += [text_of_word(word_table, label) for label in range(first_label, len(word_table))]
-    rows = list(map(fold, rows))
-    ends = len(known.letters) + np.cumsum(np.fromiter(map(len, rows), np.int64, len(rows)))
-    return known._replace(
-        letters=np.append(known.letters, np.frombuffer(b"".join(rows), np.uint8)),
-        kinds=np.append(known.kinds, np.frombuffer(b"".join(map(kinds_of, rows)), np.uint8)),
-        offsets=np.append(known.offsets, ends),
+    """For these sorted labels, or for all. `fold` changes each row's text."""
+    tokens, unknown = _unknown_word_rows(word_table), word_table.graph.facts.unknown
+    words = [
+        text_of_word(word_table, label) for label in (range(1, len(word_table)) if labels is None else labels)
+    ]
+    rows = [*map(fold, tokens), b"" if labels is None else _ANOTHER_WORD, *map(fold, words)]
+    return Texts(
+        letters=np.frombuffer(b"".join(rows), np.uint8),
+        kinds=np.frombuffer(b"".join(map(kinds_of, rows)), np.uint8),
+        offsets=offsets_of(np.fromiter(map(len, rows), np.int64, len(rows))),
+        labels=np.array([] if labels is None else [0, *labels], np.int64),
+        num_tokens=len(tokens) // 2,
+        unknown=unknown.label if unknown and unknown.spelled else 0,
     )
+
+
+def with_more_rows(texts: Texts, rows: Sequence[bytes]) -> Texts:
+    """For the labels after its last."""
+    if not (rows and len(texts.letters)):
+        return texts
+    letters = np.append(texts.letters, np.frombuffer(b"".join(rows), np.uint8))
+    ends = len(texts.letters) + np.cumsum(list(map(len, rows)))
+    return texts._replace(letters=letters, offsets=np.append(texts.offsets, ends))
 
 
 def _unknown_word_rows(word_table: WordTable) -> list[bytes]:

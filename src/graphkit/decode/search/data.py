@@ -42,6 +42,7 @@ PROGRESS = record(
         ("beam", "f8"),  # the beam, or less where max-active binds
         ("plain_cutoff", "f8"),  # those two, for plain costs
         ("plain_beam", "f8"),
+        ("is_plain_cutoff_set", "?"),
         ("stamp", "i8"),  # see `Search.slots`
         ("shared_back_pointer", "i8"),  # that which ends the segment of the path being extended, if made
         ("num_shortlisted", "i8"),  # or NOT_LISTED, until a path needs the shortlist

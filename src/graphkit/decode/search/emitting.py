@@ -24,17 +24,19 @@ from graphkit.runtime.records import load_fields, store_fields
 def process_emitting(search: Search, row: Array, best_other: float) -> None:
     """`best_other` is the row's best score but the blank's, by which many paths have no other way."""
     progress = search.progress
-    best, num_old = progress.best, progress.num_old
+    first, num_old = progress.plain_best, progress.num_old  # With no list, that is the best path.
 
     # Set the cutoffs: that of the old paths, and a first one for the new.
     cutoff = get_cutoff(search)
-    for turn in range(1 if progress.plain_best == best else 2):
-        _cut_off_by_likeliest_arc(search, search.old[progress.plain_best if turn else best], row)
+    progress.is_plain_cutoff_set = False
+    for turn in range(1 if progress.best == first else 2):
+        progress.plain_cutoff = np.inf
+        _cut_off_by_likeliest_arc(search, search.old[first if turn else progress.best], row)
 
     # Extend each path that survives. The best goes first, since it tightens the cutoff most.
     num_listed = 0
     for turn in range(num_old):
-        index = best if turn == 0 else turn - 1 if turn <= best else turn
+        index = first if turn == 0 else turn - 1 if turn <= first else turn
         if turn % PREFETCHED_PATHS == 1:
             prefetch_paths(search, turn - 1, best_other)
         if survives(search.old[unsigned(index)], cutoff):
@@ -42,6 +44,7 @@ def process_emitting(search: Search, row: Array, best_other: float) -> None:
         if turn == 0 or num_listed > BATCH_SIZE or turn == num_old - 1:
             take_candidates(search, row, num_listed)
             num_listed = 0
+            progress.is_plain_cutoff_set = True
 
 
 @inner

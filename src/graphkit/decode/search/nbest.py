@@ -72,7 +72,10 @@ def inherit_list(nbest: NBest | None, path: Path, source: Path, arc: Arc[State])
 def merge(search: Search, nbest: NBest | None, index: int) -> bool:
     """Join the spare to new path `index`. False if that changed nothing."""
     winner, loser = search.new[unsigned(index)], search.new[unsigned(search.progress.num_new)]
-    plain_cost, other_plain_cost = load_fields(winner, NO_PLAIN).plain_cost, load_fields(loser, NO_PLAIN).plain_cost
+    plain_cost, other_plain_cost = (
+        load_fields(winner, NO_PLAIN).plain_cost,
+        load_fields(loser, NO_PLAIN).plain_cost,
+    )
     has_changed: bool = loser.cost < winner.cost
     if has_changed:
         winner, loser = loser, winner

@@ -48,12 +48,16 @@ def allowance(search: Search, path: Path, reward: float) -> float:
 
 @inner
 def tighten_cutoffs(search: Search, cost: float, plain_cost: float) -> None:
-    """By a new path with these costs."""
+    """By a new path with these costs.
+
+    The search with no list takes its paths in another order, but its best one first. So only that one's steps
+    set the plain cutoff, which then drops nothing that that search would have made.
+    """
     progress = search.progress
     cutoff = cost + progress.beam
     progress.next_cutoff = cutoff if cutoff < progress.next_cutoff else progress.next_cutoff
-    if plain_cost < np.inf and plain_cost + progress.plain_beam < progress.plain_cutoff:
-        progress.plain_cutoff = plain_cost + progress.plain_beam
+    if plain_cost < np.inf and not progress.is_plain_cutoff_set:
+        progress.plain_cutoff = min(progress.plain_cutoff, plain_cost + progress.plain_beam)
 
 
 @inner

@@ -7,11 +7,12 @@ import numpy as np
 
 from graphkit.decode.layers.layer import Layer, State
 from graphkit.decode.lg.own_words import OwnWordsLg, with_own_words
-from graphkit.decode.lg.texts import Texts
+from graphkit.decode.lg.texts import Texts, with_more_rows
 from graphkit.decode.search.back_pointers import BACK_POINTER
 from graphkit.decode.search.candidates import CANDIDATE
 from graphkit.decode.search.data import PATH_FIELDS, PROGRESS, Labels, NBest, Search, Settings, Sides
 from graphkit.decode.search.nbest import ALTERNATIVE, LIST_FIELDS, SPAN
+from graphkit.lm.table_search import empty_memo
 from graphkit.runtime.arrays import Array, grown, record
 from graphkit.runtime.packed import packed
 from graphkit.runtime.records import store_fields
@@ -28,6 +29,7 @@ class SearchConfig(NamedTuple):
     labels: Labels
     texts: Texts  # for N-best
     settings: Settings
+    new_texts: tuple[bytes, ...] = ()  # of the words that lists have added; `texts` is large, and is shared
 
 
 def _is_general(config: SearchConfig, num_alternatives: int) -> bool:
@@ -53,7 +55,8 @@ class Workspace:
         if self.nbest:
             start["hash_scale"] = 1
         self._start_fields = start.item()  # numpy stores a tuple sooner than a record.
-        self._paths = [np.empty(_FIRST_PATHS, start.dtype) for _ in Sides._fields]
+        self._paths: list[Array] = [np.empty(_FIRST_PATHS, start.dtype) for _ in Sides._fields]
+        self._memo = empty_memo()
         self._progress = np.zeros(1, (np.void, PROGRESS))  # Python reads this sooner than a record.
         self.progress = self._progress[0]
         self.progress["stamp"] = 1
@@ -68,7 +71,9 @@ class Workspace:
         if self.nbest:
             self._paths[0]["plain_cost"][0] = 0 if config.settings.is_boosted else np.inf
         progress = self.progress
-        progress["frames"] = progress["side"] = progress["best"] = progress["plain_best"] = progress["was_blank"] = 0
+        progress["frames"] = progress["side"] = progress["best"] = progress["plain_best"] = progress[
+            "was_blank"
+        ] = 0
         progress["num_old"] = progress["num_back_pointers"] = 1
         progress["num_alternatives"] = progress["num_spans"] = 1
 
@@ -78,14 +83,17 @@ class Workspace:
             config, (old, new), size = self._config, self._paths, self._num_alternatives
             lg = with_own_words(config.layer.lg) if self.nbest else config.layer.lg
             search = Search(
-                layer=replace(config.layer, lg=lg.for_one_thread()),
+                layer=packed(replace(config.layer, lg=lg.with_memo(self._memo))),  # once for both sides
                 labels=config.labels,
                 settings=config.settings._replace(paths_in_state=1 + size),
                 progress=self._progress.view(PROGRESS)[0],
                 old=old,
                 new=new,
                 back_pointers=self.back_pointers,
-                nbest=self.nbest and self.nbest._replace(size=size, texts=config.texts),
+                nbest=self.nbest
+                and self.nbest._replace(
+                    size=size, texts=with_more_rows(config.texts, config.new_texts if size else ())
+                ),
                 slots=np.zeros(2 << (len(old) - 1).bit_length(), np.int32),
                 is_pending=np.empty(len(old), bool),
                 costs=np.empty(len(old)),
@@ -121,6 +129,7 @@ class Workspace:
         size, nbest = self.rows_in_use(), self.nbest
         return self.__dict__ | {
             "_sides": None,
+            "_memo": None,
             "_paths": [self.old_paths().copy() for _ in self._paths],
             "back_pointers": self.back_pointers[:size],
             "nbest": nbest
@@ -128,7 +137,7 @@ class Workspace:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, progress=state["_progress"][0])
+        self.__dict__.update(state, progress=state["_progress"][0], _memo=empty_memo())
 
 
 class SpareWorkspaces:

@@ -45,6 +45,7 @@ class Transcript:
             offset,
         )
         self._facts = word_table.graph.facts
+        self._joins = self._facts.joins_tokens or bool(typed_forms)  # If not, each piece is a word.
         self._may_drop = level in ("text", "words") and not keep_all
         self.frames = PathFrames(word_table.graph)
         self._labels: list[int] = []  # the output labels that are not yet in `_dropped`
@@ -110,7 +111,7 @@ class Transcript:
 
     def texts(self, *, whole: bool = True) -> list[str]:
         """The words so far. Unless `whole`, more segments follow."""
-        if self._facts.joins_tokens:
+        if self._joins:
             return self._typed_forms.texts(split_text(self._text(whole)))
         table = self._word_table
         words = table if len(table) > len(table.graph.words) else table.graph.words  # A list is read sooner.
@@ -121,24 +122,24 @@ class Transcript:
 
         Also gives how many of the words that are left can no longer change.
         """
-        facts = self._facts
-        if facts.as_written or (
-            facts.spells_unknown_words and not facts.token_words
-        ):  # Text needs times here.
-            self._drop_segments()
-            texts, self._dropped = split_text("".join(piece.word for piece in self._dropped)), []
-            return texts, len(self.texts(whole=False)[:-1])
-        if facts.token_words:
-            finished, _, last = self._text(whole=False).rpartition(" ")
-            count = self._typed_forms.count_finished(words := split_text(finished))
-            texts, self._dropped = (
-                self._typed_forms.texts(words[:count]),
-                [Word(" ".join([*words[count:], last]), 0, 0)],
-            )
-        else:
+        if not self._joins:
             texts, self._dropped = self.texts(), []
-        self._labels, self.frames = [], self.frames.after(len(self.frames.segments))
-        return texts, 0
+            self._labels, self.frames = [], self.frames.after(len(self.frames.segments))
+            return texts, 0
+        has_only_text = (
+            self._facts.token_words and not self._facts.as_written
+        )  # Others need times for their text.
+        if has_only_text:
+            finished, _, last = self._text(whole=False).rpartition(" ")
+            self._labels, self.frames = [], self.frames.after(len(self.frames.segments))
+        else:
+            self._drop_segments()
+            finished, last = "".join(piece.word for piece in self._dropped), ""
+        words, typed = split_text(finished), self._typed_forms
+        count = typed.count_finished(words)
+        self._dropped = [Word(" ".join([*words[count:], last]), 0, 0)]
+        left = [] if has_only_text else split_text(self._text(whole=False))[:-1]
+        return typed.texts(words[:count]), len(typed.texts(left[: typed.count_finished(left)]))
 
     def _text(self, whole: bool) -> str:
         """That of all the pieces. Where it can, this spares the work of finding their times and costs."""
@@ -158,7 +159,7 @@ class Transcript:
             else self._pieces_of_labels(self._labels, True)[0]
         )
         pieces = self._dropped + last
-        return self._typed_forms.words(join_pieces(pieces)) if self._facts.joins_tokens else pieces
+        return self._typed_forms.words(join_pieces(pieces)) if self._joins else pieces
 
     def _text_of_tokens(self, tokens: list[int]) -> str:
         written = self._word_table.speller.written
@@ -167,7 +168,7 @@ class Transcript:
     def _text_of_label(self, label: int, tokens: list[int]) -> str:
         """With an open vocabulary, unknown words have the model's capitals, and so known ones keep theirs."""
         facts, table = self._facts, self._word_table
-        if not facts.joins_tokens:
+        if not self._joins:
             return table[label]
         is_spelled = facts.unknown and facts.unknown.spelled and label in (facts.unknown.label, SPELLED)
         if facts.token_words:
@@ -178,7 +179,9 @@ class Transcript:
             )
         if is_spelled:
             return f" {table.speller.write(tokens) or table[label]}"
-        return f" {table.speller.with_capitals_of(table[label], tokens) if facts.fold else table[label]}"
+        if facts.fold and facts.spells_unknown_words:
+            return f" {table.speller.with_capitals_of(table[label], tokens)}"
+        return f" {table[label]}"
 
     def _pieces_of_tokens(self) -> list[Word]:
         """A segment's costs are shared evenly among its frames."""

@@ -1,8 +1,8 @@
-"""Printing a boosted phrase as the user typed it, where tokens have spelled it in another way."""
+"""Printing a boosted phrase as the user typed it, where the search has spelled it in another way."""
 
 import bisect
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from graphkit.lexicon.folding import is_letter
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
@@ -18,30 +18,44 @@ def is_in_word(character: str) -> bool:
 
 
 class TypedForms:
-    def __init__(self, phrases: Iterable[tuple[Sequence[str], Sequence[str]]] = ()) -> None:
-        """Each phrase is its words as tokens spell them, and as they were typed."""
+    def __init__(
+        self, phrases: Iterable[tuple[Sequence[str], Sequence[str]]] = (), fold: Callable[[str], str] = str
+    ) -> None:
+        """Each phrase is its words as the search prints them, and as typed. Texts are compared folded."""
+        self._fold = fold
         self._typed: dict[str, str] = {}
-        for spelled, typed in phrases:
-            glued = (word + f" {_GLUE}" * form.count(" ") for form, word in zip(spelled, typed, strict=True))
-            if all(spelled) and list(spelled) != list(typed):
-                self._typed.setdefault(" ".join(spelled), " ".join(glued))
-        self._longest = max(map(len, self._typed), default=0)
+        for printed, typed in phrases:
+            glued = (word + f" {_GLUE}" * form.count(" ") for form, word in zip(printed, typed, strict=True))
+            self._typed.setdefault(fold(" ".join(printed)), " ".join(glued))
+        self._longest = 2 * max(map(len, self._typed), default=0)  # Folding may compose accents.
         self._inner_words = tuple({word for phrase in self._typed for word in phrase.split(" ")[:-1]})
+
+    def __bool__(self) -> bool:
+        return bool(self._typed)
 
     def count_finished(self, texts: list[str]) -> int:
         """How many of these first words of a text are typed in the same way whatever follows."""
         count = len(texts)
-        while count and texts[count - 1].endswith(self._inner_words):
+        while count and self._fold(texts[count - 1]).endswith(self._inner_words):
             count -= 1
         return count
 
+    def find(self, text: str) -> Iterator[tuple[int, int, str]]:
+        """Where each phrase starts and ends between two edges of words, and the phrase; the longest first."""
+        in_word = [False, *map(is_in_word, text), False]
+        edges = [at for at in range(len(text) + 1) if not (in_word[at] and in_word[at + 1])]
+        for number, start in enumerate(edges):
+            for end in reversed(edges[number + 1 : bisect.bisect_right(edges, start + self._longest)]):
+                if typed := self._typed.get(self._fold(text[start:end])):
+                    yield start, end, typed
+
     def texts(self, texts: list[str]) -> list[str]:
-        if not (self._typed and texts):
+        if not (self and texts):
             return texts
-        return self._replaced(" ".join(texts)).replace(f" {_GLUE}", "").split(" ")
+        return without_glue(self._replaced(" ".join(texts))).split(" ")
 
     def words(self, words: list[Word]) -> list[Word]:
-        if not (self._typed and words):
+        if not (self and words):
             return words
         typed: list[Word] = []
         texts = self._replaced(" ".join(word.word for word in words)).split(" ")
@@ -54,18 +68,20 @@ class TypedForms:
 
     def _replaced(self, text: str) -> str:
         """From left to right, the longest phrase that lies between two edges of words."""
-        in_word = [False, *map(is_in_word, text), False]
-        edges = [at for at in range(len(text) + 1) if not (in_word[at] and in_word[at + 1])]
         parts, done = [], 0
-        for number, start in enumerate(edges):
-            for end in reversed(edges[number + 1 : bisect.bisect_right(edges, start + self._longest)]):
-                if start >= done and text[start:end] in self._typed:
-                    parts += [text[done:start], self._typed[text[start:end]]]
-                    done = end
+        for start, end, typed in self.find(text):
+            if start >= done:
+                parts += [text[done:start], typed]
+                done = end
         return "".join([*parts, text[done:]])
 
 
 NO_TYPED_FORMS = TypedForms()
+
+
+def without_glue(typed: str) -> str:
+    """A phrase that `find` gave, as it was typed."""
+    return typed.replace(f" {_GLUE}", "")
 
 
 def _glued(first: Word, second: Word, text: str) -> Word:
