@@ -34,12 +34,20 @@ Class = TypeVar("Class", bound=type)
 NUM_CORES: int = numba.config.NUMBA_NUM_THREADS
 """Those that this process may use, unless the environment's NUMBA_NUM_THREADS says fewer."""
 
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NEEDLESS_PASSES = "inline_closure_likes", "nopython_rewrites"  # for closures, and for array expressions
 _NARROW_INTEGERS = numba.int8, numba.uint8, numba.int16, numba.uint16, numba.int32, numba.uint32
 _method_names: set[str] = set()
 
 
-class _InnerCompiler(Compiler):  # type: ignore[misc]
+class _KernelCompiler(Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS_PASSES]
+        return pipelines
+
+
+class _InnerCompiler(_KernelCompiler):
     """It leaves optimising, and making machine code, to the kernel that the function ends up in.
 
     numba would do both for each function, and again in each of its callers: a third of the time to compile.
@@ -59,6 +67,13 @@ class _InnerCompiler(Compiler):  # type: ignore[misc]
         return super().define_pipelines()
 
 
+_OPTIONS = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _KernelCompiler,
+}
 _INLINED = {**_OPTIONS, "forceinline": True, "pipeline_class": _InnerCompiler}
 
 
@@ -94,7 +109,7 @@ def inner(function: Function) -> Function:
 
 def vector_loop(function: Function) -> Function:
     """An `inner` function that is optimised before it is inlined, or LLVM might leave it scalar."""
-    return _inlined(function, {**_INLINED, "pipeline_class": Compiler})
+    return _inlined(function, {**_INLINED, "pipeline_class": _KernelCompiler})
 
 
 def _inlined(function: Function, options: dict[str, Any]) -> Function:
