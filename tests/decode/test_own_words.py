@@ -79,7 +79,7 @@ def test_a_new_word_of_a_phone_model_takes_a_pronunciation(caplog):
     assert decoder.decode(written("e kw plm"), boost=["kiwi /k w/", "plum", "fig"]).text == "a kiwi plum"
     assert "no pronunciation" in caplog.text
     assert "'fig'" in caplog.text
-    assert decoder.decode(written("e kw"), boost=["lime /K1 W/", "kiwi /k w/"]).text == "a kiwi"
+    assert decoder.decode(written("e kw"), boost=["lime /pear/", "kiwi /k w/"]).text == "a kiwi"
     assert "a pronunciation cannot be said (1: 'lime')" in caplog.text
 
 

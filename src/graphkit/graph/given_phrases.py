@@ -84,8 +84,8 @@ def _in_units(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> li
     if lacking:
         log.warning(
             f"{name}: phrases are left out where a pronunciation cannot be said ({len(lacking):,}: "
-            f"{examples(lacking)}). Write it as words that sound like it, or in the model's tokens "
-            f"({examples(speller.token_names())}) with spaces between them."
+            f"{examples(lacking)}). Write it in the model's tokens ({examples(speller.token_names())}), with "
+            "spaces between them; or, unless those are phones, as words that sound like it."
         )
     return kept
 

@@ -158,9 +158,12 @@ class ListSpeller:
     def as_units(self, given: Units, tokens: Speller) -> list[Units]:
         """A pronunciation that is given in tokens, or as words that sound like it; none if it is neither.
 
-        Subwords that lack the mark of a word's edge may be meant either way, so both count.
+        Subwords that lack the mark of a word's edge may be meant either way, so both count. Phones are never
+        taken for words, since a mistyped one often is a word.
         """
         in_tokens = [given] if tokens.pronounce(given) else []
+        if self._speller is None:
+            return in_tokens
         edge = tokens.labels[given[-1 if tokens.marks_ends else 0]]
         if in_tokens and (tokens.has_edge(edge) or not (tokens.marks_starts or tokens.marks_ends)):
             return in_tokens

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from graphkit.decode.decoder import Decoder
+from graphkit.decode.fit import FitJudge
 from graphkit.decode.model import FrameModel
 from graphkit.decode.scorer import score_whole
 from graphkit.decode.stream import Setup, Stream
@@ -65,6 +66,9 @@ class Spotter:
                         setup_with([prior + scale * math.log(1 / least - 1) for prior in priors])
                     )
             self._setups.append(setup_with([-max(scale * _MOST_LOG_ODDS - prior, scale) for prior in priors]))
+        judge = FitJudge(word_table.graph)
+        judge.is_watching = False  # The first search alone tells whether the scores fit the graph.
+        self._setups[1:] = [setup._replace(fit_judge=judge) for setup in self._setups[1:]]
         priors_by_text = {
             " ".join(phrase.words): prior for phrase, prior in zip(phrases, priors, strict=True)
         }
