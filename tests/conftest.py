@@ -11,12 +11,22 @@ gc.set_threshold(100_000)  # Compiling leaves millions of objects, which each co
 collect_ignore = [] if os.environ.get("NUMBA_DISABLE_JIT") == "1" else ["uncompiled"]
 
 
-SELDOM_SEARCHING = ("formats/", "fst/", "hmm/", "lexicon/", "lm/", "runtime/", "cli/test_openfst")
+SELDOM_SEARCHING = ("fst/", "hmm/", "lm/", "runtime/", "cli/test_openfst", "test_warm_up", "formats/")
+COMPILING_THE_SEARCH = "decode/test_boost_pruning"  # in nearly all of its variants
 
 
 def pytest_collection_modifyitems(items):
-    """These go first. One worker then runs them while the other compiles the search, and not both."""
-    items.sort(key=lambda item: not item.nodeid.removeprefix("tests/").startswith(SELDOM_SEARCHING))
+    """Each of two workers starts on its own half. So one compiles the search while the other needs none."""
+
+    def rank(item):
+        name = item.nodeid.removeprefix("tests/")
+        starts = [name.startswith(start) for start in (COMPILING_THE_SEARCH, *SELDOM_SEARCHING)]
+        return starts.index(True) if any(starts) else len(starts)
+
+    compiling = [item for item in items if not rank(item)]
+    items[:] = sorted(filter(rank, items), key=rank)
+    middle = (len(items) + len(compiling)) // 2
+    items[middle:middle] = compiling
 
 
 def pytest_runtest_setup(item):

@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 
-for library in ("filelock", "loky", "psutil", "subprocess"):
+for library in ("filelock", "loky", "platformdirs", "psutil", "subprocess"):
     importlib.import_module(library)
 
 for module in ("fcntl", "grp", "pwd", "resource", "termios"):

@@ -111,13 +111,14 @@ def _folders_to_read(own_folder: Path) -> Iterator[Path]:
 @functools.cache
 def _folder_to_write(own_folder: Path) -> Path:
     """NUMBA_CACHE_DIR; else the package's, the user's or a temporary one, whichever can be written."""
-    import platformdirs
-
     if numba.config.CACHE_DIR:
         return _made_writable(Path(numba.config.CACHE_DIR, "graphkit"))
-    for folder in (own_folder, platformdirs.user_cache_path("graphkit", appauthor=False) / "kernels"):
-        with contextlib.suppress(OSError):
-            return _made_writable(folder)
+    with contextlib.suppress(OSError):
+        return _made_writable(own_folder)
+    import platformdirs
+
+    with contextlib.suppress(OSError):
+        return _made_writable(platformdirs.user_cache_path("graphkit", appauthor=False) / "kernels")
     return _private_temporary_folder()
 
 
