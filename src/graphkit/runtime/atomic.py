@@ -120,7 +120,7 @@ def read_one_version(path: Path, read: Callable[[], Content]) -> Content:
 
 
 @contextlib.contextmanager
-def _held_open(folder: Path) -> Iterator[tuple[int, int] | None]:
+def _held_open(folder: Path) -> Iterator[tuple[int, ...] | None]:
     """Gives its identity, which no later folder can be given while it is open."""
     with contextlib.ExitStack() as stack:
         opened: Path | int = folder
@@ -130,12 +130,13 @@ def _held_open(folder: Path) -> Iterator[tuple[int, int] | None]:
         yield _identity(opened)
 
 
-def _identity(path: Path | int) -> tuple[int, int] | None:
+def _identity(path: Path | int) -> tuple[int, ...] | None:
+    """Where a folder cannot be held open, a later one may get its inode. The time tells the two apart."""
     try:
         status = os.stat(path)
     except (OSError, ValueError):
         return None
-    return status.st_dev, status.st_ino
+    return status.st_dev, status.st_ino, status.st_ctime_ns
 
 
 def _is_moved_aside(path: Path) -> bool:
