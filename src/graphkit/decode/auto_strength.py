@@ -34,6 +34,11 @@ _MOST_COST = math.log(1e6)  # No word counts as rarer than one in a million.
 _PENALTY = 6.0  # for each word of a phrase to be avoided, at the mean weight
 
 
+def bonus_scale(graph: Graph, settings: Settings) -> float:
+    """The factor for a bonus that was chosen at the graph's own acoustic scale."""
+    return settings.acoustic_scale / graph.defaults.acoustic_scale
+
+
 class AutoStrength:
     def __init__(self, graph: Graph, settings: Settings) -> None:
         self._graph, self._settings = graph, settings
@@ -42,7 +47,7 @@ class AutoStrength:
         """Only the ratios of the weights count. One below 0 gives a penalty."""
         total = sum(phrase.weight for phrase in phrases if phrase.weight > 0)
         mean = statistics.fmean([abs(phrase.weight) for phrase in phrases] or [1])
-        scale = self._settings.acoustic_scale / self._graph.defaults.acoustic_scale
+        scale = bonus_scale(self._graph, self._settings)
 
         def bonus(phrase: Phrase) -> float:
             if phrase.weight < 0:

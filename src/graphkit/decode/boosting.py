@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from graphkit.decode.auto_strength import AutoStrength
+from graphkit.decode.auto_strength import AutoStrength, bonus_scale
 from graphkit.decode.layers.choice import layer_of
 from graphkit.decode.layers.layer import Layer
 from graphkit.decode.lg.boost import boost_of
@@ -125,7 +125,7 @@ class Booster:
         strength = self._options.boost_strength
         if strength == "auto":
             return self.auto.bonuses(word_table, phrases)
-        scale = self._setup.config.settings.acoustic_scale / word_table.graph.defaults.acoustic_scale
+        scale = bonus_scale(word_table.graph, self._setup.config.settings)
         if heavy := [" ".join(p.words) for p in phrases if strength * p.weight > _SWAMPING_BONUS * scale]:
             log.warning(
                 f"--boost: {examples(heavy)} may appear where not said, as the bonus swamps the scores. "

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from graphkit.decode.auto_strength import bonus_scale
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.fit import FitJudge
 from graphkit.decode.model import FrameModel
@@ -49,9 +50,10 @@ class Spotter:
         given = {name: getattr(options, name) for name in _SETTINGS}
         self._decoder = Decoder(graph, level="tokens", as_listed=True, **given)
         booster, self._model = self._decoder._booster, options.model
-        word_table, settings = booster.setup_for(None).word_table, booster.setup_for(None).config.settings
+        unboosted = booster.setup_for(None)
+        word_table, settings = unboosted.word_table, unboosted.config.settings
         phrases = [with_pieces_joined(word_table, phrase) for phrase in read_keywords(options.keywords)]
-        scale = _COST_A_LOG_ODD * settings.acoustic_scale / word_table.graph.defaults.acoustic_scale
+        scale = _COST_A_LOG_ODD * bonus_scale(word_table.graph, settings)
         priors = booster.auto.bonuses(word_table, phrases)
 
         def setup_with(bonuses: list[float]) -> Setup:
