@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = $(CURDIR)/.venv/bin
 
-.PHONY: demo demo-arm test test-portable lint fuzz bench bench-quick clean
+.PHONY: demo demo-arm test test-hub test-portable lint fuzz bench bench-quick clean
 
 # $(call demo,COMMAND,OUT) runs the demo with that command for graphkit.
 define demo
@@ -36,6 +36,10 @@ demo-arm: demo .venv-arm/stamp
 test: .venv/test.stamp
 	PATH="$(BIN):$$PATH" PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 pytest -n 2 --dist worksteal $(PYTEST_OPTIONS)
 
+# The tests that need PyTorch and transformers. They download wav2vec2 and DistilGPT2 from the Hugging Face Hub.
+test-hub: .venv/hub.stamp
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest tests/hub $(PYTEST_OPTIONS)
+
 # The demo and the tests of jobs, saving and resuming, with no pynini and none of the calls that Windows lacks.
 PORTABLE_PYTHON = PYTHONDONTWRITEBYTECODE= PYTHONPATH=$(CURDIR)/tests/no_posix .venv-portable/bin/python
 test-portable: demo .venv-portable/stamp
@@ -68,6 +72,11 @@ bench-quick: QUICK = --quick
 
 .venv/test.stamp .venv/bench.stamp: .venv/%.stamp: .venv/graphkit.stamp
 	.venv/bin/pip install --quiet --editable '.[$*]'
+	touch $@
+
+# Parakeet's feature extractor needs librosa.
+.venv/hub.stamp: .venv/test.stamp
+	.venv/bin/pip install --quiet --editable '.[hf]' torch==2.13.0 librosa
 	touch $@
 
 # The benchmark reads a network and a text from these wheels, and runs none of their code.

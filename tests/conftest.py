@@ -9,6 +9,7 @@ gc.set_threshold(100_000)  # Compiling leaves millions of objects, which each co
 
 # decode/test_plain_python.py runs these, uncompiled.
 collect_ignore = [] if os.environ.get("NUMBA_DISABLE_JIT") == "1" else ["uncompiled"]
+collect_ignore.append("hub")  # They download models. `make test-hub` names them.
 
 
 SELDOM_SEARCHING = ("fst/", "hmm/", "lm/", "runtime/", "cli/test_openfst", "test_warm_up", "formats/")
@@ -32,3 +33,12 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("shared") and not SHARED.is_dir():
         pytest.skip("the reference data in ../shared is absent")
+
+
+@pytest.fixture
+def graph_cache(tmp_path, monkeypatch):
+    """Where `transcribe` keeps its graphs, in place of the user's cache. Hugging Face's own stays where it is."""
+    hub = os.path.join(os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")), "huggingface")
+    monkeypatch.setenv("HF_HOME", os.environ.get("HF_HOME", hub))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "graphkit" / "graphs"

@@ -48,7 +48,7 @@ def many_utterances(folder):
 
 def read_matrices(source):
     """By the route that `decode` takes."""
-    return [(utterance.id, utterance.read()) for utterance in read_utterances([source])]
+    return [(utterance.id, np.asarray(utterance.read())) for utterance in read_utterances([source])]
 
 
 def write_wav(path, samples, rate=16000):

@@ -2,8 +2,7 @@
 
 Usage: stream.py GRAPH WAV
 
-The network was trained on whole utterances, so each chunk is scored with some audio on both sides of
-it. A network that keeps its own state between chunks would take the place of `score_chunks`.
+The network was trained on whole utterances, so the stream gives it each chunk with some audio on both sides.
 """
 
 import sys
@@ -14,8 +13,9 @@ import numpy as np
 
 import graphkit
 
-RATE, FRAME = 16000, 320  # samples a second, and samples a frame of scores
-CHUNK, BEFORE, AFTER = 16, 100, 32  # frames
+RATE = 16000
+CHUNK = 1600  # samples
+DELAY = 1.0  # seconds
 PAUSE = 50  # frames of blanks that end an utterance
 
 
@@ -23,31 +23,24 @@ def read_chunks(path):
     with wave.open(path) as audio:
         if (audio.getframerate(), audio.getnchannels(), audio.getsampwidth()) != (RATE, 1, 2):
             raise wave.Error(f"not mono 16-bit audio at {RATE} Hz")
-        while data := audio.readframes(CHUNK * FRAME):
+        while data := audio.readframes(CHUNK):
             yield np.frombuffer(data, "<i2").astype(np.float32) / 32768
 
 
-def score_chunks(chunks):
-    """The scores of each frame once, each time with the seconds of audio that have arrived."""
-    session = hama.ASRModel().session
+class Hama:
+    sample_rate = RATE
 
-    def score(samples):
+    def __init__(self):
+        self.session = hama.ASRModel().session
+
+    def scores(self, samples):
         feeds = {"waveform": samples[None], "waveform_lengths": np.array([len(samples)])}
-        return session.run(["log_probs"], feeds)[0][0]
-
-    window, done, heard = np.empty(0, np.float32), 0, 0  # `done` frames of the window have been given
-    for chunk in chunks:
-        window, heard = np.append(window, chunk), heard + len(chunk)
-        if (ready := len(window) // FRAME - AFTER) > done:
-            yield score(window)[done:ready], heard / RATE
-            window, done = window[max(ready - BEFORE, 0) * FRAME :], min(ready, BEFORE)
-    if len(window) > FRAME:
-        yield score(window)[done:], heard / RATE
+        return self.session.run(["log_probs"], feeds)[0][0]
 
 
 def main(graph, path):
-    decoder = graphkit.Decoder(graphkit.load(graph))
-    stream, shown, seconds = decoder.stream(), 0, 0.0
+    decoder = graphkit.Decoder(graphkit.load(graph), model=Hama())
+    stream, shown, seconds = decoder.stream(delay=DELAY), 0, 0.0
 
     def show(words):
         nonlocal shown
@@ -55,13 +48,14 @@ def main(graph, path):
             print(f"{seconds:6.2f} s  {' '.join(words[shown:])}", flush=True)
             shown = len(words)
 
-    for scores, seconds in score_chunks(read_chunks(path)):  # noqa: B007
-        stream.feed(scores)
+    for samples in read_chunks(path):
+        seconds += len(samples) / RATE
+        stream.feed(samples)
         partial = stream.partial()
         show(partial.words[: partial.stable])
-        if partial.words and stream.ended(PAUSE):
+        if stream.ended(PAUSE):
             show(stream.finish().text.split())
-            stream, shown = decoder.stream(), 0
+            shown = 0
     show(stream.finish().text.split())
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         write_rasr_alignments as write_rasr_alignments,
     )
     from graphkit.api.scoring import score as score
+    from graphkit.api.transcribing import transcribe as transcribe
     from graphkit.api.transducers import (
         add_self_loops as add_self_loops,
         make_c as make_c,
@@ -58,6 +59,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
 
 _PUBLIC = {
     "errors": "GraphkitError InputError BuildError GraphError ModelError",
+    "api.transcribing": "transcribe",
     "api.graph": "Graph load",
     "api.building": "build_tlg build_hclg load_bare",
     "api.transducers": "make_t make_l make_g make_c make_h add_self_loops remove_disambig",

@@ -27,12 +27,12 @@ class ModelError(GraphkitError):
     """An acoustic model failed, or gave scores that cannot be used."""
 
 
-def import_extra(module: str, extra: str) -> Any:
+def import_extra(module: str, extra: str, needed_by: str = "This") -> Any:
     """Import an optional dependency, or say which extra installs it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise GraphkitError(
-            f"This needs the package {module}, which failed to import ({error}). "
+            f"{needed_by} needs the package {module}, which failed to import ({error}). "
             f"Install graphkit's '{extra}' extra: pip install '.[{extra}]' in its source folder."
         ) from None

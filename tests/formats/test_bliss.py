@@ -53,7 +53,7 @@ def test_a_segment_reads_its_own_track_and_is_printed_on_that_channel(tmp_path):
         '<corpus name="c"><recording name="r" audio="r.wav"><segment name="x"><orth>a</orth></segment>'
         '<segment name="y" track="1"><orth>b</orth></segment></recording></corpus>'
     )
-    assert [u.read().samples.mean() for u in read_utterances(corpus)] == pytest.approx([0.5, -0.25], abs=1e-3)
+    assert [np.mean(u.read()) for u in read_utterances(corpus)] == pytest.approx([0.5, -0.25], abs=1e-3)
     build_monophone({"a": "a", "b": "b"}, grammar=["a", "b"]).save(tmp_path / "hclg")
     np.savez(tmp_path / "scores.npz", x=said_in_phones("a"), y=said_in_phones("b"))
     for command in ("decode", "align"):

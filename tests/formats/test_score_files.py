@@ -1,21 +1,17 @@
-"""The readers of scores and audio: numpy's files, Kaldi's tables and audio."""
+"""The readers of scores: numpy's files and Kaldi's tables."""
 
 import gzip
 import io
-import shutil
 import struct
-import subprocess
 import tracemalloc
 import zipfile
 
 import kaldiio
 import numpy as np
 import pytest
-import soundfile
 
-from corpus_support import read_matrices, write_wav
+from corpus_support import read_matrices
 from graphkit.errors import InputError
-from graphkit.formats.audio import read_audio
 from graphkit.formats.kaldi.archive import format_int_vector, read_int_vectors
 from graphkit.formats.utterances import read_utterances
 from support import SHARED
@@ -149,60 +145,3 @@ def test_real_kaldi_archives_agree_with_kaldiio():
     features, alignments = SHARED / "kaldi/mono/feats.ark", SHARED / "kaldi/tri/ali_first_pass.ark"
     assert_same(dict(read_matrices(features)), dict(kaldiio.load_ark(str(features))), 1e-4)
     assert_same(dict(read_int_vectors(alignments)), dict(kaldiio.load_ark(str(alignments))))
-
-
-@pytest.mark.skipif(not shutil.which("sox"), reason="sox is not installed")
-@pytest.mark.parametrize(
-    "coding", ["-b 8", "-b 24", "-b 32", "-e float", "-e float -b 64", "-e a-law", "-e u-law"]
-)
-def test_every_wav_coding_gives_the_samples_that_sox_reads(tmp_path, coding):
-    write_wav(tmp_path / "in.wav", np.linspace(-0.99, 0.99, 4000), 8000)
-    subprocess.run(["sox", "-D", "in.wav", *coding.split(), "out.wav"], cwd=tmp_path, check=True)
-    raw = subprocess.check_output(["sox", "out.wav", "-t", "f32", "-"], cwd=tmp_path)
-    audio = read_audio(tmp_path / "out.wav")
-    assert (audio.rate, audio.samples.dtype) == (8000, np.float32)
-    np.testing.assert_allclose(audio.samples, np.frombuffer(raw, np.float32), atol=1e-6)
-
-
-def test_a_wav_gives_a_span_of_one_track_or_the_mean(tmp_path):
-    write_wav(path := tmp_path / "a.wav", stereo := RANDOM.uniform(-1, 1, (8000, 2)), 8000)
-    for source in (path, io.BytesIO(path.read_bytes())):
-        np.testing.assert_allclose(read_audio(source, 0.25, 0.5, 1).samples, stereo[2000:4000, 1], atol=1e-4)
-    piped = path.read_bytes()[:40] + b"\xff" * 4 + path.read_bytes()[44:]
-    np.testing.assert_allclose(read_audio(io.BytesIO(piped)).samples, stereo.mean(axis=1), atol=1e-4)
-    with pytest.raises(InputError, match="ends before 2 s"):
-        read_audio(path, 2, 3)
-    with pytest.raises(InputError, match="cut short"):
-        read_audio(io.BytesIO(path.read_bytes()[:-100]))
-
-
-@pytest.mark.parametrize("suffix", ["flac", "ogg", "mp3"])
-def test_coded_audio_is_read_wherever_wav_is(tmp_path, suffix):
-    tone = np.sin(np.arange(16000) * 0.2) / 2
-    soundfile.write(path := tmp_path / f"a.{suffix}", tone, 16000)
-    (tmp_path / "list.scp").write_text(f"a {path}\n")
-    (packed := tmp_path / "packed").mkdir()
-    (packed / f"a.{suffix}.gz").write_bytes(gzip.compress(path.read_bytes()))
-    for source in (path, tmp_path, packed, tmp_path / "list.scp", io.BytesIO(path.read_bytes())):
-        ((_, audio),) = read_matrices(source)
-        np.testing.assert_allclose(audio.samples[2000:14000], tone[2000:14000], atol=0.05)
-    np.testing.assert_allclose(read_audio(path, 0.5, 0.75).samples[2000:], tone[10000:12000], atol=0.05)
-
-    np.save(tmp_path / "a.npy", np.ones((2, 3)))  # The scores of that audio, beside it.
-    assert [matrix.shape for _, matrix in read_matrices(tmp_path)] == [(2, 3)]
-
-
-def test_audio_that_is_damaged_is_refused(tmp_path):
-    soundfile.write(path := tmp_path / "a.flac", RANDOM.uniform(-1, 1, 20000), 16000)
-    path.write_bytes(path.read_bytes()[:-9000])
-    (tmp_path / "b.mp3").write_text("no audio")
-    for name in ("a.flac", "b.mp3"):
-        with pytest.raises(InputError, match=name):
-            read_matrices(tmp_path / name)
-
-
-def test_an_archive_may_hold_several_wavs(tmp_path):
-    write_wav(wav := io.BytesIO(), [0.5, -0.5, 0.25])
-    (tmp_path / "wav.ark").write_bytes(b"a " + wav.getvalue() + b"b " + wav.getvalue())
-    found = {id: audio.samples.round(2).tolist() for id, audio in read_matrices(tmp_path / "wav.ark")}
-    assert found == {"a": [0.5, -0.5, 0.25], "b": [0.5, -0.5, 0.25]}

@@ -35,7 +35,7 @@ def written(write, *arguments, **options):
 
 
 def read_inputs(path):
-    return [utterance.read() for utterance in read_utterances(path)]
+    return [np.asarray(utterance.read()) for utterance in read_utterances(path)]
 
 
 def read_script(path):

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import graphkit
+from audio_support import save_network, save_tone_network, tones
 from corpus_support import DEMO, demo_folder, spelled, write_wav
-from graphkit.models.timing import frame_shift_of
+from graphkit.decode.frame_shift import frame_shift_of
 from support import invoke
 
 PLUGIN = """
@@ -55,7 +56,7 @@ def test_an_installed_package_adds_a_model_type(tlg, tmp_path, monkeypatch):
         assert result.stdout == "u a pear\nv a pear\nw a pear\n"
         assert result.messages.count("did not read the options 'gian'.") == 1
     for model, cause in (
-        ("other:1", "installed are kaldi-gmm, onnx, reversed, sphinx"),
+        ("other:1", "installed are hf, kaldi-gmm, onnx, reversed, sphinx"),
         ("reversed:x", r"reversed:x failed to load \(ValueError"),
         ("reversed:none", "neither a MatrixModel nor a FrameModel"),
     ):
@@ -63,34 +64,10 @@ def test_an_installed_package_adds_a_model_type(tlg, tmp_path, monkeypatch):
             invoke("decode", tlg, path, "--model", model, "--jobs", 2)
 
 
-def save_network(path, text, rate=None, **constants):
-    onnx = pytest.importorskip("onnx")
-    model = onnx.parser.parse_model(f'<ir_version: 8, opset_import: ["": 17]> net {text}')
-    model.graph.initializer.extend(onnx.numpy_helper.from_array(v, k) for k, v in constants.items())
-    onnx.helper.set_model_props(model, {"sample_rate": rate} if rate else {})
-    onnx.save(model, path)
-    return f"onnx:{path}"
-
-
-def tones(text, rate):
-    """20 ms for each frame of `spelled`, at a pitch that tells the column."""
-    time = np.arange(rate // 50) / rate
-    return np.concatenate(
-        [np.sin(2 * np.pi * 100 * (c + 2) * time) / 2 for c in spelled(text).argmax(axis=1)]
-    )
-
-
 @pytest.fixture
 def tone_network(tmp_path):
-    bank = np.sin(2 * np.pi * 100 * np.arange(2, 31) * np.arange(160)[:, None] / 8000).astype(np.float32)
-    text = """(float[B, T] audio, int64[B] length) => (float[B, F, 29] logits) {
-        end = Min(length, most) whole = Slice(audio, zero, end, one) frames = Reshape(whole, shape)
-        logits = MatMul(frames, bank) }"""
-    constants = {"zero": np.array([0]), "one": np.array([1]), "shape": np.array([1, -1, 160]), "bank": bank}
     path = tmp_path / "tones.onnx"
-    return lambda rate, seconds=99: save_network(
-        path, text, rate, most=np.array([8000 * seconds]), **constants
-    )
+    return lambda rate, seconds=99: save_tone_network(path, rate and {"sample_rate": rate}, seconds)
 
 
 def test_audio_is_resampled_to_the_rate_of_an_onnx_network(tlg, tmp_path, tone_network):

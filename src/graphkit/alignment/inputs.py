@@ -7,12 +7,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from graphkit.alignment.parts import pieces_of
 from graphkit.corpus.run import OpenGraph, open_graph
 from graphkit.decode.scorer import blaming
 from graphkit.errors import BuildError, GraphkitError, InputError
 from graphkit.formats.arrays import as_matrix
-from graphkit.formats.audio import Audio
+from graphkit.formats.audio.reader import Audio
 from graphkit.formats.cursor import in_memory
 from graphkit.formats.plain_text import Lines, is_plain_text, lines_in, read_plain_text
 from graphkit.formats.text import is_path, name_of, read_bytes
@@ -154,11 +156,11 @@ def _sample_scores(utterance: Utterance, options: AlignOptions) -> Array | None:
     with contextlib.suppress(GraphkitError):
         data = utterance.read()
         if isinstance(data, Audio):
-            data = data._replace(samples=data.samples[: _SAMPLE_SECONDS * data.rate])
+            data = dataclasses.replace(data, end=min(data.end, data.start + _SAMPLE_SECONDS))
         scores = model_input(utterance, data, model)
         if model is not None:
             with blaming(model, utterance.id):
-                scores = model.scores(scores)
+                scores = model.scores(np.asarray(scores))
         matrix = as_matrix(scores, utterance.id)
         return matrix if matrix.size else None
     return None

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from graphkit.api.graph import Graph
 from graphkit.corpus.decoding import decoding_of, with_boosts
 from graphkit.corpus.run import open_graph, run
-from graphkit.corpus.tuning import Tuning, tune_graph
+from graphkit.corpus.tuning import RescoredTuning, Tuning, tune_graph
 from graphkit.formats.utterances import Inputs, utterances_of
 from graphkit.options.declare import Folder, takes
-from graphkit.options.decoding import AlignOptions, DecodeOptions, SpotOptions, TuneOptions
+from graphkit.options.decoding import TUNED, AlignOptions, DecodeOptions, SpotOptions, TuneOptions
 from graphkit.result import Hypothesis, Word
 from graphkit.runtime.arrays import Array
 
@@ -81,8 +81,8 @@ def align(graph: Graph | Folder | None, inputs: Inputs | Array, options: AlignOp
     return (Aligned(o.id, o.result, o.error) for o in run(opened, aligning_of(options), utterances, options))
 
 
-@takes(TuneOptions, hidden=("lm_weight", "word_penalty"))
-def tune(graph: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning:
+@takes(TuneOptions, hidden=TUNED)
+def tune(graph: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning | RescoredTuning:
     """Find the LM weight and the word penalty that give the fewest word errors.
 
     Args:
@@ -91,6 +91,7 @@ def tune(graph: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning:
         {options}
 
     Returns:
-        `lm_weight` and `word_penalty`, and the pairs `wer` and `held_out_wer` of before and after.
+        `lm_weight` and `word_penalty`, and the pairs `wer` and `held_out_wer` of before and after. With
+        `rescore`, also `rescore_weight`, `rescore_lm_weight` and `rescore_word_penalty`.
     """
     return tune_graph(graph, inputs, options)

@@ -10,9 +10,13 @@ from graphkit.formats.lm.arpa import write_arpa
 from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.lm.sentences import read_sentences
 from graphkit.formats.text import name_of, rows_of
+from graphkit.formats.tokens import read_tokens
+from graphkit.lexicon.conventions import texts_of
+from graphkit.lexicon.prose import normalized_sentences
 from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import MARKS, NgramModel
 from graphkit.lm.prune import prune
+from graphkit.options.building import TokenOptions
 from graphkit.options.declare import Lines, Source
 from graphkit.options.lm import EstimateOptions, PruneOptions
 from graphkit.runtime.atomic import atomic_file
@@ -20,11 +24,11 @@ from graphkit.runtime.report import log
 
 
 def estimate_from_text(text: Lines, options: EstimateOptions) -> NgramModel:
-    num_words = 0
+    num_words, sentences = 0, _sentences_of(text, options)
 
     def counted() -> Iterator[list[str]]:
         nonlocal num_words
-        for sentence in read_sentences(text):
+        for sentence in sentences:
             num_words += len(sentence)
             yield sentence
 
@@ -37,6 +41,15 @@ def estimate_from_text(text: Lines, options: EstimateOptions) -> NgramModel:
         "Smoothing: Modified Kneser-Ney",
     ]
     return write_model(model, options.out, comments if options.verbose_header else ())
+
+
+def _sentences_of(text: Lines, options: EstimateOptions) -> Iterator[list[str]]:
+    if not options.normalize:
+        if options.tokens is not None:
+            raise InputError("--tokens is for --normalize. Give both, or neither.")
+        return read_sentences(text)
+    symbols = () if options.tokens is None else read_tokens(TokenOptions(tokens=options.tokens)).symbols
+    return normalized_sentences(read_sentences(text), texts_of(tuple(symbols))[0])
 
 
 def prune_file(arpa: Source | NgramModel, options: PruneOptions) -> NgramModel:

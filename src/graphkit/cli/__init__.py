@@ -65,6 +65,7 @@ def graphkit_command() -> None:
 
     \b
     Example:
+      graphkit transcribe talk.mp3 --model hf:facebook/wav2vec2-base-960h --lm lm.arpa
       graphkit tlg --tokens tokens.txt --arpa lm.arpa --out exp/tlg
       graphkit decode exp/tlg scores.npz
     """

@@ -2,6 +2,7 @@
 
 # Task, then module, then its commands. Command `make-t` is the module's `make_t_command`.
 AREAS = {
+    "From audio to words": {"transcribe": "transcribe"},
     "Build a graph": {"build": "tlg hclg", "check": "check", "export": "export"},
     "Decode and score": {
         "decode": "decode",

@@ -3,6 +3,7 @@
 import click
 
 from graphkit.cli.options import Decorator, group_of
+from graphkit.errors import InputError
 
 
 def _check_frame_shift(_: click.Context, __: click.Parameter, value: float | None) -> float | None:
@@ -40,3 +41,22 @@ def output_options(*more_levels: str) -> Decorator:
         ),
         time_and_file_options,
     )
+
+
+hypothesis_options = group_of(
+    click.option(
+        "--format",
+        type=click.Choice(["text", "json", "ctm", "mlf", "srt", "vtt"]),
+        default="text",
+        help="Default: text. For the subtitles of several utterances, --out is a folder.",
+    ),
+    output_options(),
+)
+
+
+def check_format(format: str, level: str, nbest: int | None) -> None:
+    """Of `hypothesis_options`."""
+    if level != "words" and format == "text":
+        raise InputError(f"--level {level} needs a format with times. Add --format json, ctm or mlf.")
+    if format in ("srt", "vtt") and nbest is not None:
+        raise InputError("Subtitles show one hypothesis. Leave out --nbest, or choose another --format.")

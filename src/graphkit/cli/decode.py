@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from graphkit.cli.corpus import graph_and_inputs, output_options
+from graphkit.cli.corpus import check_format, graph_and_inputs, hypothesis_options
 from graphkit.cli.options import encoding_option, flags, gather
 from graphkit.errors import InputError
 from graphkit.options.declare import flag_of
@@ -19,13 +19,7 @@ if TYPE_CHECKING:
 
 @click.command("decode")
 @graph_and_inputs
-@click.option(
-    "--format",
-    type=click.Choice(["text", "json", "ctm", "mlf", "srt", "vtt"]),
-    default="text",
-    help="Default: text. For the subtitles of several utterances, --out is a folder.",
-)
-@output_options()
+@hypothesis_options
 @click.option("--greedy", is_flag=True, help="Give each frame's best token, without the search.")
 @flags(DecodeOptions)
 @flags(BareOptions)
@@ -43,7 +37,7 @@ def decode_command(
     """Find the words of each utterance.
 
     An INPUT is a .npy or .npz file, a Kaldi ark or scp, a RASR archive or bundle, a folder of .npy
-    files, or - for a pipe. With --model, it may be WAV, FLAC, Ogg or MP3, or a Bliss corpus. Scales and
+    files, or - for a pipe. With --model, it may be audio or a Bliss corpus. Scales and
     beams default to the graph's own. A bad utterance is reported and skipped, and the exit status is then 1.
 
     \b
@@ -56,13 +50,10 @@ def decode_command(
     from graphkit.formats.utterances import utterances_of
 
     options = gather(DecodeOptions, values)
-    if records != "words" and format == "text":
-        raise InputError(f"--level {records} needs a format with times. Add --format json, ctm or mlf.")
-    if format in ("srt", "vtt") and options.nbest is not None:
-        raise InputError("Subtitles show one hypothesis. Leave out --nbest, or choose another --format.")
-    if greedy and (format != "text" or options.given(["nbest", "boost", "boost_per_utterance"])):
+    check_format(format, records, options.nbest)
+    if greedy and (format != "text" or options.given(["nbest", "boost", "boost_per_utterance", "rescore"])):
         raise InputError(
-            "--greedy gives plain text with no search. Leave out --format, --nbest and boosting."
+            "--greedy gives plain text with no search. Leave out --format, --nbest, --rescore and boosting."
         )
     utterances = with_boosts(utterances_of(inputs, options), options.boost_per_utterance)
     decoding = decoding_of(options)

@@ -11,6 +11,7 @@ from graphkit.decode.greedy import GreedyDecoder
 from graphkit.decode.model import AcousticModel, MatrixModel
 from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
+from graphkit.formats.arrays import as_array
 from graphkit.formats.phrases import line_of, read_phrases, read_slots
 from graphkit.formats.text import Source, name_of, read_rows
 from graphkit.formats.transcripts import as_id
@@ -47,6 +48,7 @@ class Decoding:
         has_details = (
             self.options["confidence"]
             or self.options["as_listed"]
+            or self.options["rescore"] is not None
             or self.options["level"] not in ("text", "words")
         )
         return not (has_details or self.nbest or graph.facts.joins_tokens)
@@ -90,8 +92,9 @@ def scores_of(model: AcousticModel | None, features: Array, id: str) -> Array:
     """The scores that a `MatrixModel` gives, for a job that uses them other than in one search."""
     if not isinstance(model, MatrixModel):
         return features
+    values = as_array(features, id)
     with blaming(model, id):
-        return model.scores(features)
+        return model.scores(values)
 
 
 @dataclass(frozen=True)

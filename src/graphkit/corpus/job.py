@@ -9,18 +9,17 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from graphkit.decode.model import AcousticModel
 from graphkit.errors import GraphkitError
-from graphkit.formats.audio import Audio
+from graphkit.formats.audio.reader import Audio
 from graphkit.formats.utterances import Utterance, model_input
 from graphkit.graph.graph import Graph
 from graphkit.models.registry import load_model
-from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import Message, held_messages, log
 
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)
-Work = Callable[[Utterance, Array], Result]
-"""It gets an utterance with its scores or the model's input, and raises GraphkitError for one that it cannot
-handle. Several threads may call it at once."""
+Work = Callable[[Utterance, Any], Result]
+"""It gets an utterance with its scores or the model's input, which may be `Audio`. It raises GraphkitError
+for one that it cannot handle. Several threads may call it at once."""
 
 
 class Setup(Protocol[Result_co]):
@@ -72,12 +71,12 @@ class Worker(Generic[Result]):
 
     def __call__(self, utterance: Utterance) -> Outcome[Result]:
         try:
-            data = utterance.read()
-            result = self.work(utterance, model_input(utterance, data, self.model))
+            data = model_input(utterance, utterance.read(), self.model)
+            result = self.work(utterance, data)
         except GraphkitError as error:
             return Outcome(utterance.id, None, str(error))
         if isinstance(data, Audio):
-            return Outcome(utterance.id, result, seconds=len(data.samples) / data.rate)
+            return Outcome(utterance.id, result, seconds=data.seconds)
         shape: Any = getattr(data, "shape", ())
         return Outcome(utterance.id, result, frames=shape[-2] if len(shape) > 1 else 0)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from graphkit.lexicon.conventions import is_special
 from graphkit.lexicon.folding import is_turkish, lower
 from graphkit.lexicon.matching import STRAIGHT_QUOTES
-from graphkit.lexicon.speller import UNSPACED_SCRIPT
+from graphkit.lexicon.speller import UNSPACED_SCRIPT, split_unspaced
 from graphkit.options.decoding import ComparisonOptions
 
 _NO_BREAK_SPACE = "\u00a0"
@@ -35,7 +35,9 @@ class Normalizer(NamedTuple):
             words = [unicodedata.normalize("NFC", lower(word, self.turkish).casefold()) for word in words]
         if not self.normalize:
             return list(words)
-        return [unit for word in words for part in _without_punctuation(word) for unit in _units(part)]
+        return [
+            unit for word in words for part in _without_punctuation(word) for unit in split_unspaced(part)
+        ]
 
     def characters(self, words: Sequence[str]) -> str:
         """Of what `words` gave: with a space between words, but normalized only where the script has one."""
@@ -64,17 +66,3 @@ def _without_punctuation(word: str) -> list[str]:
         elif character not in "'." and category != "Cf":
             pieces.append(" ")
     return "".join(pieces).split()
-
-
-def _units(word: str) -> list[str]:
-    """The word; but each character of a script with no spaces stands alone, with the marks on it."""
-    if not UNSPACED_SCRIPT.search(word):
-        return [word]
-    units = [word[0]]
-    for character in word[1:]:
-        starts_unit = UNSPACED_SCRIPT.match(character) or UNSPACED_SCRIPT.match(units[-1])
-        if starts_unit and unicodedata.category(character)[0] != "M":
-            units.append(character)
-        else:
-            units[-1] += character
-    return units

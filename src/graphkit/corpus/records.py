@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from graphkit.decode.frame_shift import frame_shift_of
 from graphkit.decode.model import AcousticModel
 from graphkit.formats import results
 from graphkit.formats.subtitles import SUBTITLE_FORMATS, format_subtitles
 from graphkit.formats.transcripts import as_id
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
-from graphkit.models.timing import frame_shift_of
 from graphkit.result import Hypothesis
 from graphkit.runtime.atomic import atomic_file
 from graphkit.runtime.report import log
@@ -28,10 +28,12 @@ class Records:
     level: str
     frame_shift: float | None
     folder: str | None = None  # for a file for each utterance; the output then lists those
+    in_seconds: bool = False  # JSON too takes the frame shift of the model
 
     def for_model(self, graph: Graph, model: AcousticModel | None) -> "Records":
         """With the model's frame shift, if the format needs one and none was given."""
-        if self.format not in _IN_SECONDS or self.frame_shift is not None:
+        in_seconds = self.format in _IN_SECONDS or (self.in_seconds and self.format == "json")
+        if not in_seconds or self.frame_shift is not None:
             return self
         frame_shift = frame_shift_of(model)
         if frame_shift is None and graph.kind == "tlg":

@@ -24,7 +24,9 @@ def open_resumable(
     files = _files_in([value for name, value in arguments.items() if name not in ("--out", "--format")])
     refuse_overwriting(out, *files)
     settings = {name: _stamp(value) for name, value in arguments.items() if name not in _FREE_TO_CHANGE}
-    graph_stamp = _stamp((graph.identity or arguments["graph_path"], graph.defaults))
+    graph_stamp = _stamp(
+        (graph.identity or arguments.get("graph_path"), graph.defaults, *graph.rescoring.items())
+    )
     return open_output(out, layout, {"command": command, "graph": graph_stamp, **settings})
 
 

@@ -3,35 +3,37 @@
 Points lie on a lattice around the graph's defaults: LM weights a quarter of an octave apart, and
 penalties half the default LM weight apart. A coarse grid is tried, and then the neighbours of the
 best point, in smaller steps each time that none of them is better.
+
+The weights for rescoring are then chosen from a grid, for which the second model is asked only once.
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
-from graphkit.corpus.decoding import decoder_keywords, scores_of
-from graphkit.corpus.edits import Errors, add, count_errors
-from graphkit.corpus.job import Work
+from graphkit.corpus.decoding import decoder_keywords
+from graphkit.corpus.edits import Errors, add
 from graphkit.corpus.normalizing import Normalizer
 from graphkit.corpus.run import OpenGraph, open_graph, run
-from graphkit.decode.decoder import Decoder
-from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel
+from graphkit.corpus.tuning_trials import Setting, Trials
+from graphkit.decode.rescoring.rescorer import Weights, weights_of
 from graphkit.errors import InputError
-from graphkit.formats.text import split_fields
 from graphkit.formats.transcripts import read_transcripts
 from graphkit.formats.utterances import Inputs, Utterance, is_broken_input, utterances_of
 from graphkit.graph.folder import save_defaults
 from graphkit.graph.graph import Graph
 from graphkit.options.declare import Folder
-from graphkit.options.decoding import TuneOptions
-from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples, held_messages, log
+from graphkit.options.decoding import TUNED, TuneOptions
+from graphkit.runtime.report import examples, log
 
-Setting = tuple[float, float]  # LM weight and word penalty
 _GRID = list(itertools.product((-4, -2, 0, 2, 4), (-8, -4, 0, 4, 8)))
 _STEPS = ((2, 4), (1, 2), (0, 1))
 _REACH = (16, 64)
+_RESCORE_SCALES = (0, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 2)  # of the default weight of the second model
+_RESCORE_SHARES = (0, 0.2, 0.5, 1)  # of the first pass's LM weight
+_RESCORE_PENALTIES = (-3, -2, -1, 0, 1)  # added to the first pass's
 _LEAST_CORRECT = 0.1  # of the references' words; unrelated texts share nearly as many
 
 
@@ -46,40 +48,24 @@ class Tuning(NamedTuple):
     skipped: list[str]  # the utterances that could not be decoded
 
 
-@dataclass(frozen=True)
-class _Trials:
-    """The `setup` of a job that counts an utterance's errors under each of several settings."""
+class RescoredTuning(NamedTuple):
+    """`Tuning`, with the best weights for rescoring. The rates before are with rescoring too."""
 
-    options: Mapping[str, Any]
-    settings: Sequence[Setting]
-    normalizer: Normalizer
-
-    def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[list[Errors]]:
-        once = isinstance(model, MatrixModel) and not isinstance(model, HmmModel | Durations)
-        options: dict[str, Any] = {**self.options, "level": "text", "model": None if once else model}
-        decoders = [
-            Decoder(graph, **{**options, "lm_weight": w, "word_penalty": p}) for w, p in self.settings
-        ]
-
-        def count(utterance: Utterance, features: Array) -> list[Errors]:
-            scores = scores_of(model if once else None, features, utterance.id)
-            with held_messages():  # Poor settings are tried on purpose.
-                texts = [decoder.decode(scores, name=utterance.id).text for decoder in decoders]
-            errors = {
-                t: count_errors(utterance.extra, self.normalizer.words(split_fields(t))) for t in set(texts)
-            }
-            return [errors[text] for text in texts]
-
-        return count
-
-    def suits_threads(self, graph: Graph) -> bool:
-        return True
+    lm_weight: float
+    word_penalty: float
+    wer: tuple[float, float]
+    held_out_wer: tuple[float, float] | None
+    trials: dict[Setting, float]
+    skipped: list[str]
+    rescore_weight: float
+    rescore_lm_weight: float
+    rescore_word_penalty: float
 
 
 class _Set:
     """Utterances, and their errors under the settings tried so far."""
 
-    def __init__(self, opened: OpenGraph, options: TuneOptions, trials: _Trials) -> None:
+    def __init__(self, opened: OpenGraph, options: TuneOptions, trials: Trials) -> None:
         self.utterances: list[Utterance] = []
         self.opened, self.options, self.trials = opened, options, trials
         self.errors: dict[Setting, Errors] = {}
@@ -103,27 +89,36 @@ class _Set:
         self.utterances = kept
         self.errors |= {setting: add(row[index] for row in rows) for index, setting in enumerate(new)}
 
+    def rates(self, before: Setting, after: Setting) -> tuple[float, float]:
+        self.measure([before, after])
+        return self.errors[before].rate, self.errors[after].rate
 
-def tune_graph(source: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning:
+
+def tune_graph(source: Graph | Folder, inputs: Inputs, options: TuneOptions) -> Tuning | RescoredTuning:
     if options.save and isinstance(source, Graph):
         raise InputError("save=True writes to the graph's folder. Give the folder in place of the graph.")
-    for name in ("lm_weight", "word_penalty"):
+    for name in TUNED:
         if getattr(options, name) is not None:
             raise InputError(f"{name} is what tune searches for. Leave it out.")
     opened, transcripts = open_graph(source), read_transcripts(options.text)
     normalizer = Normalizer.of(options, transcripts.values())
     references = {id: normalizer.words(words) for id, words in transcripts.items()}
     utterances = _with_references(utterances_of(inputs, options), references)
-    trials = _Trials(decoder_keywords(options), (), normalizer)
+    trials = Trials(decoder_keywords(options), (), normalizer)
     tuned, tested = _Set(opened, options, trials), _Set(opened, options, trials)
     for number, utterance in enumerate(utterances):
         is_held_out = int((number + 1) * options.hold_out) > int(number * options.hold_out)
         (tested if is_held_out else tuned).utterances.append(utterance)
     defaults = opened.graph.defaults
+    result: Tuning | RescoredTuning
     result = _search(tuned, tested, (defaults.lm_weight, defaults.word_penalty))
+    rescoring = opened.graph.rescoring
+    if options.rescore is not None:
+        result = _search_rescoring(tuned, tested, result)
+        rescoring = {name: getattr(result, name) for name in Weights._fields}
     if options.save and not isinstance(source, Graph):
         # The best weights hold only together with the scale and the pruning that they were found under.
-        save_defaults(source, defaults.overridden_by(options).overridden_by(result))
+        save_defaults(source, defaults.overridden_by(options).overridden_by(result), rescoring)
     return result
 
 
@@ -155,11 +150,30 @@ def _search(tuned: _Set, tested: _Set, default: Setting) -> Tuning:
                 [(best[0] + i * across, best[1] + j * down) for i in (-1, 0, 1) for j in (-1, 0, 1)]
             )
     chosen = setting(best)
-    if tested.utterances:
-        tested.measure([default, chosen])
-    held_out = (tested.errors[default].rate, tested.errors[chosen].rate) if tested.utterances else None
+    held_out = tested.rates(default, chosen) if tested.utterances else None
     rates = {setting: errors.rate for setting, errors in tuned.errors.items()}
-    return Tuning(*chosen, (rates[default], rates[chosen]), held_out, rates, tuned.skipped + tested.skipped)
+    return Tuning(
+        chosen[0], chosen[1], (rates[default], rates[chosen]), held_out, rates, tuned.skipped + tested.skipped
+    )
+
+
+def _search_rescoring(tuned: _Set, tested: _Set, first_pass: Tuning) -> RescoredTuning:
+    """The first pass that is best alone need not be best with a second, so the default one is tried too."""
+    graph = tuned.opened.graph
+    passes = [(graph.defaults.lm_weight, graph.defaults.word_penalty), first_pass[:2]]
+    default = (*passes[0], *weights_of(graph, tuned.options, *passes[0]))
+    grid: list[Setting] = [default]
+    for weight, penalty in passes:
+        unit = weights_of(graph, tuned.options, weight, penalty).rescore_weight or 0.5
+        for scale, share, more in itertools.product(_RESCORE_SCALES, _RESCORE_SHARES, _RESCORE_PENALTIES):
+            weights = (round(value, 4) for value in (scale * unit, share * weight, penalty + more))
+            grid.append((weight, penalty, *weights))
+    tuned.measure(grid)
+    chosen = min(grid, key=lambda setting: (tuned.errors[setting].errors, math.dist(setting, default)))
+    wer, held_out = tuned.rates(default, chosen), tested.rates(default, chosen) if tested.utterances else None
+    return RescoredTuning(
+        chosen[0], chosen[1], wer, held_out, first_pass.trials, first_pass.skipped, *chosen[2:]
+    )
 
 
 def _check_references(tuned: _Set) -> None:

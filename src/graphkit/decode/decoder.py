@@ -15,8 +15,11 @@ from graphkit.decode.fit import FitJudge
 from graphkit.decode.folding import fold_table
 from graphkit.decode.layers.choice import layer_of, start_state
 from graphkit.decode.lg.texts import NO_TEXTS, texts_of
+from graphkit.decode.live import DEFAULT_DELAY
 from graphkit.decode.model import FrameModel
 from graphkit.decode.model_hmms import with_model
+from graphkit.decode.rescoring.rescorer import Rescorer
+from graphkit.decode.rescoring.stream import RescoredStream
 from graphkit.decode.scorer import score_whole
 from graphkit.decode.search.data import NO_BLANK, Labels, settings_of
 from graphkit.decode.search.workspace import SearchConfig, SpareWorkspaces
@@ -26,34 +29,20 @@ from graphkit.decode.traceback.typed import NO_TYPED_FORMS
 from graphkit.decode.warm_up import warm_up
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
+from graphkit.formats.audio.reader import Audio
 from graphkit.formats.phrases import read_slots
 from graphkit.graph.graph import Graph, require_graph
 from graphkit.graph.word_table import WordTable
 from graphkit.options.declare import PhraseSource, Range, takes
-from graphkit.options.decoding import NBEST, DecoderOptions, Level
+from graphkit.options.decoding import DELAY, NBEST, DecoderOptions, Level, RescoreOptions
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
+from graphkit.runtime.locks import ThreadLock
 from graphkit.runtime.threads import run_in_order
 
 _UNNAMED = "the utterance"
 _PATHS_FOR_EACH_TEXT = 8
 _JOBS = Range(1, 1024, "{flag} is {value!r}. Give a whole number of threads, from 1 to {most}.", whole=True)
-
-
-class _Lock:
-    """One that can be pickled. The copy is a new lock."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Lock, ()
-
-    def __enter__(self) -> None:
-        self._lock.acquire()
-
-    def __exit__(self, *_: object) -> None:
-        self._lock.release()
 
 
 class Decoder:
@@ -76,7 +65,10 @@ class Decoder:
         settings, model, level = settings_of(options), options.model, options.level
         if model is not None:
             graph = with_model(graph, model, options.duration_scale, settings.lm_weight, options.self_loops)
-        if level == "text" and (options.confidence or options.as_listed or graph.facts.joins_tokens):
+        rescorer = _rescorer_of(graph, options)
+        if level == "text" and (
+            options.confidence or options.as_listed or rescorer or graph.facts.joins_tokens
+        ):
             level = "words"
         is_framewise = isinstance(model, FrameModel)
         if is_framewise and (options.right_to_left or graph.facts.ignores_marks):
@@ -84,7 +76,7 @@ class Decoder:
                 "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
             )
         self._is_framewise = is_framewise
-        self._model_lock = _Lock() if is_framewise else contextlib.nullcontext()
+        self._model_lock = ThreadLock() if is_framewise else contextlib.nullcontext()
 
         word_table = WordTable(graph)
         labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
@@ -98,6 +90,7 @@ class Decoder:
             confidence=options.confidence,
             paths_for_each_text=_paths_for_each_text(word_table),
             model=model,
+            rescorer=rescorer,
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
             typed_forms=NO_TYPED_FORMS,
@@ -118,7 +111,7 @@ class Decoder:
             boost: Phrases to favour: a file, a list, a mapping from phrase to weight, or what `prepare` gave.
             name: What messages call the utterance.
         """
-        return self._feed_whole(Stream(self._booster.setup_for(boost), 1, name or _UNNAMED), scores)[0]
+        return self._feed_whole(_stream_of(self._booster.setup_for(boost), 1, name or _UNNAMED), scores)[0]
 
     def nbest(
         self, scores: Any, n: int, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None
@@ -132,7 +125,7 @@ class Decoder:
             name: What messages call the utterance.
         """
         NBEST.check("--nbest", n)
-        return self._feed_whole(Stream(self._booster.setup_for(boost), int(n), name or _UNNAMED), scores)
+        return self._feed_whole(_stream_of(self._booster.setup_for(boost), int(n), name or _UNNAMED), scores)
 
     def decode_batch(
         self, scores: Any, lengths: Any = None, *, boost: PhraseSource | OwnWords | None = None, jobs: int = 1
@@ -175,22 +168,31 @@ class Decoder:
             name = f"utterance {number}"
             if matrix_model is not None:  # It may write its next scores into the same array.
                 scores = score_whole(matrix_model, setup.word_table.graph, scores, name, 0).copy()
-            yield functools.partial(self._feed_whole, Stream(setup, 1, name, interrupted), scores)
+            yield functools.partial(self._feed_whole, _stream_of(setup, 1, name, interrupted), scores)
 
     def stream(
-        self, nbest: int = 1, boost: PhraseSource | OwnWords | None = None, *, name: str = "the stream"
+        self,
+        nbest: int = 1,
+        boost: PhraseSource | OwnWords | None = None,
+        *,
+        name: str = "the stream",
+        delay: float = DEFAULT_DELAY,
     ) -> Stream:
         """A search to feed in chunks. However they are cut, it gives what `nbest` gives for the whole.
+
+        Only audio for a model that does not stream can give other words, since that model hears less at once.
 
         Args:
             nbest: The most hypotheses that `Stream.finish_nbest` gives.
             boost: Phrases to favour: a file, a list, a mapping from phrase to weight, or what `prepare` gave.
             name: What messages call the stream.
+            delay: The seconds of audio that such a model may hold back. With more it makes fewer errors.
         """
+        DELAY.check("--delay", delay)
         NBEST.check("--nbest", nbest)
         if self._setup.right_to_left:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
-        return Stream(self._booster.setup_for(boost), int(nbest), name)
+        return _stream_of(self._booster.setup_for(boost), int(nbest), name, delay=delay)
 
     def prepare(
         self, boost: PhraseSource | None = None, slots: Mapping[str, PhraseSource] | None = None
@@ -210,8 +212,27 @@ class Decoder:
 
     def _feed_whole(self, stream: Stream, scores: Any) -> list[Hypothesis]:
         with self._model_lock:  # A frame model is in one utterance at a time.
-            stream.feed(scores)
+            is_turned = self._setup.right_to_left and isinstance(scores, Audio)
+            stream.feed(np.asarray(scores) if is_turned else scores)  # Audio is else read block by block.
             return stream.finish_nbest()
+
+
+def _stream_of(
+    setup: Setup,
+    nbest: int,
+    name: str,
+    interrupted: threading.Event | None = None,
+    delay: float | None = None,
+) -> Stream:
+    return (RescoredStream if setup.rescorer else Stream)(setup, nbest, name, interrupted, delay)
+
+
+def _rescorer_of(graph: Graph, options: DecoderOptions) -> Rescorer | None:
+    if options.rescore is not None:
+        return Rescorer(graph, options)
+    if flags := options.given(RescoreOptions.__dataclass_fields__):
+        raise InputError(f"{flags[0]} needs --rescore. Give both, or neither.")
+    return None
 
 
 def _labels(graph: Graph, level: Level, num_words: int, *, is_framewise: bool) -> Labels:

@@ -37,6 +37,8 @@ class MatrixModel(Protocol):
     """One that takes a waveform also has `sample_rate: int`, and gets float32 samples within ±1.
 
     It may state its `frame_shift` in seconds. If not, two short calls measure that where times need it.
+    A stream gives it overlapping windows of audio, unless it has a `stream_delay`: 0 if it keeps its own
+    state and takes each chunk alone, or infinity if it needs the whole utterance.
     """
 
     def scores(self, features: Array) -> Array:

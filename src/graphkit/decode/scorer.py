@@ -11,6 +11,7 @@ from graphkit.decode.scores import check_width
 from graphkit.decode.search.utterance import UtteranceSearch
 from graphkit.errors import GraphkitError, InputError, ModelError
 from graphkit.formats.arrays import as_array, as_matrix
+from graphkit.formats.audio.reader import AudioError
 from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array
 
@@ -20,20 +21,28 @@ def blaming(model: object, place: str) -> Iterator[None]:
     """A model is other people's code: any exception from it becomes an error that names it."""
     try:
         yield
+    except AudioError:
+        raise
     except Exception as error:
         cause = str(error) if isinstance(error, GraphkitError) else f"{type(error).__name__}: {error}"
         raise ModelError(f"The model {model_name(model)} failed on {place}: {cause}") from error
 
 
 def model_name(model: object) -> str:
-    return str(getattr(model, "name", type(model).__name__))
+    return str(getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__))
 
 
 def score_whole(model: Any, graph: Graph, features: Any, name: str, first_frame: int) -> Array:
     """A `MatrixModel`'s scores."""
     features = as_array(features, name)
     with blaming(model, f"{name}, from frame {first_frame}"):
-        matrix = as_matrix(model.scores(features), "its output")
+        scores = model.scores(features)
+    return checked_scores(model, graph, scores, name, first_frame)
+
+
+def checked_scores(model: Any, graph: Graph, scores: Any, name: str, first_frame: int) -> Array:
+    with blaming(model, f"{name}, from frame {first_frame}"):
+        matrix = as_matrix(scores, "its output")
         check_width(graph, matrix, "its output")
     if len(matrix) and len(bad := np.flatnonzero(~np.isfinite(matrix.max(axis=1)))):
         with blaming(model, f"{name}, frame {first_frame + bad[0]}"):

@@ -8,8 +8,11 @@ import numpy as np
 
 from graphkit.decode.fit import FitJudge
 from graphkit.decode.folding import FoldTable, ScoreFolder
+from graphkit.decode.live import NO_SCORES
+from graphkit.decode.matrix_scorer import MatrixScorer, quiet_frames
 from graphkit.decode.model import AcousticModel, FrameModel
-from graphkit.decode.scorer import FrameScorer, score_whole
+from graphkit.decode.rescoring.rescorer import Rescorer
+from graphkit.decode.scorer import FrameScorer
 from graphkit.decode.scores import check_width, prepared_blocks
 from graphkit.decode.search.utterance import Traceback, UtteranceSearch
 from graphkit.decode.search.workspace import SearchConfig, SpareWorkspaces
@@ -39,6 +42,7 @@ class Setup(NamedTuple):
     confidence: bool
     paths_for_each_text: int  # that N-best must keep, where several can read the same
     model: AcousticModel | None
+    rescorer: Rescorer | None
     right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
     folds: FoldTable | None
     typed_forms: TypedForms  # of the boosted phrases, under a language model of tokens
@@ -54,12 +58,21 @@ class Stream:
     """
 
     def __init__(
-        self, setup: Setup, nbest: int, name: str, interrupted: threading.Event | None = None
+        self,
+        setup: Setup,
+        nbest: int,
+        name: str,
+        interrupted: threading.Event | None = None,
+        delay: float | None = None,
     ) -> None:
         self._interrupted = interrupted
         self._setup, self._graph, self._nbest, self._name = setup, setup.word_table.graph, nbest, name
-        paths = nbest * setup.paths_for_each_text if nbest > 1 else 1
+        texts = max(nbest, setup.rescorer.nbest if setup.rescorer else 1)
+        paths = texts * setup.paths_for_each_text if texts > 1 else 1
         self._num_alternatives = max(paths, CONFIDENCE_NBEST if setup.confidence else 1) - 1
+        self._matrix_scorer = None
+        if setup.model is not None and not isinstance(setup.model, FrameModel):
+            self._matrix_scorer = MatrixScorer(setup.model, self._graph, name, delay)
         self._offset = 0  # the frame at which the utterance starts
         self._search: UtteranceSearch | None = None
 
@@ -101,16 +114,18 @@ class Stream:
         """Search the next frames.
 
         Args:
-            chunk: Scores as [frames, columns], or the input of the decoder's model.
+            chunk: Scores as [frames, columns], or the model's input, such as any number of samples.
         """
-        search, setup = self._begun(), self._setup
+        search = self._begun()
         if self._scorer:
             self._count_frames(self._scorer.feed(chunk, search))
             self._collect_segments(search)
             return
-        if setup.model is not None:
-            chunk = score_whole(setup.model, self._graph, chunk, self._name, self._offset + self._frames)
-        matrix = as_matrix(chunk, self._name)
+        for scores in self._matrix_scorer.feed(chunk) if self._matrix_scorer else [chunk]:
+            self._search_scores(as_matrix(scores, self._name))
+
+    def _search_scores(self, matrix: Array) -> None:
+        search, setup = self._begun(), self._setup
         check_width(self._graph, matrix, self._name)
         first_frame = self._offset + self._frames
         for scores in prepared_blocks(
@@ -173,9 +188,24 @@ class Stream:
         """
         if self._setup.level == "text":
             raise InputError('Stream.ended needs times. Make the decoder with level="words".')
+        return self._ended(frames, self._matrix_scorer)
+
+    def _ended(self, frames: int, scorer: MatrixScorer | None) -> bool:
+        """Audio that is held back counts too, or `finish` would cut a word that has begun there."""
+        for exactly in (False, True) if scorer else (False,):
+            pause, has_speech = self._trailing_pause()
+            held = scorer.held(exactly=exactly) if scorer else NO_SCORES
+            quiet = quiet_frames(self._graph, held)
+            pause, has_speech = (pause + quiet, has_speech) if quiet == len(held) else (quiet, True)
+            if pause < frames or not has_speech:
+                return False
+        return True
+
+    def _trailing_pause(self) -> tuple[int, bool]:
+        """The frames of blank or silence at the best path's end, and whether there is speech before them."""
         search = self._begun()
-        silent = self._fresh_preview(search).trailing_fillers(search.best_so_far())
-        return frames <= silent < search.num_frames_decoded
+        pause = self._fresh_preview(search).trailing_fillers(search.best_so_far())
+        return pause, pause < search.num_frames_decoded
 
     def finish(self) -> Hypothesis:
         """End the utterance, and give its best hypothesis."""
@@ -183,6 +213,16 @@ class Stream:
 
     def finish_nbest(self) -> list[Hypothesis]:
         """End the utterance, and give up to `nbest` hypotheses with different words, best first."""
+        if not self._matrix_scorer:
+            return self._finish_search()
+        return self._finish_with(*self._matrix_scorer.finish())
+
+    def _finish_with(self, last_scores: Array, next_start: int) -> list[Hypothesis]:
+        self._search_scores(last_scores)
+        hypotheses, self._offset = self._finish_search(), next_start
+        return hypotheses
+
+    def _finish_search(self) -> list[Hypothesis]:
         search = self._begun()
         self._search = None
         if self._scorer:
@@ -218,13 +258,15 @@ class Stream:
             hypothesis = transcript.hypothesis(path.cost, reached_final)
             by_text.setdefault(hypothesis.text, (hypothesis, transcript))
         hypotheses = [hypothesis for hypothesis, _ in by_text.values()]
+        if self._setup.rescorer:
+            hypotheses = self._setup.rescorer(hypotheses, self._name)
         if not self._setup.confidence:
             return hypotheses[: self._nbest]
         floor = np.zeros(self._frames + 1)
         if self._best_scores:  # HMM scores have no natural zero, so each frame's best stands for it.
             floor[1:] -= np.cumsum(np.concatenate(self._best_scores), dtype=np.float64)
         misfits = [
-            self._setup.config.settings.acoustic_scale * transcript.costs_around(hypothesis.words, floor)
-            for hypothesis, transcript in list(by_text.values())[: self._nbest]
+            self._setup.config.settings.acoustic_scale * by_text[one.text][1].costs_around(one.words, floor)
+            for one in hypotheses[: self._nbest]
         ]
         return with_confidence(hypotheses, misfits)

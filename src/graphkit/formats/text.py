@@ -11,6 +11,7 @@ import contextvars
 import gzip
 import hashlib
 import io
+import json
 import lzma
 import os
 import re
@@ -55,6 +56,16 @@ def using_encoding(encoding: str | None) -> Iterator[None]:
 def encoding_in_use() -> str | None:
     """That of the innermost `using_encoding`."""
     return _encoding.get()
+
+
+class Content:
+    """A pipe's content under its name. It stands for an open file, and can be read any number of times."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self.data, self.name = data, name
+
+    def read(self) -> bytes:
+        return self.data
 
 
 def is_path(source: object) -> bool:
@@ -118,6 +129,8 @@ def open_bytes(source: Source) -> Iterator[io.BufferedReader]:
                 raise InputError(f"{name}: {getattr(error, 'strerror', error)}. Check the path.") from None
         elif source == "-":
             file = sys.stdin.buffer
+        elif isinstance(file, Content):
+            file = io.BytesIO(file.data)
         elif isinstance(source, str | io.TextIOBase):
             file = io.BytesIO((source if isinstance(source, str) else source.read()).encode("utf-8-sig"))
         elif not hasattr(source, "read"):
@@ -196,6 +209,19 @@ def text_blocks(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
 def read_text(source: Source) -> str:
     """The whole text, for formats that are not made of lines."""
     return decode_text(read_bytes(source), name_of(source))
+
+
+def parse_json(text: str, name: str, fix: str = "Mend it.") -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: not valid JSON ({error}). {fix}") from None
+
+
+def read_settings(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """The object in a JSON file that a model's folder may have. Without the file, it is empty."""
+    data = parse_json(read_text(path), str(path)) if os.path.isfile(path) else {}
+    return data if isinstance(data, dict) else {}
 
 
 def decode_text(data: bytes, name: str) -> str:

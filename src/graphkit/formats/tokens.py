@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import json
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -10,8 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from graphkit.errors import InputError, import_extra
+from graphkit.formats.model_folders import files_of_model
+from graphkit.formats.nemo import read_nemo_tokens
 from graphkit.formats.openfst.symbols import parse_number, symbol_list
-from graphkit.formats.text import decode_text, is_path, name_of, read_bytes, read_text, split_fields
+from graphkit.formats.text import (
+    decode_text,
+    is_path,
+    name_of,
+    parse_json,
+    read_bytes,
+    read_settings,
+    read_text,
+    split_fields,
+)
 from graphkit.lexicon.conventions import WORD_START, is_special
 from graphkit.lexicon.tokens import TokenList, unused_name
 from graphkit.options.building import TokenOptions
@@ -20,7 +30,7 @@ from graphkit.runtime.report import examples
 _FAIRSEQ_SPECIALS = ["<s>", "<pad>", "</s>", "<unk>"]
 # One file may make sense in several of these. Scores can tell which is meant.
 _AMBIGUOUS_FORMATS = ("list", "lines", "characters", "paddleocr", "nemo", "counts")
-_VOCABULARY_FILES = ("vocab.json", "tokenizer.json", "alphabet.json")
+_VOCABULARY_FILES = ("vocab.json", "tokenizer.json", "alphabet.json", "tokens.txt", "units.txt")
 _LEAST_ALPHABET = 8
 _Lines = list[tuple[int, str]]
 
@@ -35,7 +45,7 @@ def read_token_lists(options: TokenOptions, *, every_format: bool) -> dict[str |
 
     A file that only some other format makes sense of has no entry for None.
     """
-    source: Any = options.tokens
+    source = files_of_model(options.tokens)
     language, lists = options.language, dict[str | None, TokenList]()
     if isinstance(source, Mapping | Sequence) and not isinstance(source, str):
         lists[None] = _from_json(
@@ -43,6 +53,8 @@ def read_token_lists(options: TokenOptions, *, every_format: bool) -> dict[str |
         )
     elif is_path(source) and os.path.isdir(source):
         lists[None] = _from_model_folder(Path(source), language)
+    elif is_path(source) and str(source).endswith(".nemo"):
+        lists[None] = read_nemo_tokens(str(source))
     else:
         data, name = read_bytes(source), name_of(source)
         others = {}
@@ -68,7 +80,7 @@ def _from_file(data: bytes, name: str, format: str | None, language: str | None)
     if format == "json" or (
         format is None and re.match(r'\s*(\{\s*"[^\n]*"\s*:|\[\s*("[^\n]*"\s*[,\]]|\[))', text)
     ):
-        return _from_json(_parse_json(text, name), name, language)
+        return _from_json(parse_json(text, name, "Mend it, or name its --tokens-format."), name, language)
     every_line = list(enumerate(text.removesuffix("\n").split("\n"), 1)) if text else []
     lines = [(number, line) for number, line in every_line if line]
     match format or _shape_of(lines):
@@ -167,13 +179,6 @@ def _from_table(lines: _Lines, name: str) -> TokenList:
     return TokenList(name, symbols, notes=tuple(notes))
 
 
-def _parse_json(text: str, name: str) -> Any:
-    try:
-        return json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name}: not valid JSON ({error}). Mend it, or name its --tokens-format.") from None
-
-
 def _from_json(data: Any, name: str, language: str | None, added: Any = None) -> TokenList:
     """A list, a vocab.json (perhaps for each language), a tokenizer.json, or an alphabet.json."""
     if isinstance(data, dict) and isinstance(data.get("labels"), list):
@@ -212,24 +217,21 @@ def _numbered(table: dict[Any, Any], name: str) -> list[str]:
 
 
 def _from_model_folder(folder: Path, language: str | None) -> TokenList:
-    """A Hugging Face model: its tokenizer names the blank and separator, and config.json the columns."""
-
-    def settings(file: str) -> dict[str, Any]:
-        data = _parse_json(read_text(folder / file), str(folder / file)) if (folder / file).is_file() else {}
-        return data if isinstance(data, dict) else {}
-
-    tokenizer, config = settings("tokenizer_config.json"), settings("config.json")
+    """In a Hugging Face model's, the tokenizer names the blank and separator, and config.json the columns."""
     path = next((folder / name for name in _VOCABULARY_FILES if (folder / name).is_file()), None)
     if path is None:
         raise InputError(
-            f"{folder}: this folder has no vocab.json, tokenizer.json or alphabet.json. "
-            "Give the token file itself."
+            f"{folder}: this folder has none of {', '.join(_VOCABULARY_FILES)}. Give --tokens the file."
         )
+    if path.suffix == ".txt":
+        listed = _from_file(read_bytes(path), str(path), None, language)
+        return listed._replace(blank="<s>") if listed.symbols[:4] == _FAIRSEQ_SPECIALS else listed
+    tokenizer, config, added = (
+        read_settings(folder / f"{name}.json") for name in ("tokenizer_config", "config", "added_tokens")
+    )
     if isinstance(chosen := tokenizer.get("target_lang"), str):
         language = language or chosen
-    listed = _from_json(
-        _parse_json(read_text(path), str(path)), str(path), language, settings("added_tokens.json")
-    )
+    listed = _from_json(parse_json(read_text(path), str(path)), str(path), language, added)
     symbols, columns = listed.symbols, config.get("vocab_size")
     if language is None and isinstance(columns, int) and 0 < columns <= len(symbols) + 1024:
         symbols = (symbols + [unused_name(column) for column in range(len(symbols), columns)])[:columns]

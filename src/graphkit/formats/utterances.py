@@ -17,7 +17,9 @@ from typing import Any, NamedTuple
 
 from graphkit.errors import GraphkitError, InputError
 from graphkit.formats import numpy_files
-from graphkit.formats.audio import AUDIO_SUFFIXES, WAV_MAGIC, Audio, is_audio, read_audio, read_audio_at
+from graphkit.formats.audio.parts import FFMPEG_SUFFIXES, SNDFILE_SUFFIXES, is_audio
+from graphkit.formats.audio.reader import Audio, audio_of, read_audio, read_audio_at
+from graphkit.formats.audio.wav import WAV_MAGIC
 from graphkit.formats.cursor import Cursor
 from graphkit.formats.kaldi import archive as kaldi_archive
 from graphkit.formats.rasr import archive as rasr_archive
@@ -32,9 +34,8 @@ from graphkit.runtime.report import examples, log
 Inputs = Source | Mapping[str, Any] | Iterable[Source | tuple[str, Any]]
 """A file, a mapping from id to array, or any sequence of files and (id, array) pairs."""
 
-_AUDIO = "|".join(AUDIO_SUFFIXES)
+_AUDIO = "|".join(SNDFILE_SUFFIXES + FFMPEG_SUFFIXES)
 _SINGLE = re.compile(rf"\.(npy|{_AUDIO})(\.(gz|bz2|xz))?$", re.IGNORECASE)
-_UNCODED = re.compile(r"\.(npy|wav)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _INDEXED = re.compile(rf"\.(np[yz]|{_AUDIO}|scp|bundle|cache|xml|corpus)$")
 
 
@@ -48,7 +49,7 @@ class Utterance(NamedTuple):
     track: int = 0  # of the recording, from 0
 
 
-def model_input(utterance: Utterance, data: Array | Audio, model: object | None) -> Array:
+def model_input(utterance: Utterance, data: Array | Audio, model: object | None) -> Array | Audio:
     """What the decoder takes for this data: scores, or what its model takes."""
     if not isinstance(data, Audio):
         return -data if utterance.costs and model is None else data
@@ -61,7 +62,7 @@ def model_input(utterance: Utterance, data: Array | Audio, model: object | None)
                 else "the model takes features. Give those."
             )
         )
-    return data.at_rate(rate)
+    return data if data.rate == rate else data.at_rate(rate)
 
 
 def read_utterances(
@@ -173,10 +174,15 @@ def _list_file(source: Source) -> Iterator[Utterance]:
 
 
 def _files_of_folder(folder: Path) -> list[Path]:
-    """A FLAC, Ogg or MP3 beside a WAV or an array of its name is the same utterance, and is passed over."""
+    """Files of one name are one utterance. An array or a WAV is taken first, and a video last."""
+
+    def rank(path: Path) -> int:
+        suffix = _suffix(path.name)
+        return 0 if suffix in ("npy", "wav") else 1 if suffix in SNDFILE_SUFFIXES else 2
+
     paths = sorted(path for path in folder.iterdir() if is_single(path.name))
-    uncoded = {_stem(path.name) for path in paths if _UNCODED.search(path.name)}
-    return [path for path in paths if _UNCODED.search(path.name) or _stem(path.name) not in uncoded]
+    best = {_stem(path.name): rank(path) for path in sorted(paths, key=rank, reverse=True)}
+    return [path for path in paths if rank(path) == best[_stem(path.name)]]
 
 
 def _list_by_content(source: Source, file: io.BufferedReader, on_disk: bool) -> Iterator[Utterance]:
@@ -195,14 +201,15 @@ def _list_by_content(source: Source, file: io.BufferedReader, on_disk: bool) -> 
             yield Utterance(member.key, partial(_given, member.read_at(Cursor(whole, name))))
     elif head.startswith(numpy_files.NPY_MAGIC) or is_audio(head):
         id = _stem(name) if is_path(source) else "stdin"
-        yield Utterance(id, partial(_given, _read_one(Cursor(file, name), numpy_files.read_npy)))
+        data = audio_of(file.read(), name) if is_audio(head) else numpy_files.read_npy(Cursor(file, name))
+        yield Utterance(id, partial(_given, data))
     elif is_xml(head):
         for s in read_corpus(source, file.read()):
             read = partial(read_audio, Path(s.audio).absolute(), s.start, s.end, s.track)
             yield Utterance(s.name, read, False, s.recording, s.start, track=s.track)
     else:
         for key, cursor in kaldi_archive.archive_entries(file, name):
-            yield Utterance(key, partial(_given, _read_one(cursor, kaldi_archive.read_matrix)))
+            yield Utterance(key, partial(_given, _read_one(cursor)))
 
 
 def _list_rasr(path: str) -> Iterator[Utterance]:
@@ -213,25 +220,35 @@ def _stem(path: str) -> str:
     return _SINGLE.sub("", os.path.basename(path)) if _SINGLE.search(path) else Path(path).stem
 
 
-def _read_one(cursor: Cursor, otherwise: Callable[[Cursor], Array]) -> Array | Audio:
-    """In the middle of a stream, only one byte is sure to be seen ahead."""
+def _suffix(path: str) -> str | None:
+    """Of a file that holds one array, or audio."""
+    match = _SINGLE.search(path)
+    return match[1].lower() if match else None
+
+
+def _read_one(cursor: Cursor) -> Array | Audio:
+    """In the middle of a Kaldi archive, where only one byte is sure to be seen ahead."""
     head = cursor.file.peek(1)  # type: ignore[attr-defined]
     if head[:1] == numpy_files.NPY_MAGIC[:1]:
         return numpy_files.read_npy(cursor)
-    suffix = _SINGLE.search(cursor.place) if otherwise is numpy_files.read_npy else None
-    if head[:1] == WAV_MAGIC[:1] or is_audio(head) or (suffix and suffix[1].lower() != "npy"):
+    if head[:1] == WAV_MAGIC[:1] or is_audio(head):
         return read_audio_at(cursor)
-    return otherwise(cursor)
+    return kaldi_archive.read_matrix(cursor)
 
 
 def _read_file(path: str) -> Array | Audio:
     with open_bytes(path) as file:
-        return _read_one(Cursor(file, path), numpy_files.read_npy)
+        head = file.peek(12)
+        if head[:1] == numpy_files.NPY_MAGIC[:1] or (_suffix(path) == "npy" and not is_audio(head)):
+            return numpy_files.read_npy(Cursor(file, path))
+    return read_audio(path)
 
 
 def _read_target(entry: kaldi_archive.ScriptEntry) -> Array | Audio:
     with entry.open() as cursor:
-        data = _read_one(cursor, kaldi_archive.read_matrix)
+        if _suffix(entry.target) not in (None, "npy") and is_audio(cursor.file.peek(12)):  # type: ignore[attr-defined]
+            return read_audio(os.path.join(entry.folder, entry.target))
+        data = _read_one(cursor)
     return data if isinstance(data, Audio) else entry.select(data)
 
 

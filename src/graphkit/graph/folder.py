@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from graphkit.graph.files import (
     read_manifest,
     write_files,
 )
-from graphkit.graph.graph import Defaults, Graph, check_fst, check_parts
+from graphkit.graph.graph import RESCORING_WEIGHTS, Defaults, Graph, check_fst, check_parts
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.pronunciations import PronunciationTable
@@ -38,15 +39,16 @@ _PRONUNCIATION_FILES = [f"spellings.{name}.npy" for name in PronunciationTable._
 
 
 def save(graph: Graph, folder: Folder) -> None:
+    defaults = {**graph.defaults._asdict(), **graph.rescoring}
     with contextlib.suppress(GraphError):
         old = read_manifest(Path(folder))
-        if old.get("tuned") and old.get("defaults") != graph.defaults._asdict():
+        if old.get("tuned") and old.get("defaults") != defaults:
             log.warning(f"{folder}: its tuned defaults, {old.get('defaults')}, are replaced. Tune it again.")
     manifest = {
         "kind": graph.kind,
         "columns": int(graph.columns),
         "blank": graph.facts.blank - 1 if graph.facts.blank else None,
-        "defaults": graph.defaults._asdict(),
+        "defaults": defaults,
         "fillers": [int(unit) for unit in graph.fillers],
         "details": graph.facts.to_json(),
         "options": dict(graph.options),
@@ -84,8 +86,8 @@ def _tables(graph: Graph) -> dict[str, Array]:
     return tables
 
 
-def save_defaults(folder: Folder, defaults: Defaults) -> None:
-    manifest = read_manifest(Path(folder)) | {"defaults": defaults._asdict(), "tuned": True}
+def save_defaults(folder: Folder, defaults: Defaults, rescoring: Mapping[str, float]) -> None:
+    manifest = read_manifest(Path(folder)) | {"defaults": {**defaults._asdict(), **rescoring}, "tuned": True}
     with atomic_file(Path(folder, MANIFEST)) as file:
         file.write(manifest_text(manifest))
 
@@ -123,7 +125,10 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
         words=files["words.txt"],
         units=files[_UNITS_FILE[kind]],
         labels=files["labels.npy"],
-        defaults=_read_defaults(manifest, path),
+        defaults=Defaults(**_read_defaults(manifest, path, Defaults._fields)),
+        rescoring=_read_defaults(
+            manifest, path, [key for key in RESCORING_WEIGHTS if key in manifest["defaults"]]
+        ),
         facts=Facts.from_json(manifest["details"]),
         pronunciations=pronunciations,
         in_graph=tables.get("in_graph"),
@@ -144,9 +149,9 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
     )
 
 
-def _read_defaults(manifest: dict[str, Any], path: Path) -> Defaults:
-    values = manifest["defaults"]
-    for key in Defaults._fields:
-        if not isinstance(values.get(key), int | float):
+def _read_defaults(manifest: dict[str, Any], path: Path, keys: Iterable[str]) -> dict[str, Any]:
+    values = {key: manifest["defaults"].get(key) for key in keys}
+    for key, value in values.items():
+        if not isinstance(value, int | float):
             raise GraphError(f"{path / MANIFEST}: the default {key} is not a number. Mend it.")
-    return Defaults(*(values[key] for key in Defaults._fields))
+    return values

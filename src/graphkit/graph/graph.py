@@ -36,6 +36,7 @@ class Defaults(NamedTuple):
         return self._replace(**{name: value for name, value in given.items() if value is not None})
 
 
+RESCORING_WEIGHTS = ("rescore_weight", "rescore_lm_weight", "rescore_word_penalty")
 CTC_DEFAULTS = Defaults(0.5, 1.0, 0.0, 12.0, 7000)
 HMM_DEFAULTS = Defaults(1.0, 0.1, 0.0, 13.0, 7000)
 CHAIN_DEFAULTS = Defaults(1.0, 1.0, 0.0, 13.0, 7000)
@@ -60,6 +61,9 @@ class Graph:
     columns: int  # of a frame of scores
     defaults: Defaults
     facts: Facts = field(default_factory=Facts)
+    rescoring: Mapping[str, float] = field(
+        default_factory=dict
+    )  # those of `RESCORING_WEIGHTS` that were tuned
     ngrams: NgramTable | None = None  # G, in a dynamic graph
     # Word times are found by these. Without them, times come from the separator, or else from
     # where the word labels happen to lie.

@@ -28,6 +28,20 @@ _USUAL_MARKS = "“”’«»—…，。"
 _COST_OF_MISSING_SPACE = 4  # where any other mark stands alone between two words
 
 
+def split_unspaced(word: str) -> list[str]:
+    """The word; but each character of a script with no spaces stands alone, with the marks on it."""
+    if not UNSPACED_SCRIPT.search(word):
+        return [word]
+    units = [word[0]]
+    for character in word[1:]:
+        starts_unit = UNSPACED_SCRIPT.match(character) or UNSPACED_SCRIPT.match(units[-1])
+        if starts_unit and unicodedata.category(character)[0] != "M":
+            units.append(character)
+        else:
+            units[-1] += character
+    return units
+
+
 class SpellingRules(NamedTuple):
     """`graph.facts.Facts` keeps and explains each of these."""
 

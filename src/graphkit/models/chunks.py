@@ -1,33 +1,51 @@
 """Running a network on a long input in overlapping chunks, and joining their scores."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.progress import Progress
 
 _OVERLAP = 0.25  # of a chunk. Frames near its edges lack context, and are taken from its neighbour.
 _SEAM_FRAMES = 9
 
 
-def scores_in_chunks(scores: Callable[[Array], Array], values: Array, size: int, stride: int) -> Array:
-    """As `scores(values)`, with at most `size` values at once. `stride` of them make a frame."""
+class Rows:
+    """An input that comes in blocks, read only as far as it is needed. Rows count from its start."""
+
+    def __init__(self, blocks: Iterable[Array]) -> None:
+        self._blocks = iter(blocks)
+        self._kept: list[Array] = []
+        self._start = self._end = 0  # of those
+
+    def count_up_to(self, most: float) -> int:
+        while self._end < most and (block := next(self._blocks, None)) is not None:
+            self._kept.append(block)
+            self._end += len(block)
+        return int(min(self._end, most))
+
+    def take(self, start: int, count: int) -> Array:
+        """The rows before `start` are let go."""
+        self.count_up_to(start + count)
+        kept = self._kept[0] if len(self._kept) == 1 else np.concatenate(self._kept)
+        self._kept, self._start = [kept[start - self._start :]], start
+        return self._kept[0][:count]
+
+
+def scores_in_chunks(scores: Callable[[Array], Array], rows: Rows, size: int, stride: int) -> Iterator[Array]:
+    """As `scores` of all the rows, with at most `size` of them at once. `stride` of them make a frame."""
     size = size // stride * stride
     hop = max(round(size * (1 - _OVERLAP) / stride), 1) * stride
-    last_start = -(-(len(values) - size) // stride) * stride  # The last chunk is as long as the others.
-    parts, tail = [], scores(values[:size])
+    start, tail = 0, scores(rows.take(0, size))
     tail_start = 0  # the frame at which `tail`, the scores that are not yet settled, starts
-    starts = [*range(hop, last_start, hop), last_start]
-    with Progress("Scoring in chunks", len(starts)) as progress:
-        for start in starts:
-            chunk, chunk_start = scores(values[start : start + size]), start // stride
-            shared = max(tail_start, chunk_start)  # the first frame that both have
-            seam = shared + _seam(tail[shared - tail_start :], chunk[shared - chunk_start :])
-            parts.append(tail[: seam - tail_start])
-            tail, tail_start = chunk[seam - chunk_start :], seam
-            progress.advance(1)
-    return np.concatenate([*parts, tail])
+    while (further := rows.count_up_to(start + size + hop) - start - size) > 0:
+        start += -(-further // stride) * stride  # The last chunk is as long as the others.
+        chunk, chunk_start = scores(rows.take(start, size)), start // stride
+        shared = max(tail_start, chunk_start)  # the first frame that both have
+        seam = shared + _seam(tail[shared - tail_start :], chunk[shared - chunk_start :])
+        yield tail[: seam - tail_start]
+        tail, tail_start = chunk[seam - chunk_start :], seam
+    yield tail
 
 
 def _seam(earlier: Array, later: Array) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
-from graphkit.formats.audio import as_waveform
+from graphkit.formats.audio.reader import as_waveform
 from graphkit.formats.sphinx.model import read_sphinx_model
 from graphkit.runtime.arrays import Array
 
@@ -21,6 +21,8 @@ _GRAMMAR = "#JSGF V1.0; grammar g; public <g> = word;"
 
 
 class SphinxSenones:
+    stream_delay = math.inf  # Its features have their mean over the whole utterance taken away.
+
     def __init__(self, folder: str) -> None:
         self._pocketsphinx = import_extra("pocketsphinx", "sphinx")
         mdef = read_sphinx_model(folder).mdef  # PocketSphinx ends the process on some damaged files.

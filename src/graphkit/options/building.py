@@ -62,7 +62,9 @@ class BuildOptions(EncodingOption):
 
 class TokenOptions(Options):
     tokens: TokenSource | None = option(
-        default=None, metavar="PATH", help="The CTC model's tokens, in any usual format, or its folder."
+        default=None,
+        metavar="PATH",
+        help="The CTC model's tokens in any usual format; or its folder, .nemo file, hf:NAME or onnx:PATH.",
     )
     blank: str | None = option(default=None, metavar="SYMBOL", help="The CTC blank. Default: by convention.")
     separator: str | None = option(

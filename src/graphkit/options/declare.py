@@ -169,7 +169,7 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
 def _is_default(field: dataclasses.Field[Any], value: Any) -> bool:
     if isinstance(value, dict):
         return not value
-    return value is field.default or (isinstance(value, int | float | tuple) and value == field.default)
+    return value is field.default or (isinstance(value, int | float | str | tuple) and value == field.default)
 
 
 Keywords = ParamSpec("Keywords")

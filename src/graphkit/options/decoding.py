@@ -12,9 +12,38 @@ Transcripts = Source | Mapping[str, str | Sequence[str]]
 
 NBEST = Range(1, 10_000, "{flag} is {value!r}. Give a whole number from 1 to {most}.", whole=True)
 _BEAM = Range(1e-6, math.inf)
+DELAY = Range(0.2, math.inf, "{flag} is {value!r}. Give {least:g} seconds or more, such as 2.")
 
 
-class SearchOptions(Options):
+class RescoreOptions(Options):
+    rescore: Any = option(
+        default=None,
+        metavar="hf:NAME",
+        help="Rerank the best hypotheses with this causal LM; in Python also a function from texts to costs.",
+    )
+    rescore_weight: float | None = option(
+        default=None,
+        metavar="X",
+        rule=Range(0),
+        help="The scale of that model's costs. Default: the graph's.",
+    )
+    rescore_lm_weight: float | None = option(
+        default=None, metavar="X", rule=Range(0), help="The LM weight in reranking. Default: the graph's."
+    )
+    rescore_word_penalty: float | None = option(
+        default=None,
+        metavar="X",
+        rule=Range(-1e6),
+        help="The word penalty in reranking. Default: the graph's.",
+    )
+    rescore_nbest: int = option(default=32, metavar="N", rule=NBEST, help="Rerank at most this many.")
+    rescore_beam: float = option(
+        default=6.0, metavar="X", rule=_BEAM, help="Rerank only those within this cost of the best."
+    )
+    rescore_device: str = option(default="cpu", metavar="NAME", help="Where that model runs, such as cuda.")
+
+
+class FirstPassOptions(Options):
     """Of the first five, one that is None is the graph's own."""
 
     lm_weight: float | None = option(
@@ -76,6 +105,10 @@ class SearchOptions(Options):
     slots: Mapping[str, PhraseSource] | None = option(
         default=None, flag="--slot", metavar="NAME=FILE", help="The phrases that fill each class $NAME anew."
     )
+
+
+class SearchOptions(RescoreOptions, FirstPassOptions):
+    pass
 
 
 class DecoderOptions(SearchOptions):
@@ -169,6 +202,10 @@ class ScoreOptions(ComparisonOptions):
     keywords: PhraseSource | None = option(
         default=None, metavar="F", help="Also count the errors on this list's words, and on the others."
     )
+
+
+TUNED = ("lm_weight", "word_penalty", "rescore_weight", "rescore_lm_weight", "rescore_word_penalty")
+"""What `tune` searches for."""
 
 
 class TuneOptions(ComparisonOptions, CorpusOptions, SearchOptions):

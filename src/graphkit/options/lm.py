@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Sequence
 
-from graphkit.options.building import LanguageOptions
+from graphkit.options.building import LanguageOptions, TokenOptions, TokenSource
 from graphkit.options.declare import Lines, Options, Range, like, option
 
 _AT_LEAST_ONE = Range(1, math.inf, "{flag} must be {least} or more, not {value}.")
@@ -12,6 +12,13 @@ _AT_LEAST_ONE = Range(1, math.inf, "{flag} must be {least} or more, not {value}.
 
 class EstimateOptions(Options):
     order: int = like(LanguageOptions, "order")
+    normalize: bool = option(
+        default=False,
+        help="Take the text as prose: cut it into sentences, in one case and with no punctuation.",
+    )
+    tokens: TokenSource | None = like(
+        TokenOptions, "tokens", help="With normalize: fit the words to this CTC model's case and letters."
+    )
     prune: Sequence[int] = option(
         default=(), metavar="N...", help="For each order: drop the n-grams seen no more often than this."
     )

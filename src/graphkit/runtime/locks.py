@@ -2,8 +2,10 @@
 
 import contextlib
 import enum
+import threading
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 
 class Lock(enum.Enum):
@@ -26,3 +28,19 @@ def try_lock(path: Path, seconds: float = 0) -> Iterator[Lock]:
         except (OSError, NotImplementedError):
             lock = Lock.UNAVAILABLE
         yield lock
+
+
+class ThreadLock:
+    """One between threads, that can be pickled. The copy is a new lock."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ThreadLock, ()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()

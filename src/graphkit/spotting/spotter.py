@@ -13,8 +13,9 @@ import numpy as np
 from graphkit.decode.auto_strength import bonus_scale
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.fit import FitJudge
+from graphkit.decode.live import DEFAULT_DELAY
+from graphkit.decode.matrix_scorer import MatrixScorer
 from graphkit.decode.model import FrameModel
-from graphkit.decode.scorer import score_whole
 from graphkit.decode.stream import Setup, Stream
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
@@ -24,7 +25,7 @@ from graphkit.graph.given_phrases import with_pieces_joined
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.phrases import Phrase
 from graphkit.options.declare import PhraseSource, takes
-from graphkit.options.decoding import SpotterModelOptions
+from graphkit.options.decoding import DELAY, SpotterModelOptions
 from graphkit.result import Hypothesis, Word
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import held_messages
@@ -83,27 +84,32 @@ class Spotter:
             scores: [frames, columns], higher for likelier; or the input of the spotter's model.
             name: What messages call the utterance.
         """
-        stream = self.stream(name=name)
+        stream = SpotterStream(self, name)
         stream.feed(scores)
         return stream.finish()
 
-    def stream(self, *, name: str = "the stream") -> "SpotterStream":
+    def stream(self, *, name: str = "the stream", delay: float = DEFAULT_DELAY) -> "SpotterStream":
         """A search to feed in chunks. However they are cut, it gives what `spot` gives for the whole.
 
         Args:
             name: What messages call the stream.
+            delay: As for `Decoder.stream`: the seconds of audio that a model may hold back.
         """
-        return SpotterStream(self, name)
+        DELAY.check("--delay", delay)
+        return SpotterStream(self, name, delay)
 
 
 class SpotterStream:
     """One source of frames, from `Spotter.stream`. After `finish` it takes the next utterance."""
 
-    def __init__(self, spotter: Spotter, name: str) -> None:
-        self._spotter, self._name, self._frames = spotter, name, 0
+    def __init__(self, spotter: Spotter, name: str, delay: float | None = None) -> None:
+        self._spotter, self._name = spotter, name
         # A matrix model scores a chunk once for all searches. A frame model can serve only one at a time.
         self._is_framewise = isinstance(spotter._model, FrameModel)
         self._features: list[Array] = []
+        self._scorer = None
+        if spotter._model is not None and not self._is_framewise:
+            self._scorer = MatrixScorer(spotter._model, spotter._setups[0].word_table.graph, name, delay)
         self._streams = [
             Stream(setup if self._is_framewise else setup._replace(model=None), 1, name)
             for setup in spotter._setups
@@ -118,13 +124,9 @@ class SpotterStream:
         if self._is_framewise:
             self._features.append(np.array(as_matrix(chunk, self._name)))
             return
-        if (model := self._spotter._model) is not None:
-            chunk = score_whole(
-                model, self._spotter._setups[0].word_table.graph, chunk, self._name, self._frames
-            )
-            self._frames += len(chunk)
-        for stream in self._streams:
-            stream.feed(chunk)
+        for scores in self._scorer.feed(chunk) if self._scorer else [chunk]:
+            for stream in self._streams:
+                stream.feed(scores)
 
     def ended(self, frames: int = 25) -> bool:
         """As `Stream.ended`: whether speech has been followed by a pause, which is the time to `finish`.
@@ -134,16 +136,17 @@ class SpotterStream:
         """
         if self._is_framewise:
             raise InputError("A FrameModel's frames wait for finish, so no pause is seen. Use a MatrixModel.")
-        return self._streams[0].ended(frames)
+        return self._streams[0]._ended(frames, self._scorer)
 
     def finish(self) -> list[Word]:
         """End the utterance, and give its keywords. Their times count from the stream's start."""
         features, self._features = self._features, []
+        ending = self._scorer.finish() if self._scorer else None
 
         def best_of(stream: Stream) -> Hypothesis:
             for chunk in features:
                 stream.feed(chunk)
-            return stream.finish()
+            return stream._finish_with(*ending)[0] if ending else stream.finish()
 
         with self._spotter._decoder._model_lock:
             best = [best_of(self._streams[0])]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.builders.ctc.layout import read_sample, settle_layout
-from graphkit.builders.ctc.lm_units import are_nemo_codes, coded_tokens, settle_units
+from graphkit.builders.ctc.lm_units import Units, are_nemo_codes, coded_tokens, settle_units
 from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
 from graphkit.builders.inputs import NO_FST, input_digests, names_a_language, read_language
 from graphkit.builders.language import Language
@@ -94,10 +94,15 @@ def load_lexicon(options: LexiconOptions, units: Sequence[str]) -> Lexicon | Non
     return read_lexicon(options.lexicon, units=units, format=options.lexicon_format, may_be_list=True)
 
 
+def choose_lm_units(inputs: TlgInputs, options: TlgOptions) -> Units:
+    tokens, lexicon, language = inputs
+    return settle_units(_models_words(language), tokens, lexicon, options.lm_units, language.name)
+
+
 def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, TokenVocabulary]:
     """Which words the graph will have, and which of them are calls. The language may gain <unk>."""
     tokens, lexicon, language = inputs
-    units = settle_units(_models_words(language), tokens, lexicon, options.lm_units, language.name)
+    units = choose_lm_units(inputs, options)
     lexicon = units.lexicon
     separator = tokens.symbols[tokens.separator]
     if (

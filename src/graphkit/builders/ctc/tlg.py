@@ -7,7 +7,7 @@ import numpy as np
 
 from graphkit.builders import reference
 from graphkit.builders.ctc.dynamic import make_prefix_tree, make_subtrees
-from graphkit.builders.ctc.inputs import choose_words, describe_tlg, read_tlg_inputs
+from graphkit.builders.ctc.inputs import TlgInputs, choose_words, describe_tlg, read_tlg_inputs
 from graphkit.builders.ctc.l import compose_l
 from graphkit.builders.ctc.size import require_tlg_memory
 from graphkit.builders.ctc.t import NO_LOOPS, TLG, Loops, compose_t
@@ -27,12 +27,14 @@ from graphkit.runtime.report import log, step
 STEPS = 5  # The last is saving, which is the caller's.
 
 
-def make_tlg(options: TlgOptions) -> Graph:
-    """Each factor is let go once the next is made, since the peak of memory is at the end."""
+def make_tlg(options: TlgOptions, inputs: TlgInputs | None = None) -> Graph:
+    """Each factor is let go once the next is made, since the peak of memory is at the end.
+
+    `inputs` are those of the options, if the caller has read them.
+    """
     if options.method == "pynini":
         require_pynini("--method pynini")
-    step(1, STEPS, "Reading the inputs")
-    language, vocabulary = choose_words(read_tlg_inputs(options), options)
+    language, vocabulary = choose_words(inputs or read_inputs(options), options)
     for warning in vocabulary.warnings:
         log.warning(warning)
     require_tlg_memory(language, vocabulary, options)
@@ -57,6 +59,11 @@ def make_tlg(options: TlgOptions) -> Graph:
         lg.fst, graph.facts.blank, options.topology, first_call=vocabulary.first_call, loops=loops
     )
     return dataclasses.replace(graph, fst=tlg.fst, facts=_with_states(graph.facts, lg, tlg, options))
+
+
+def read_inputs(options: TlgOptions) -> TlgInputs:
+    step(1, STEPS, "Reading the inputs")
+    return read_tlg_inputs(options)
 
 
 def _with_l_and_ngrams(graph: Graph, language: Language, vocabulary: TokenVocabulary) -> Graph:

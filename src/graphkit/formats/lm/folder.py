@@ -1,12 +1,12 @@
 """The language model that pyctcdecode, or a Hugging Face processor, saves beside a CTC model's tokens."""
 
-import json
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from graphkit.errors import InputError
-from graphkit.formats.text import is_path, read_text
+from graphkit.formats.model_folders import files_of_model
+from graphkit.formats.text import is_path, parse_json, read_text
 from graphkit.runtime.report import examples
 
 _SUBFOLDER, _WEIGHTS_FILE = "language_model", "attrs.json"
@@ -22,6 +22,7 @@ class SavedLm(NamedTuple):
 
 def find_saved_lm(tokens: Any) -> SavedLm | None:
     """None unless `tokens` is a model's folder, and that has a language model."""
+    tokens = files_of_model(tokens, with_lm=True)
     if not (is_path(tokens) and os.path.isdir(folder := Path(tokens, _SUBFOLDER))):
         return None
     files = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__")))
@@ -49,10 +50,7 @@ def find_saved_lm(tokens: Any) -> SavedLm | None:
 def _read_attributes(path: Path) -> dict[str, Any]:
     if not os.path.lexists(path):
         return {}
-    try:
-        attributes = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error}). Mend it, or name the model with --lm.") from None
+    attributes = parse_json(read_text(path), str(path), "Mend it, or name the model with --lm.")
     if not isinstance(attributes, dict):
         raise InputError(f'{path}: expected an object like {{"alpha": 0.5, "beta": 1.5}}. Mend it.')
     for name, least in (("alpha", 0.0), ("beta", -_LARGEST_WEIGHT)):

@@ -1,6 +1,7 @@
 """How many samples of a model's input make one frame of its output."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,13 @@ def frame_shift_of(model: object) -> float | None:
     return stride and stride / rate
 
 
+def stride_of(model: Any, rate: int, shape: tuple[int, ...]) -> int | None:
+    """For an input that has `rate` rows a second, each of this `shape`."""
+    if shape in ((), (1,)) and (frame_shift := frame_shift_of(model)):
+        return round(frame_shift * rate)
+    return measure_stride(model.scores, rate, shape)
+
+
 def measure_stride(scores: Callable[[Array], Array], rate: int, shape: tuple[int, ...] = ()) -> int | None:
     """From two short inputs of noise, each row of which has this `shape`. None if they show nothing.
 
@@ -33,11 +41,15 @@ def measure_stride(scores: Callable[[Array], Array], rate: int, shape: tuple[int
         short, long = (len(as_matrix(scores(some), "the model's output")) for some in (noise[:length], noise))
     except Exception:  # A model is other people's code. If it fails on real input too, that is reported.
         return None
-    frames = long - short
+    return likeliest_stride(length, long - short)
+
+
+def likeliest_stride(length: int, frames: int, slack: int = 1) -> int | None:
+    """Of a network that gave so many frames for so many rows, give or take fewer than `slack` frames."""
     if not 1 < frames <= length:
         return None
     if length % frames == 0:
         return length // frames
-    # The count is then off by less than one. Of the strides that allows, networks have the most even.
-    possible = range(length // (frames + 1) + 1, -(-length // (frames - 1)))
+    # Of the strides that are possible, networks have the most even.
+    possible = range(length // (frames + slack) + 1, -(-length // (frames - 1)))
     return max(possible, key=lambda stride: stride & -stride, default=None)

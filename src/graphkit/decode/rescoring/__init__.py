@@ -1,0 +1,1 @@
+"""A second pass: reranking the N best hypotheses with a stronger language model."""

@@ -1,0 +1,45 @@
+"""`hf:NAME` or `hf:FOLDER`: a CTC model of transformers, behind its own feature extractor."""
+
+from graphkit.decode.model import ModelOptions
+from graphkit.errors import ModelError, import_extra
+from graphkit.formats.hugging_face import PREFIX, config_of, load_network, load_preprocessor
+from graphkit.models.network import Network, threads_of
+from graphkit.runtime.arrays import Array
+
+
+class TransformersModel(Network):
+    def __init__(self, name: str, options: ModelOptions) -> None:
+        super().__init__(name, options.get("chunk", "auto"))
+        require_ctc(name)
+        self._torch = import_extra("torch", "hf")
+        if threads := threads_of(options, 0, name):
+            self._torch.set_num_threads(threads)
+        self._extractor = load_preprocessor(name, "AutoFeatureExtractor")
+        self.sample_rate = self._extractor.sampling_rate
+        self._network = load_network(name, "AutoModelForCTC", "a CTC model", options.get("device", "cpu"))
+        # Only a model with adapters, such as MMS, reads it. So any other gets a warning.
+        if getattr(self._network.config, "adapter_attn_dim", None) and (language := options.get("language")):
+            try:
+                self._network.load_adapter(language, use_safetensors=True)
+            except (OSError, ValueError):
+                raise self.error(
+                    f"it has no file adapter.{language}.safetensors", "Give a language's code, such as fra."
+                ) from None
+            self._network.to(self._network.device).eval()
+
+    def run(self, values: Array) -> Array:
+        inputs = self._extractor(values, sampling_rate=self.sample_rate, return_tensors="pt")
+        with self._torch.inference_mode():
+            scores: Array = self._network(**inputs.to(self._network.device)).logits[0].cpu().numpy()
+        return scores
+
+
+def require_ctc(name: str) -> None:
+    """transformers would put a random head on any other model of the same family."""
+    kinds = config_of(name).get("architectures")
+    if isinstance(kinds, list) and kinds and not any("CTC" in str(kind) for kind in kinds):
+        raise ModelError(f"The model {name}: it is a {kinds[0]}, and no CTC model. Give one of those.")
+
+
+def load(source: str, options: ModelOptions) -> TransformersModel:
+    return TransformersModel(PREFIX + source, options)
