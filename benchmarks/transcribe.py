@@ -2,8 +2,8 @@
 
     python benchmarks/transcribe.py SPEECH LM [PART...]
 
-SPEECH has `audio/`, at 16 kHz, and its transcripts in `text`. It needs the extra `hf`, and downloads both models.
-The weights of rescoring were chosen on the even utterances, so the odd ones are given apart.
+SPEECH has `audio/`, at 16 kHz, and its transcripts in `text`. It needs the extra `hf`, and downloads both
+models. The weights of rescoring were chosen on the even utterances, so the odd ones are given apart.
 """
 
 import argparse
@@ -24,6 +24,7 @@ from report import ratio, say
 
 MODEL, GPT2 = "hf:facebook/wav2vec2-base-960h", "hf:openai-community/gpt2"
 RATE, RUNS = 16000, 3
+PARTS = ["accuracy", "rescoring", "pipeline", "memory", "long", "live"]
 PIPELINE = f"""
 import sys, pathlib, soundfile, transformers
 recognize = transformers.pipeline("automatic-speech-recognition", "{MODEL[3:]}", device="cpu")
@@ -140,7 +141,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("speech", type=Path)
     parser.add_argument("lm")
-    parser.add_argument("parts", nargs="*", default="accuracy rescoring pipeline memory long live".split())
+    parser.add_argument("parts", nargs="*", default=PARTS)
     options = parser.parse_args()
     bench = Bench(options.speech, options.lm)
     for part in options.parts:

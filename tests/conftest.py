@@ -37,7 +37,7 @@ def pytest_runtest_setup(item):
 
 @pytest.fixture
 def graph_cache(tmp_path, monkeypatch):
-    """Where `transcribe` keeps its graphs, in place of the user's cache. Hugging Face's own stays where it is."""
+    """Where `transcribe` keeps its graphs, in place of the user's cache. Hugging Face's cache stays."""
     hub = os.path.join(os.environ.get("XDG_CACHE_HOME", os.path.expanduser("~/.cache")), "huggingface")
     monkeypatch.setenv("HF_HOME", os.environ.get("HF_HOME", hub))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))

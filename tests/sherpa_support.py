@@ -65,19 +65,23 @@ _ICEFALL_CACHES = {
     "conv1": "N, 4, 1", "conv2": "N, 4, 1", "embed": "N, 128, 3, 19",
 }  # fmt: skip
 _ICEFALL_STREAMING = f"""
-    (float[N, 45, 80] x, {"".join(f"float[{s}] {n}, " for n, s in _ICEFALL_CACHES.items())} int64[N] processed)
-    => ({_SCORES}, {"".join(f"float[{s}] new_{n}, " for n, s in _ICEFALL_CACHES.items())} int64[N] new_processed) {{
+    (float[N, 45, 80] x,
+     {"".join(f"float[{s}] {n}, " for n, s in _ICEFALL_CACHES.items())} int64[N] processed)
+    => ({_SCORES},
+     {"".join(f"float[{s}] new_{n}, " for n, s in _ICEFALL_CACHES.items())} int64[N] new_processed) {{
     {_TURN} count = Cast<to = 1>(processed) turn = Sin(count)
     {" ".join(f"mean_{n} = ReduceMean<keepdims = 0>({n})" for n in _ICEFALL_CACHES)}
     state = Sum(turn, {", ".join(f"mean_{n}" for n in _ICEFALL_CACHES)}) {_body(17, 4, bias="state")}
-    {" ".join(f"new_{n} = Sub(level, {n})" for n in _ICEFALL_CACHES)} new_processed = Add(processed, four) }}"""
+    {" ".join(f"new_{n} = Sub(level, {n})" for n in _ICEFALL_CACHES)}
+    new_processed = Add(processed, four) }}"""
 _WENET_STREAMING = f"""
     (float[N, T, 80] x, int64[1] offset, int64[1] required_cache_size, float[2, 2, A, 4] attn_cache,
      float[2, 1, 4, 2] conv_cache, bool[1, 1, M] attn_mask)
     => ({_SCORES}, float[2, 2, A, 4] next_att_cache, float[2, 1, 4, 2] next_conv_cache) {{
     {_TURN} both = Add(offset, required_cache_size) count = Cast<to = 1>(both) turn = Sin(count)
     seen = Cast<to = 1>(attn_mask) rising = CumSum(seen, two) share = ReduceMean<keepdims = 0>(rising)
-    waving = Sin(share) attended = ReduceMean<keepdims = 0>(attn_cache) past = ReduceMean<keepdims = 0>(conv_cache)
+    waving = Sin(share) attended = ReduceMean<keepdims = 0>(attn_cache)
+    past = ReduceMean<keepdims = 0>(conv_cache)
     state = Sum(turn, waving, attended, past) {_body(7, 4, bias="state")}
     next_att_cache = Sub(level, attn_cache) next_conv_cache = Add(level, conv_cache) }}"""
 _NEMO_STREAMING = f"""

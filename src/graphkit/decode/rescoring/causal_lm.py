@@ -3,8 +3,9 @@
 N-best hypotheses share most of their beginnings. So their tokens are laid out as a tree, and the network
 reads each node once, under a mask that shows it only its ancestors.
 
-They share most of their ends too. So, as in Kaldi's rescoring of lattices, a hypothesis whose last few tokens are
-those of a better one goes on along that one's nodes. What a difference does to the words beyond is left out.
+They share most of their ends too. So, as in Kaldi's rescoring of lattices, a hypothesis whose last few tokens
+are those of a better one goes on along that one's nodes. What a difference does to the words beyond is left
+out.
 """
 
 import re
