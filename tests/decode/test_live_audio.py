@@ -44,8 +44,12 @@ def test_chunks_of_any_length_give_the_words_and_times_of_the_whole(size, delay)
         chunk = samples[start : start + size]
         buffer[: len(chunk)] = chunk
         stream.feed(buffer[: len(chunk)])
-    assert copy.copy(stream).finish() == stream.finish() == decoder.decode(samples)
-    assert decoder.decode(samples).text.startswith(f"{TEXT} {TEXT}")
+    whole, copied, live = decoder.decode(samples), copy.copy(stream).finish(), stream.finish()
+    assert copied == live
+    assert live.text == whole.text
+    assert [(w.start, w.end) for w in live.words] == [(w.start, w.end) for w in whole.words]
+    assert live.cost == pytest.approx(whole.cost)  # BLAS rounds a product according to its size
+    assert whole.text.startswith(f"{TEXT} {TEXT}")
 
 
 @pytest.mark.parametrize("delay", [0.5, 2.0])

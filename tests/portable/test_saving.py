@@ -143,7 +143,7 @@ def test_the_current_folder_is_never_replaced(saved):
 
 
 def test_replacing_tuned_defaults_is_said(saved, caplog):
-    folder.save_defaults(saved, graphkit.load(saved).defaults._replace(beam=9))
+    folder.save_defaults(saved, graphkit.load(saved).defaults._replace(beam=9), {})
     assert graphkit.load(saved).defaults.beam == 9
     graph_of("plum").save(saved)
     assert "tuned defaults" in caplog.text

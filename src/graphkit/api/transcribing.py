@@ -30,8 +30,8 @@ def transcribe(inputs: Inputs | Array, options: TranscribeOptions) -> Iterator[T
     needs `tokens` too.
 
     Args:
-        inputs: An audio file, a folder, samples at the model's rate, a mapping from id to samples, or a
-            sequence of files and (id, samples) pairs.
+        inputs: An audio file, a folder, or samples at the model's rate.
+            For many: a mapping from id to samples, or a sequence of files and (id, samples) pairs.
         {options}
     """
     decode_options = decode_options_of(options)
