@@ -107,6 +107,25 @@ def random_system(random, width, center, *, separate_loops=False, phones=("sil",
     )
 
 
+def random_lexicon(random, numbers):
+    """Rows of a word, its numbers and its phones: with a homophone, a prefix, and a word that is silence."""
+    spellings = [random.choice(["a", "b", "c"], random.integers(1, 4)).tolist() for _ in range(3)]
+    pairs = [
+        *zip("wxy", spellings, strict=True),
+        ("z", spellings[0]),
+        ("y", [*spellings[1], "a"]),
+        ("x", ["sil"]),
+    ]
+    distinct = {
+        (word, tuple(phones)): np.round(random.uniform(0.1, 0.9, numbers), 2) for word, phones in pairs
+    }
+    return [(word, values.tolist(), list(phones)) for (word, phones), values in distinct.items()]
+
+
+def lexicon_text(rows):
+    return "".join(" ".join(map(str, [word, *numbers, *phones])) + "\n" for word, numbers, phones in rows)
+
+
 def phone_string_cost(system, phones, costs, transition_scale, self_loop_scale):
     """The best way through these phones' HMMs, where `costs` is [frames, pdfs], by the definition."""
     width, center = system.tree.context_width, system.tree.central_position

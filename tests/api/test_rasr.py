@@ -1,4 +1,5 @@
 import functools
+import functools
 import itertools
 import math
 import random
@@ -96,7 +97,8 @@ def test_costs_and_words_equal_those_of_a_brute_force_search(seed):
     word_costs = {"x": 0.7, "y": 0.2}
     columns = {state: rng.randrange(12) for state in allophone_states("ab", states)}
     columns["b", "b", "b", "", 0] = 11
-    graph = graphkit.build_hclg(
+    build = functools.partial(
+        graphkit.build_hclg,
         state_tying=table_of(columns),
         lexicon=bliss_lexicon(
             ["si", "a", "b"], SILENCE_LEMMA + "".join(itertools.starmap(lemma, lexicon.items()))
@@ -132,9 +134,17 @@ def test_costs_and_words_equal_those_of_a_brute_force_search(seed):
                 )
                 expected[text] = min(cost, expected.get(text, math.inf))
     best = sorted((cost, text) for text, cost in expected.items() if cost < math.inf)[:6]
-    found = graphkit.Decoder(graph, beam=1e4).nbest(-costs, 6)
-    assert [one.text for one in found] == [text for _, text in best]
-    assert [one.cost for one in found] == pytest.approx([cost for cost, _ in best], abs=1e-3)
+    for method in ("direct", "dynamic"):
+        found = graphkit.Decoder(build(method=method), beam=1e4).nbest(-costs, 6)
+        assert [one.text for one in found] == [text for _, text in best]
+        assert [one.cost for one in found] == pytest.approx([cost for cost, _ in best], abs=1e-3)
+
+    # A word that is given at decode time is as one that was built in, at its edges too.
+    inputs = {"arpa": None, "grammar": ["x $NEW", "$NEW y"]}
+    slots = {"$NEW": ["n /b b a/", "m /b/ x"]}
+    ours = graphkit.Decoder(build(**inputs, method="dynamic"), beam=1e4, slots=slots).decode(-np.tile(costs, (3, 1)))
+    theirs = graphkit.Decoder(build(**inputs, slots=slots), beam=1e4).decode(-np.tile(costs, (3, 1)))
+    assert (ours.text, ours.cost) == (theirs.text, pytest.approx(theirs.cost, abs=1e-3))
 
 
 def test_arcs_grow_in_step_with_the_flat_automaton():

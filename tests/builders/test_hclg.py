@@ -27,6 +27,8 @@ from hmm_support import (
     best_path,
     full_arpa,
     least_path,
+    lexicon_text,
+    random_lexicon,
     phone_string_cost,
     random_system,
     shared_model,
@@ -38,25 +40,6 @@ from support import ROOT, run
 WINDOWS = [(1, 0), (2, 1), (2, 0), (3, 1), (3, 0), (3, 2), (5, 2)]
 WORDS = ["w", "x", "y", "z"]
 UNPRUNED = {"beam": 1e4, "max_active": 10**6}
-
-
-def random_lexicon(random, numbers):
-    """Rows of a word, its numbers and its phones: with a homophone, a prefix, and a word that is silence."""
-    spellings = [random.choice(["a", "b", "c"], random.integers(1, 4)).tolist() for _ in range(3)]
-    pairs = [
-        *zip("wxy", spellings, strict=True),
-        ("z", spellings[0]),
-        ("y", [*spellings[1], "a"]),
-        ("x", ["sil"]),
-    ]
-    distinct = {
-        (word, tuple(phones)): np.round(random.uniform(0.1, 0.9, numbers), 2) for word, phones in pairs
-    }
-    return [(word, values.tolist(), list(phones)) for (word, phones), values in distinct.items()]
-
-
-def lexicon_text(rows):
-    return "".join(" ".join(map(str, [word, *numbers, *phones])) + "\n" for word, numbers, phones in rows)
 
 
 def word_fst(sentences):

@@ -6,7 +6,7 @@ import pynini
 import pytest
 
 from graphkit import BuildError, Decoder, InputError, build_tlg
-from graphkit.builders.ctc.subgraphs import without_calls
+from graphkit.builders.subgraphs import without_calls
 from reference import (
     LETTERS,
     LN10,

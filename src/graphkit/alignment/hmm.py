@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from graphkit.alignment.graphs import UNIT_COST, WILDCARD, numerals, pronunciation_table
 from graphkit.alignment.parts import Part, Pronounce, Pronunciation, Pronunciations
+from graphkit.builders.hmm.c import compose_c
 from graphkit.builders.hmm.expansion import expand_hmms
 from graphkit.builders.hmm.h import Hmms, hmms_of
-from graphkit.builders.hmm.hclg import compose_c
 from graphkit.builders.hmm.l import compose_lexicon
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.errors import BuildError, GraphError
@@ -62,8 +62,7 @@ class HmmGraphs:
         return dataclasses.replace(graph, words=words, pronunciations=pronunciation_table(vocabulary))
 
     def compose_with_wildcard(self, g: FlatFst, vocabulary: Sequence[Part]) -> Graph:
-        silence_probability = float(-np.expm1(-self._silence.absent))
-        wildcard = Pronunciation((len(self._system.phones),), silence=(silence_probability, 1, 1))
+        wildcard = Pronunciation((len(self._system.phones),), silence=self._silence.general_numbers)
         vocabulary = [part._replace(pronunciations=part.pronunciations or (wildcard,)) for part in vocabulary]
         return dataclasses.replace(self._compose(self._wildcard_system, g, vocabulary), words=numerals(g))
 
@@ -87,6 +86,9 @@ class HmmGraphs:
             words=["<eps>"],
             pronunciations=None,
             hmms=None,
+            ngrams=None,
+            context_table=None,
+            facts=self.graph.facts.without_calls(),
             in_graph=None,
         )
 

@@ -1,7 +1,7 @@
 """What may be said: an n-gram model or a grammar, with the user's added words and classes."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -48,6 +48,11 @@ class Language:
         """The model's or grammar's words, then those that only slot entries have."""
         known = set(self.own_words) if self.slots else set()
         return self.own_words + [word for word in self.slot_words if word not in known]
+
+    def slots_beside(self, is_pronounced: Callable[[str], bool]) -> list[str]:
+        """Those that the user filled, and each word like $NAME that the lexicon does not pronounce."""
+        classes = [word for word in self.own_words if word[0] == "$" and word[1:2].isupper()]
+        return list(dict.fromkeys([*self.slots, *(word for word in classes if not is_pronounced(word))]))
 
     @property
     def size(self) -> int:
@@ -143,16 +148,17 @@ class Language:
             return self.with_words({UNKNOWN: UNKNOWN_LOGPROB})
         words = self.own_words if UNKNOWN in self.own_words else [*self.own_words, UNKNOWN]
         start, label = len(self.source.states), words.index(UNKNOWN)
-        entry = cost - UNKNOWN_LOGPROB * np.log(10)
-        rows = [(start, 0, 0, 0.0, self.source.start), (start, label, label, entry, start + 1)]
-        if phones:  # Each further phone is another <unk> that outputs nothing.
-            rows.append((start + 1, label, 0, cost, start + 1))
-        source, *columns = np.array(rows).T
+        ways_in = make_arcs(
+            [0, label], [0, label], [0, -UNKNOWN_LOGPROB * np.log(10)], [self.source.start, start + 1]
+        )
         grammar = from_arcs(
             start,
             np.append(self.source.states["final"], [np.inf, 0]),
-            np.append(sources(self.source), source),
-            join_arcs([self.source.arcs, make_arcs(*columns)]),
+            np.append(sources(self.source), [start, start]),
+            join_arcs([self.source.arcs, ways_in]),
         )
+        if phones:  # Each further phone is another <unk> that outputs nothing.
+            any_phones = from_arcs(0, [np.inf, 0], [0, 1], make_arcs(label, [label, 0], cost, 1))
+            grammar = splice(grammar, label, any_phones, np.array([1]))
         own_entries = self.own_entries + [Pronunciation(UNKNOWN, (phone,)) for phone in phones]
         return dataclasses.replace(self, source=grammar, own_words=words, own_entries=own_entries)

@@ -1,6 +1,7 @@
 """Settling a build's lists before its words are chosen: added words, slots, and a grammar's phrases."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterable, Sequence
 
 from graphkit.builders.ctc.vocabulary import is_phonetic
@@ -39,7 +40,7 @@ def with_lists_in_tokens(
         tokens.blank, tokens.separator, fold="letters" if as_written else "", turkish=turkish
     )
     speller = Speller(tokens.symbols, tokens.texts, rules)
-    in_lexicon = _look_up_in(lexicon.entries if lexicon else [])
+    in_lexicon = look_up_in(lexicon.entries if lexicon else [])
 
     def look_up(word: str) -> list[Units]:
         found = filter(None, map(speller.pronounce, in_lexicon(word)))
@@ -58,19 +59,18 @@ def with_lists_in_tokens(
     )
     language = _with_pronunciations(language, lambda given: list_speller.as_units(given, speller) or [given])
     if not in_lexicon(UNKNOWN_PHRASE):
-        language = _with_unknown_phrase(language, also_inside=True)
+        language = _with_unknown_phrase(language)
     return _with_lists_spelled(language, list_speller, is_known)
 
 
 def with_lists_in_phones(
-    language: Language, entries: Iterable[Pronunciation], *, takes_unknown: bool
+    language: Language, look_up: Callable[[str], list[Units]], *, takes_unknown: bool
 ) -> Language:
-    """For an HCLG whose lexicon has these entries. `takes_unknown` says that --allow-unknown would work."""
+    """For an HCLG with this lexicon. `takes_unknown` says that --allow-unknown would work."""
     if not _has_lists(language):
         return language
-    look_up = _look_up_in(entries)
     if takes_unknown and not look_up(UNKNOWN_PHRASE):
-        language = _with_unknown_phrase(language, also_inside=False)
+        language = _with_unknown_phrase(language)
     return _with_lists_spelled(language, ListSpeller(look_up), lambda _: False)
 
 
@@ -89,19 +89,27 @@ def _has_lists(language: Language) -> bool:
     return bool(language.added or language.slots) or not isinstance(language.source, NgramModel)
 
 
-def _look_up_in(entries: Iterable[Pronunciation]) -> Callable[[str], list[Units]]:
-    by_word: dict[str, list[Units]] = {}
-    for entry in entries:
-        by_word.setdefault(entry.word, []).append(entry.units)
-    alike = AlikeWords(list(by_word), is_turkish(list(by_word)))
-    return lambda word: by_word.get(word) or by_word.get(alike.best(word) or "", [])
+def look_up_in(entries: Iterable[Pronunciation]) -> Callable[[str], list[Units]]:
+    """It reads the entries only once it is asked, as most builds have no lists."""
+
+    @functools.cache
+    def index() -> tuple[dict[str, list[Units]], AlikeWords]:
+        by_word: dict[str, list[Units]] = {}
+        for entry in entries:
+            by_word.setdefault(entry.word, []).append(entry.units)
+        return by_word, AlikeWords(list(by_word), is_turkish(list(by_word)))
+
+    def look_up(word: str) -> list[Units]:
+        by_word, alike = index()
+        return by_word.get(word) or by_word.get(alike.best(word) or "", [])
+
+    return look_up
 
 
-def _with_unknown_phrase(language: Language, *, also_inside: bool) -> Language:
-    """Take the phrase [unk] out of a list, and allow unknown speech. `also_inside` a phrase, it is <unk>."""
+def _with_unknown_phrase(language: Language) -> Language:
+    """Take the phrase [unk] out of a list, and allow unknown speech. Inside a phrase, it is <unk>."""
     phrases = [phrase for phrase in language.phrases if phrase.words != (UNKNOWN_PHRASE,)]
-    if also_inside:
-        phrases = [reworded(p, lambda word: (UNKNOWN if word == UNKNOWN_PHRASE else word,)) for p in phrases]
+    phrases = [reworded(p, lambda word: (UNKNOWN if word == UNKNOWN_PHRASE else word,)) for p in phrases]
     if phrases == list(language.phrases):
         return language
     if not phrases:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.builders.ctc.subgraphs import without_calls
+from graphkit.builders.subgraphs import without_calls
 from graphkit.check.finding import Finding
 from graphkit.check.static_part import static_part
 from graphkit.decode.decoder import Decoder

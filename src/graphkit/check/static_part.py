@@ -1,4 +1,4 @@
-"""The part of a dynamic graph that one sentence can pass through, as a static TLG."""
+"""The part of a dynamic graph that one sentence can pass through, with no n-gram table."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -8,8 +8,9 @@ import numpy as np
 
 from graphkit.builders.ctc.l import compose_l
 from graphkit.builders.ctc.t import compose_t
+from graphkit.builders.hmm.dynamic import with_lg
 from graphkit.builders.lg import DEAD_END
-from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
+from graphkit.fst.flat import FlatFst, from_arcs, make_arcs, sources
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lm.table import SENTENCE_START, NgramTable
@@ -21,6 +22,12 @@ def static_part(word_table: WordTable, ngrams: NgramTable, words: Sequence[str])
     """It may have further paths, as a call stands wherever it could be long enough."""
     graph, facts = word_table.graph, word_table.graph.facts
     g = _make_g(graph, ngrams, [word_table.find(word) for word in words])
+    if graph.pronunciations and graph.silence:
+        return dataclasses.replace(
+            with_lg(graph, g), ngrams=None, facts=dataclasses.replace(facts, new_word_states=None)
+        )
+    g.arcs["ilabel"][g.arcs["ilabel"] >= facts.first_call] = 0
+    g = from_arcs(g.start, g.states["final"], sources(g), g.arcs)
     pronunciations = word_table.pronunciation_table(g.arcs["ilabel"].tolist())
     lg = compose_l(g, pronunciations, word_table.speller)
     topology, first_call = cast(CtcTopology, facts.topology), cast(int, facts.first_call)
@@ -48,7 +55,7 @@ def _make_g(graph: Graph, ngrams: NgramTable, labels: Sequence[int]) -> FlatFst:
             target = done + length, int(step.history)
             if number_of.setdefault(target, len(states)) == len(states):
                 states.append(target)
-            rows.append((source, 0 if label in calls else label, label, step.cost, number_of[target]))
+            rows.append((source, label, label, step.cost, number_of[target]))
     finals = [ending_cost(ngrams, history) if done == len(labels) else np.inf for done, history in states]
-    sources, *columns = np.array(rows).reshape(-1, 5).T
-    return from_arcs(0, finals, sources, make_arcs(*columns))
+    starts, *columns = np.array(rows).reshape(-1, 5).T
+    return from_arcs(0, finals, starts, make_arcs(*columns))

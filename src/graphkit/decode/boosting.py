@@ -24,7 +24,7 @@ from graphkit.options.decoding import SearchOptions
 from graphkit.runtime.report import examples, log
 
 if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no lists does without them.
-    from graphkit.builders.ctc.subgraphs import Subgraph
+    from graphkit.builders.subgraphs import Subgraph
 
 _SWAMPING_BONUS = 18.0  # for one word, at the graph's own acoustic scale
 
@@ -50,13 +50,13 @@ class Booster:
         if lacking := [name for name in fillings if name not in facts.slots]:
             raise InputError(
                 f"--slot: this graph cannot fill {examples(lacking)} at decode time, "
-                f"only {examples(facts.slots)}. A TLG can fill the classes of its language model or grammar; "
-                "give an HCLG its --slot when it is built."
+                f"only {examples(facts.slots)}. A TLG or a dynamic HCLG can fill the classes of its language "
+                "model or grammar; give any other HCLG its --slot when it is built."
             )
         self._setup = bare
         self._called: list[Subgraph] = []
         if facts.slots or facts.unknown:
-            from graphkit.builders.ctc.subgraphs import called_subgraphs
+            from graphkit.builders.subgraphs import called_subgraphs
 
             word_table = bare.word_table.copy()
             if facts.ignores_marks:
@@ -105,7 +105,7 @@ class Booster:
 
     def setup_with(self, word_table: WordTable, listed: Listed, bonuses: list[float]) -> Setup:
         """`word_table` has admitted the list's new words, and `bonuses` has that of each phrase."""
-        from graphkit.builders.ctc.subgraphs import new_word_subgraph
+        from graphkit.builders.subgraphs import new_word_subgraph
 
         pairs = zip(listed.phrases, bonuses, strict=True)
         forms = [(symbols, bonus) for phrase, bonus in pairs for symbols in listed.symbols_of(phrase.words)]

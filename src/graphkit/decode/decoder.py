@@ -1,6 +1,7 @@
 """The decoder: a graph, the settings of a search, and the user's own words."""
 
 import contextlib
+import copy
 import dataclasses
 import functools
 import threading
@@ -33,6 +34,8 @@ from graphkit.formats.audio.reader import Audio
 from graphkit.formats.phrases import read_slots
 from graphkit.graph.graph import Graph, require_graph
 from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.phrases import Phrase
+from graphkit.options.building import GrammarOptions
 from graphkit.options.declare import PhraseSource, Range, takes
 from graphkit.options.decoding import DELAY, NBEST, DecoderOptions, Level, RescoreOptions
 from graphkit.result import Hypothesis
@@ -62,24 +65,28 @@ class Decoder:
         """
         require_graph(graph, "Decoder")
         options = dataclasses.replace(options, **graph.defaults.overridden_by(options)._asdict())
-        settings, model, level = settings_of(options), options.model, options.level
-        if model is not None:
-            graph = with_model(graph, model, options.duration_scale, settings.lm_weight, options.self_loops)
+        self._options, self._settings = options, settings_of(options)
+        if options.model is not None:
+            lm_weight = self._settings.lm_weight
+            graph = with_model(graph, options.model, options.duration_scale, lm_weight, options.self_loops)
         rescorer = _rescorer_of(graph, options)
+        self._is_framewise = isinstance(options.model, FrameModel)
+        if self._is_framewise and (options.right_to_left or graph.facts.ignores_marks):
+            raise InputError(
+                "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
+            )
+        self._model_lock = ThreadLock() if self._is_framewise else contextlib.nullcontext()
+        self._set_up(graph, read_slots(options.slots), rescorer)
+
+    def _set_up(self, graph: Graph, slots: Mapping[str, list[Phrase]], rescorer: Rescorer | None) -> None:
+        """All that depends on the graph's words and FST."""
+        options, settings, level = self._options, self._settings, self._options.level
         if level == "text" and (
             options.confidence or options.as_listed or rescorer or graph.facts.joins_tokens
         ):
             level = "words"
-        is_framewise = isinstance(model, FrameModel)
-        if is_framewise and (options.right_to_left or graph.facts.ignores_marks):
-            raise InputError(
-                "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
-            )
-        self._is_framewise = is_framewise
-        self._model_lock = ThreadLock() if is_framewise else contextlib.nullcontext()
-
         word_table = WordTable(graph)
-        labels = _labels(graph, level, len(word_table), is_framewise=is_framewise)
+        labels = _labels(graph, level, len(word_table), is_framewise=self._is_framewise)
         texts = (
             texts_of(word_table) if graph.facts.token_words or graph.facts.spells_unknown_words else NO_TEXTS
         )
@@ -89,7 +96,7 @@ class Decoder:
             level=level,
             confidence=options.confidence,
             paths_for_each_text=_paths_for_each_text(word_table),
-            model=model,
+            model=options.model,
             rescorer=rescorer,
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
@@ -97,9 +104,8 @@ class Decoder:
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
-        self._booster = Booster(
-            self._setup, read_slots(options.slots), options, AutoStrength(graph, settings)
-        )
+        self._slots = slots
+        self._booster = Booster(self._setup, slots, options, AutoStrength(graph, settings))
 
     def decode(
         self, scores: Any, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None
@@ -205,6 +211,24 @@ class Decoder:
         """
         booster = self._booster.with_slots(read_slots(slots)) if slots else self._booster
         return OwnWords(booster.setup_for(boost))
+
+    @takes(GrammarOptions)
+    def with_grammar(self, grammar: Any, options: GrammarOptions) -> "Decoder":
+        """A decoder for another grammar, with this one's settings, model and lexicon.
+
+        It needs a dynamic HCLG. A class $NAME that both have keeps its phrases.
+
+        Args:
+            grammar: Phrases, JSGF or an FST of words.
+            {options}
+        """
+        from graphkit.builders.hmm.grammar import with_grammar
+
+        graph = with_grammar(self._setup.word_table, grammar, options)
+        slots = {name: phrases for name, phrases in self._slots.items() if name in graph.facts.slots}
+        other = copy.copy(self)
+        other._set_up(graph, slots, self._setup.rescorer)
+        return other
 
     def warm_up(self) -> None:
         """Compile now all that any later call can need, so that none has to wait. The model is not run."""

@@ -48,7 +48,7 @@ class Listed(NamedTuple):
 
 def list_in_words(word_table: WordTable, phrases: list[Phrase], slot_words: Container[int]) -> Listed:
     """For a graph whose labels are words. Only a phrase that is favoured can add one to `word_table`."""
-    from graphkit.builders.ctc.subgraphs import boosted_labels
+    from graphkit.builders.subgraphs import boosted_labels
 
     favoured, avoided = [p for p in phrases if p.weight > 0], [p for p in phrases if p.weight < 0]
     label_of, new_labels = boosted_labels(word_table, favoured, slot_words)
@@ -71,7 +71,7 @@ def list_in_words(word_table: WordTable, phrases: list[Phrase], slot_words: Cont
 
 def list_in_tokens(word_table: WordTable, phrases: list[Phrase], slot_words: Container[int]) -> Listed:
     """For a graph whose labels are tokens. A listed word gets no label: the model's own tokens spell it."""
-    from graphkit.builders.ctc.subgraphs import admit_words
+    from graphkit.builders.subgraphs import admit_words
 
     with_words, fold = word_table.copy(), _folding(word_table)
     written = [text or b"" for text in word_table.speller.written]

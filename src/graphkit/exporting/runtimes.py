@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from graphkit.builders.ctc.subgraphs import without_calls
+from graphkit.builders.subgraphs import without_calls
 from graphkit.errors import BuildError, InputError
 from graphkit.exporting.ctc_paths import repeats_before_epsilons, words_onto_tokens
 from graphkit.formats.k2_text import format_k2

@@ -60,7 +60,7 @@ class Facts:
     as_written: bool = False  # words are printed as the model wrote them
     dead_end: int | None = None  # the final state, with no arcs, in which a last word ends unseparated
 
-    # The sub-graphs of a TLG, which the decoder makes
+    # The sub-graphs of a TLG or a dynamic HCLG, which the decoder makes
     first_call: int | None = None  # an epsilon arc with an output label from here on calls one
     slots: Mapping[str, Sequence[Phrase]] = field(default_factory=dict)  # each one's entries at the build
     unknown: UnknownWord | None = None
@@ -75,6 +75,11 @@ class Facts:
     rasr_phones: Sequence[RasrPhone] = ()  # by phone - 1
     within_word: bool = False  # context does not cross words
     skippable: Sequence[int] = ()  # the phones that a skip can pass over whole
+    entry_costs: Sequence[float] = (0.0,)  # of a dynamic graph's new word, at its first and second state
+    lm_scale: float = 1.0  # of a dynamic graph's slots and grammars
+
+    def without_calls(self) -> "Facts":
+        return dataclasses.replace(self, slots={}, unknown=None, first_call=None, new_word_states=None)
 
     @property
     def spells_unknown_words(self) -> bool:
@@ -106,10 +111,8 @@ class Facts:
         return details
 
     def _needed_keys(self) -> set[str]:
-        if self.first_call is not None:
-            return _BUILT_TLG_KEYS
         if self.blank:
-            return _TOKEN_KEYS
+            return _TOKEN_KEYS if self.first_call is None else _BUILT_TLG_KEYS
         return _RASR_KEYS if self.rasr_phones else set()
 
     @classmethod
@@ -131,6 +134,7 @@ class Facts:
                 known["new_word_states"] = first, end
             known["rasr_phones"] = tuple(RasrPhone(*phone) for phone in known.get("rasr_phones", ()))
             known["skippable"] = tuple(known.get("skippable", ()))
+            known["entry_costs"] = tuple(known.get("entry_costs", (0.0,)))
         except (TypeError, ValueError, KeyError, AttributeError):
             known = {}
         require(known, "graph.json")
@@ -152,6 +156,8 @@ class Facts:
             and len(self.rasr_phones) in (0, num_units - 1)
             and all(isinstance(p.phoneme, str) and is_index(p.boundary, 0, 4) for p in self.rasr_phones)
             and all(is_index(phone, 0, num_units) for phone in self.skippable)
+            and all(_is_cost(cost) or cost == math.inf for cost in self.entry_costs)
+            and _is_cost(self.lm_scale)
         )
         require(fits, "graph.json")
 

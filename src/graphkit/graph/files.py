@@ -23,7 +23,7 @@ from graphkit.lm.table import LM_ARC, LM_STATE, SUBTREE
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.atomic import atomic_folder, check_folder_place, read_one_version
 
-FORMAT, VERSION = "graphkit graph", 3
+FORMAT, VERSION = "graphkit graph", 4
 MANIFEST = "graph.json"
 _WHOLE_CHECK_BYTES = 1 << 25  # A larger FST or n-gram table is only sampled at load, to keep the start fast.
 _SAMPLED_ROWS = 32

@@ -22,6 +22,7 @@ from graphkit.graph.files import (
     write_files,
 )
 from graphkit.graph.graph import RESCORING_WEIGHTS, Defaults, Graph, check_fst, check_parts
+from graphkit.hmm.context_table import ContextTable
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.pronunciations import PronunciationTable
@@ -33,6 +34,8 @@ from graphkit.runtime.report import log
 
 _FST_FILE = {"tlg": "TLG.fst", "hclg": "HCLG.fst"}
 _LEXICON_FILE = "L.fst"  # in place of those, in a dynamic graph
+_GRAMMAR_FILE = "LG.fst"  # likewise, in a dynamic HCLG of a grammar
+_CONTEXT_HMMS_FILE = "context_hmms.fst"
 _NGRAM_FILES = [f"lm.{name}.npy" for name in NgramTable._fields]
 _UNITS_FILE = {"tlg": "tokens.txt", "hclg": "phones.txt"}
 _PRONUNCIATION_FILES = [f"spellings.{name}.npy" for name in PronunciationTable._fields]
@@ -56,7 +59,7 @@ def save(graph: Graph, folder: Folder) -> None:
         "notes": list(graph.notes),
     }
     files: dict[str, Content] = {
-        _LEXICON_FILE if graph.ngrams else _FST_FILE[graph.kind]: graph.fst,
+        _fst_file(graph.kind, graph.ngrams, graph.context_table): graph.fst,
         "words.txt": graph.words,
         _UNITS_FILE[graph.kind]: graph.units,
         "labels.npy": graph.labels,
@@ -66,9 +69,15 @@ def save(graph: Graph, folder: Folder) -> None:
         files.update(zip(_NGRAM_FILES, graph.ngrams, strict=True))
     if graph.hmms:
         files["hmms.fst"] = graph.hmms
+    if graph.context_table:
+        files[_CONTEXT_HMMS_FILE] = graph.context_table.hmms
     if graph.pronunciations:
         files.update(zip(_PRONUNCIATION_FILES, graph.pronunciations, strict=True))
     write_files(folder, manifest, files)
+
+
+def _fst_file(kind: str, ngrams: NgramTable | None, context_table: ContextTable | None) -> str:
+    return _LEXICON_FILE if ngrams else _GRAMMAR_FILE if context_table else _FST_FILE[kind]
 
 
 def _tables(graph: Graph) -> dict[str, Array]:
@@ -83,7 +92,7 @@ def _tables(graph: Graph) -> dict[str, Array]:
         tables["folds"] = graph.folds
     if graph.hmm_system and graph.silence:
         tables |= graph.hmm_system.to_tables() | graph.silence.to_tables()
-    return tables
+    return tables | (graph.context_table.to_tables() if graph.context_table else {})
 
 
 def save_defaults(folder: Folder, defaults: Defaults, rescoring: Mapping[str, float]) -> None:
@@ -118,9 +127,14 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
     if _PRONUNCIATION_FILES[0] in files:
         pronunciations = PronunciationTable(*(files[name] for name in _PRONUNCIATION_FILES))
     ngrams = NgramTable(*(files[name] for name in _NGRAM_FILES)) if _LEXICON_FILE in files else None
+    context_table = None
+    if _CONTEXT_HMMS_FILE in files:
+        sizes = len(files[_UNITS_FILE[kind]]), len(files["labels.npy"])
+        context_table = ContextTable.from_tables(tables, files[_CONTEXT_HMMS_FILE], *sizes)
     graph = Graph(
         kind=kind,
-        fst=files[_LEXICON_FILE if ngrams else _FST_FILE[kind]],
+        fst=files[_fst_file(kind, ngrams, context_table)],
+        context_table=context_table,
         ngrams=ngrams,
         words=files["words.txt"],
         units=files[_UNITS_FILE[kind]],
@@ -140,7 +154,7 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
         **{key: manifest[key] for key in ("columns", "fillers", "options", "inputs", "notes")},
     )
     check_parts(graph)
-    if "hmm_window" not in tables and not graph.facts.rasr_phones:
+    if "hmm_window" not in tables and not (graph.facts.rasr_phones or context_table):
         return graph
     return dataclasses.replace(
         graph,

@@ -71,10 +71,17 @@ def with_pieces_joined(word_table: WordTable, phrase: Phrase) -> Phrase:
 
 def _in_units(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> list[Phrase]:
     """With each pronunciation in the model's tokens. A phrase is left out if one of its own cannot be."""
-    if not (word_table.graph.facts.blank and any(phrase.pronunciations for phrase in phrases)):
+    graph = word_table.graph
+    if not ((graph.facts.blank or graph.hmm_system) and any(phrase.pronunciations for phrase in phrases)):
         return list(phrases)
-    speller = word_table.speller
-    in_units = functools.cache(functools.partial(_list_speller(word_table).as_units, tokens=speller))
+    list_speller = _list_speller(word_table)
+
+    @functools.cache
+    def in_units(given: Units) -> list[Units]:
+        if graph.kind == "hclg":
+            return [given] if word_table.pronounce(given) else []
+        return list_speller.as_units(given, word_table.speller)
+
     kept, lacking = [], []
     for phrase in phrases:
         if all(in_units(given) for _, given in phrase.pronunciations):
@@ -84,7 +91,7 @@ def _in_units(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> li
     if lacking:
         log.warning(
             f"{name}: phrases are left out where a pronunciation cannot be said ({len(lacking):,}: "
-            f"{examples(lacking)}). Write it in the model's tokens ({examples(speller.token_names())}), with "
+            f"{examples(lacking)}). Write it in the model's {word_table.unit_names()}, with "
             "spaces between them; or, unless those are phones, as words that sound like it."
         )
     return kept
@@ -127,23 +134,21 @@ def _spelled(word_table: WordTable, phrases: list[Phrase], name: str) -> list[Ph
     if lacking := spelled.lacking:
         log.warning(
             f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
-            f"{examples(lacking)}). Give one after the word, in tokens between slashes."
+            f"{examples(lacking)}). Give one after the word, between slashes, in the model's "
+            f"{word_table.unit_names()}."
         )
     return spelled.phrases
 
 
 def _list_speller(word_table: WordTable) -> ListSpeller:
+    if word_table.graph.kind == "hclg":
+        return ListSpeller(word_table.typed_pronunciations)
     units, speller = word_table.graph.units, word_table.speller
     separator = (units[speller.separator],) if speller.separator else ()
     if not word_table.graph.facts.phonetic:
         most_cuts = 1 if speller.any_cut else MOST_PRONUNCIATIONS
         return ListSpeller(lambda _: [], _in_tokens(speller), separator=separator, most_cuts=most_cuts)
-
-    def look_up(word: str) -> list[Units]:
-        found = word_table.pronunciations_of(word_table.find_alike(word))
-        return [tuple(units[label] for label in labels) for labels, _ in found]
-
-    return ListSpeller(look_up, separator=separator)
+    return ListSpeller(word_table.typed_pronunciations, separator=separator)
 
 
 @functools.lru_cache(maxsize=1)  # Each utterance may bring a list of its own.

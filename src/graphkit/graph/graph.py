@@ -10,6 +10,7 @@ import numpy as np
 from graphkit.errors import GraphError, InputError
 from graphkit.fst.flat import FlatFst, is_sound
 from graphkit.graph.facts import Facts
+from graphkit.hmm.context_table import ContextTable
 from graphkit.hmm.labels import LABEL
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
@@ -54,7 +55,7 @@ class Graph:
     """What users get is the subclass in `api.graph`, which can also be saved."""
 
     kind: Literal["tlg", "hclg"]
-    fst: FlatFst  # the TLG or HCLG; or of a dynamic graph, L
+    fst: FlatFst  # the TLG or HCLG; or of a dynamic graph, L or a grammar's LG
     words: Sequence[str]  # by output label; 0 is <eps>. It may hold words that only the lexicon has.
     units: Sequence[str]  # tokens or phones; 0 is <eps>
     labels: Array  # of LABEL, by input label; row 0 is unused
@@ -77,6 +78,7 @@ class Graph:
     # Simulated HMMs: an input label h of `fst` stands for a path in this FST from state h to a
     # final state, and it is this FST's input labels, none of them epsilon, that index `labels`.
     hmms: FlatFst | None = None
+    context_table: ContextTable | None = None  # C and H, in a dynamic HCLG, whose `fst` reads phones
     # What an HCLG was built of, from which the graph of a transcript is made.
     hmm_system: HmmSystem | None = None
     silence: OptionalSilence | None = None
@@ -95,7 +97,10 @@ class Graph:
         _, states, arcs = self.fst
         size = format_size(sum(table.nbytes for table in (states, arcs, *(self.ngrams or ()))))
         if self.ngrams:
-            return f"Dynamic TLG: {len(arcs):,} arcs in L, {self.ngrams.states[-1].first:,} in G, {size}"
+            in_g = self.ngrams.states[-1].first
+            return f"Dynamic {self.kind.upper()}: {len(arcs):,} arcs in L, {in_g:,} in G, {size}"
+        if self.context_table:
+            return f"Dynamic HCLG: {len(arcs):,} arcs in LG, {size}"
         return f"{self.kind.upper()}: {len(states):,} states, {len(arcs):,} arcs, {size}"
 
     def __repr__(self) -> str:
@@ -112,7 +117,7 @@ def require_graph(given: object, taker: str) -> None:
 
 def require_whole_fst(graph: Graph, purpose: str) -> None:
     """`purpose` completes "it cannot"."""
-    if graph.ngrams:
+    if graph.ngrams or graph.context_table:
         raise GraphError(
             f"A dynamic graph is composed only as it is searched, so it cannot {purpose}. "
             "Build it with --method direct."
@@ -171,7 +176,9 @@ def check_parts(graph: Graph) -> None:
     require(all(is_index(unit, 0, num_units) for unit in graph.fillers), "graph.json")
     require(all(isinstance(note, str) for note in graph.notes), "graph.json")
     require(bool(facts.blank) == is_tlg, "graph.json")
-    require((facts.first_call is not None) == (is_tlg and graph.pronunciations is not None), "graph.json")
+    has_calls = graph.pronunciations is not None and (is_tlg or graph.context_table is not None)
+    require((facts.first_call is not None) == has_calls, "graph.json")
+    require(not graph.context_table or (has_calls and not is_tlg and not facts.unknown), "graph.json")
     require(not facts.rasr_phones or graph.pronunciations, "graph.json")
 
     require(labels.dtype == LABEL and labels.ndim == 1 and len(labels) > 1, "labels.npy")
@@ -179,7 +186,7 @@ def check_parts(graph: Graph) -> None:
     require(are_within(labels["unit"], 0, num_units), "labels.npy")
     require(not is_tlg or len(labels) == num_units == graph.columns + 1, "tokens.txt")
     if graph.ngrams:
-        require(is_tlg and facts.new_word_states and not graph.hmms, "graph.json")
+        require(facts.new_word_states and not graph.hmms, "graph.json")
         check_table(graph.ngrams, len(graph.fst.arcs))
     if graph.hmms:
         require(_fst_fits(graph.hmms, len(labels), num_words) and len(graph.hmms.arcs), "hmms.fst")
@@ -196,7 +203,7 @@ def check_parts(graph: Graph) -> None:
 
 def _num_lexicon_units(graph: Graph) -> int:
     """One more than the highest unit that a pronunciation may have."""
-    if graph.kind == "hclg" and not graph.facts.rasr_phones:
+    if graph.kind == "hclg" and not (graph.facts.rasr_phones or graph.context_table):
         return INT32_END  # A lang folder's phones are checked when a transcript is aligned.
     if not graph.facts.any_cut:
         return len(graph.units)
@@ -207,6 +214,8 @@ def _num_lexicon_units(graph: Graph) -> int:
 def check_fst(graph: Graph, name: str = "The graph") -> None:
     """This reads all of the FST, and of a dynamic graph's table."""
     num_inputs = len(graph.hmms.states) if graph.hmms else len(graph.labels)
+    if graph.context_table:
+        num_inputs = len(graph.units)
     if not _fst_fits(graph.fst, num_inputs, len(graph.words)):
         raise GraphError(f"{name} is damaged: its FST points outside its states or tables. Rebuild it.")
     if graph.ngrams and not is_sound_table(graph.ngrams, graph.fst.arcs["olabel"] > 0):

@@ -4,10 +4,14 @@ import copy
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
+import numpy as np
+
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph, token_texts
+from graphkit.hmm.allophones import BOUNDARIES
 from graphkit.lexicon.entries import SymbolIndex
 from graphkit.lexicon.matching import AlikeWords, case_forms, likeness
+from graphkit.lexicon.phone_speller import POSITIONS, PhoneSpeller
 from graphkit.lexicon.pronunciations import PronunciationTable, rows_of, table_of, units_of
 from graphkit.lexicon.speller import Speller
 from graphkit.runtime.report import examples
@@ -22,11 +26,11 @@ class WordTable:
         self._new_labels: dict[str, int] = {}
         self._new_alike: dict[str, int] = {}  # by their `likeness`
         self._new_words: list[str] = []
-        self._new_pronunciations: dict[int, list[list[int]]] = {}  # by label, old or new
+        self._new_pronunciations: dict[int, list[tuple[list[int], float]]] = {}  # by label, old or new
 
     def copy(self) -> "WordTable":
         """One whose new words will not show in this one."""
-        _ = self._index, self.speller  # Made now, so that every copy shares them.
+        _ = self._index, self.speller, self.phone_speller  # Made now, so that every copy shares them.
         other = copy.copy(self)
         other._new_labels = dict(self._new_labels)
         other._new_alike = dict(self._new_alike)
@@ -37,6 +41,19 @@ class WordTable:
     @cached_property
     def speller(self) -> Speller:
         return Speller(self.graph.units, token_texts(self.graph), self.graph.facts.spelling_rules)
+
+    @cached_property
+    def phone_speller(self) -> PhoneSpeller:
+        """Of an HCLG."""
+        graph, system = self.graph, self.graph.hmm_system
+        usable = np.flatnonzero((system.lengths > 0) | system.skippable).tolist() if system else []
+        suffixes = BOUNDARIES if graph.facts.rasr_phones else POSITIONS
+        return PhoneSpeller(graph.units, usable, suffixes, graph.facts.entry_costs)
+
+    @property
+    def is_phonetic(self) -> bool:
+        """Whether its units are phones, which do not spell words."""
+        return self.graph.kind == "hclg" or self.graph.facts.phonetic
 
     @cached_property
     def _index(self) -> SymbolIndex:
@@ -75,34 +92,60 @@ class WordTable:
 
     def admit(self, word: str, pronunciations: Iterable[Sequence[str]] = ()) -> int:
         """The word's label, new if need be; 0 if it has no pronunciation and cannot be spelled."""
-        found = [self._in_labels(word, tokens) for tokens in pronunciations]
+        found = [one for tokens in pronunciations for one in self.in_labels(word, tokens)]
         label = self.find(word)
-        if not (label or found or self.graph.facts.phonetic):
-            found = self.speller.spell_in_any_case(word)
+        if not (label or found or self.is_phonetic):
+            found = [(units, 0.0) for units in self.speller.spell_in_any_case(word)]
         if found and not label:
             label = self._new_labels[word] = len(self)
             self._new_alike.setdefault(likeness(word, self.graph.facts.turkish), label)
             self._new_words.append(word)
         if found:
             known = self._new_pronunciations.get(label, [])
-            self._new_pronunciations[label] = known + [units for units in found if units not in known]
+            self._new_pronunciations[label] = known + [one for one in found if one not in known]
         return label
 
     def add_token(self, token: int) -> int:
         """A new word that is just this token, beside a language model of tokens. Gives its label."""
         label = len(self)
         self._new_words.append(self.graph.units[token])
-        self._new_pronunciations[label] = [[token]]
+        self._new_pronunciations[label] = [([token], 0.0)]
         return label
 
-    def _in_labels(self, word: str, tokens: Sequence[str]) -> list[int]:
-        if not (units := self.speller.pronounce(tokens)):
+    def pronounce(self, units: Sequence[str]) -> list[tuple[list[int], float]]:
+        """The labels and cost of each way to say typed tokens or phones; none if the model lacks one."""
+        if self.graph.kind == "hclg":
+            return self.phone_speller.pronounce(units)
+        return [(labels, 0.0)] if (labels := self.speller.pronounce(units)) else []
+
+    def unit_names(self) -> str:
+        """For messages."""
+        if self.graph.kind == "hclg":
+            return f"phones ({examples(self.phone_speller.base_phones, 12)})"
+        return f"tokens ({examples(self.speller.token_names())})"
+
+    def in_labels(self, word: str, units: Sequence[str]) -> list[tuple[list[int], float]]:
+        """As `pronounce`, but a unit that the model lacks is an error."""
+        if not (found := self.pronounce(units)):
             raise InputError(
-                f"The pronunciation of {word!r}, {' '.join(tokens)!r}, has tokens that the model lacks. "
-                f"Write it in the model's tokens ({examples(self.speller.token_names())}), "
-                "with spaces between them."
+                f"The pronunciation of {word!r}, {' '.join(units)!r}, has tokens that the model lacks. "
+                f"Write it in the model's {self.unit_names()}, with spaces between them."
             )
-        return units
+        return found
+
+    def pronounces(self, word: str) -> bool:
+        return bool(self.pronunciations_of(self.find(word)))
+
+    def has_pronunciation(self, word: str, units: Sequence[str]) -> bool:
+        known = [labels for labels, _ in self.pronunciations_of(self.find(word))]
+        return any(labels in known for labels, _ in self.pronounce(units))
+
+    def typed_pronunciations(self, word: str) -> list[tuple[str, ...]]:
+        """Those of a word in any case, in tokens or phones as a user would type them."""
+        found = [labels for labels, _ in self.pronunciations_of(self.find_alike(word))]
+        if self.graph.kind == "hclg":
+            return list(dict.fromkeys(map(self.phone_speller.typed, found)))
+        return [tuple(self.graph.units[label] for label in labels) for labels in found]
 
     def pronunciations_of(self, label: int) -> list[tuple[list[int], float]]:
         """The units of each, with its cost."""
@@ -110,7 +153,7 @@ class WordTable:
         own = (
             [(units_of(table, row), float(table.cost[row])) for row in rows_of(table, label)] if table else []
         )
-        return own + [(units, 0.0) for units in self._new_pronunciations.get(label, ())]
+        return own + self._new_pronunciations.get(label, [])
 
     def pronunciation_table(self, labels: Iterable[int]) -> PronunciationTable:
         return table_of([(label, *one) for label in set(labels) for one in self.pronunciations_of(label)])

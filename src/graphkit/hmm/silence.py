@@ -21,6 +21,16 @@ class OptionalSilence(NamedTuple):
     # the probability of silence after it, and the factors for silence and for none before it.
     by_pronunciation: Array | None = None
 
+    @property
+    def general_numbers(self) -> tuple[float, float, float]:
+        """A row of `by_pronunciation` for a word that has none of its own."""
+        return float(-np.expm1(-self.absent)), 1, 1
+
+    def of_rows(self, rows: Array) -> "OptionalSilence":
+        """For these rows of the words' pronunciations."""
+        numbers = self.by_pronunciation
+        return self if numbers is None else self._replace(by_pronunciation=numbers[rows])
+
     def to_tables(self) -> dict[str, Array]:
         tables = {f"pause_{name}": array for name, array in self.pronunciations._asdict().items()}
         tables["pause_rule"] = np.array([self.repeat, self.absent], np.float64)

@@ -18,7 +18,7 @@ import numpy as np
 from graphkit.errors import BuildError, InputError
 from graphkit.hmm.labels import LABEL
 from graphkit.hmm.topology import MAX_HMM_STATES, MAX_PHONE, NO_PDF
-from graphkit.hmm.tree import MAX_CONTEXT_WIDTH, MAX_PDF, SPLIT, Nodes, Tree
+from graphkit.hmm.tree import MAX_CONTEXT_WIDTH, MAX_PDF, SPLIT, Nodes, Tree, neighbour_classes
 from graphkit.runtime.arrays import Array, offsets_of, ranges
 from graphkit.runtime.checks import INT32_END, LEAST_COST, are_within, checked_table, require
 
@@ -81,6 +81,28 @@ class HmmSystem:
 
     def tied_states(self, windows: Array) -> Array:
         """[window, state]: the row of `tuples`, or -1 past the phone's last state."""
+        tied, has_hmm = self._look_up(windows)
+        if not has_hmm.all():
+            window = [self.phones[phone] for phone in windows[has_hmm.argmin()]]
+            raise BuildError(
+                f"The model has no HMM for {window[self.center]!r} in the context {' '.join(window)}. "
+                "Check that its tree or state tying belongs to it, and covers the lexicon's phones."
+            )
+        return tied
+
+    def has_hmms(self, windows: Array) -> Array:
+        return self._look_up(windows)[1]
+
+    def neighbour_classes(self, phone: int) -> tuple[Array, Array]:
+        """By left and by right neighbour: a number from 0, the same for those that a phone takes alike."""
+        if isinstance(self.tying, Tree):
+            pdf_classes = set(self.classes[phone].ravel().tolist()) - {NO_PDF}
+            return neighbour_classes(self.tying, phone, pdf_classes, len(self.phones))
+        _, classes = np.unique(self.contexts, return_inverse=True)
+        return classes, classes
+
+    def _look_up(self, windows: Array) -> tuple[Array, Array]:
+        """The tied states, and whether the model has all those of each window."""
         phones = windows[:, self.center]
         row, state = np.nonzero(self.classes[phones, :, 0] != NO_PDF)
         forward, loop = self.classes[phones[row], state].T
@@ -88,18 +110,11 @@ class HmmSystem:
         columns.append(columns[0] if np.array_equal(forward, loop) else self._columns(windows[row], loop))
         wanted, known = _pack(phones[row], state, *columns), _pack(*self.tuples.T)
         found = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-        missing = np.append(
-            row[known[found] != wanted], np.flatnonzero((self.lengths == 0)[phones] & ~self.skippable[phones])
-        )
-        if len(missing):
-            window = [self.phones[phone] for phone in windows[missing[0]]]
-            raise BuildError(
-                f"The model has no HMM for {window[self.center]!r} in the context {' '.join(window)}. "
-                "Check that its tree or state tying belongs to it, and covers the lexicon's phones."
-            )
+        has_hmm = ((self.lengths > 0) | self.skippable)[phones]
+        has_hmm[row[known[found] != wanted]] = False
         tied = np.full((len(windows), self.classes.shape[1]), -1, np.int32)
         tied[row, state] = found
-        return tied
+        return tied, has_hmm
 
     def _columns(self, windows: Array, classes: Array) -> Array:
         if isinstance(self.tying, Tree):

@@ -5,7 +5,7 @@ A node asks for the value of one key: the pdf class (key -1), or the phone at a 
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -150,3 +150,18 @@ class Tree:
             if target >= 0:
                 sets[node][target] = ~sets[node].get(node + 1, 0)
         return [(kind[n], key[n], [(bits, c) for c, bits in sets[n].items()]) for n in range(len(kind))]
+
+
+def neighbour_classes(tree: Tree, phone: int, pdf_classes: Iterable[int], count: int) -> tuple[Array, Array]:
+    """As `HmmSystem.neighbour_classes`, among `count` phones."""
+    anything = (-1,) * tree.context_width
+    windows = [one for pdf_class in pdf_classes for _, one in tree.leaves(anything, phone, pdf_class)]
+
+    def classes_at(place: int) -> Array:
+        sets = {-1, *(window[place] for window in windows if 0 <= place < tree.context_width)}
+        size, mask = count // 8 + 1, (1 << count) - 1
+        packed = np.array([list((bits & mask).to_bytes(size, "little")) for bits in sets], np.uint8)
+        is_in_set = np.unpackbits(packed, axis=1, count=count, bitorder="little")
+        return np.unique(is_in_set.T, axis=0, return_inverse=True)[1].ravel()
+
+    return classes_at(tree.central_position - 1), classes_at(tree.central_position + 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from graphkit.runtime.arrays import Array, offsets_of
+from graphkit.runtime.arrays import Array, offsets_of, ranges
 from graphkit.runtime.checks import LEAST_COST, are_within, has_form, require
 
 
@@ -36,6 +36,19 @@ def make_pronunciations(
 def table_of(rows: Sequence[tuple[int, Sequence[int], float]]) -> PronunciationTable:
     """From rows of a word's label, its units and their cost."""
     return make_pronunciations([row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows])
+
+
+def taken(table: PronunciationTable, rows: Array) -> PronunciationTable:
+    """These rows, in this order."""
+    lengths = table.offsets[rows + 1] - table.offsets[rows]
+    units = table.units[ranges(table.offsets[rows], lengths)]
+    return PronunciationTable(table.label[rows], offsets_of(lengths), units, table.cost[rows])
+
+
+def joined(one: PronunciationTable, other: PronunciationTable) -> PronunciationTable:
+    """The rows of one, and then those of the other."""
+    other = other._replace(offsets=other.offsets[1:] + len(one.units))
+    return PronunciationTable(*map(np.append, one, other))
 
 
 def rows_of(pronunciations: PronunciationTable, label: int) -> range:

@@ -263,6 +263,20 @@ class HclgOptions(
         help="The scale of the costs of staying and leaving. Default: 0.1; for chain models 1.",
     )
     simulate_hmms: bool = option(default=False, help="Build a smaller graph, whose HMMs the search supplies.")
+    method: Literal["direct", "dynamic"] = option(
+        default="direct",
+        rule=Choice(("direct", "dynamic")),
+        help="With dynamic, the search composes the graph: a tenth of the size, and exact back-off. "
+        "It takes new words, slots and grammars at decode time.",
+    )
+
+
+class GrammarOptions(UnknownOptions):
+    """What goes with another grammar for a dynamic HCLG."""
+
+    add_words: PhraseSource | None = like(
+        LanguageOptions, "add_words", help="Pronunciations for its words, beside the lexicon's."
+    )
 
 
 class TOptions(EncodingOption, TokenOptions):

@@ -120,7 +120,8 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
         options = dataclasses.replace(options, allow_unknown=True)
     if options.as_written:
         language = language.with_letters_only()
-    calls = _slots_of(language, lexicon) if options.method != "pynini" else []
+    listed = {entry.word for entry in lexicon.entries if entry.word[0] == "$"} if lexicon else set()
+    calls = language.slots_beside(listed.__contains__) if options.method != "pynini" else []
     if options.open_vocabulary or options.allow_unknown:
         _check_unknown_options(language, options)
         if options.allow_unknown or isinstance(language.source, NgramModel):
@@ -158,13 +159,6 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
         if slot != UNKNOWN and not language.slots.get(slot):
             vocabulary.notes.append(f"Slot {slot} is empty: fill it with --slot, here or when decoding")
     return language, vocabulary
-
-
-def _slots_of(language: Language, lexicon: Lexicon | None) -> list[str]:
-    """Those that the user filled, and each word like $NAME that the lexicon does not pronounce."""
-    listed = {entry.word for entry in lexicon.entries if entry.word[0] == "$"} if lexicon else set()
-    classes = [word for word in language.own_words if word[0] == "$" and word[1:2].isupper()]
-    return list(dict.fromkeys([*language.slots, *(word for word in classes if word not in listed)]))
 
 
 def _check_unknown_options(language: Language, options: TlgOptions) -> None:

@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 
 from graphkit.builders import reference
-from graphkit.builders.ctc.dynamic import make_prefix_tree, make_subtrees
 from graphkit.builders.ctc.inputs import TlgInputs, choose_words, describe_tlg, read_tlg_inputs
 from graphkit.builders.ctc.l import compose_l
 from graphkit.builders.ctc.size import require_tlg_memory
@@ -16,6 +15,7 @@ from graphkit.builders.g import expand_backoff
 from graphkit.builders.language import Language
 from graphkit.builders.lg import DEAD_END, LG
 from graphkit.builders.ngram_table import make_table
+from graphkit.builders.prefix_tree import any_entry, entries_of, make_subtrees
 from graphkit.fst.flat import FlatFst, from_arcs, sources
 from graphkit.fst.openfst.convert import require_pynini
 from graphkit.graph.facts import Facts
@@ -70,7 +70,11 @@ def _with_l_and_ngrams(graph: Graph, language: Language, vocabulary: TokenVocabu
     model = cast(NgramModel, language.source)
     labels = vocabulary.labels[: len(model.words)]
     step(2, STEPS, "Making L")
-    (lexicon, roots), entry_labels = make_prefix_tree(vocabulary, labels)
+    rows, by_entry = entries_of(vocabulary.pronunciations, labels)
+    calls = np.unique(labels[labels >= vocabulary.first_call])
+    entry_labels = np.append(vocabulary.pronunciations.label[rows], calls)
+    inputs = np.append(by_entry.label, np.zeros_like(calls))  # A call reads nothing.
+    lexicon, roots = compose_l(any_entry(inputs, np.arange(len(inputs)) + 1), by_entry, vocabulary.speller)
     step(3, STEPS, "Making G")
     table, entries = make_table(model, labels, entry_labels)
     step(4, STEPS, "Making the look-ahead")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.builders.hmm.h import Hmms, hmms_of
 from graphkit.errors import BuildError
 from graphkit.fst.flat import FlatFst, from_arcs, frozen, join_arcs, make_arcs
 from graphkit.fst.growing import (
@@ -31,6 +32,7 @@ from graphkit.fst.hash_table import (
     numbering_has_room,
     numbering_with_room,
 )
+from graphkit.hmm.system import HmmSystem
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import inner, kernel, wide
 
@@ -58,6 +60,16 @@ class _Work(NamedTuple):
     windows: Numbering
     histories: int  # how many there can be, so that `window % histories` is the history after it
     pending: int  # likewise, `history % pending` is its pending phones
+
+
+def compose_c(system: HmmSystem, lg: FlatFst) -> tuple[FlatFst, Hmms]:
+    """C ∘ LG with HMMs for input labels, and those HMMs."""
+    _, first, kind = np.unique(system.contexts, return_index=True, return_inverse=True)
+    context = Context(system.width, system.center, first[kind].astype(np.int32), system.independent)
+    clg, windows = compose_context(lg, context)
+    hmms, hmm_of = hmms_of(system, windows)
+    clg.arcs["ilabel"] = hmm_of[clg.arcs["ilabel"]]
+    return clg, hmms
 
 
 def compose_context(lg: FlatFst, context: Context) -> tuple[FlatFst, Array]:

@@ -23,7 +23,7 @@ class Hmms(NamedTuple):
     entries: Array  # int32 [hmm, k]: the state of `fst` for HMM state k, or -1. HMM 0 is empty.
 
 
-def _unique_rows(rows: Array) -> tuple[Array, Array]:
+def unique_rows(rows: Array) -> tuple[Array, Array]:
     """The index of each different row, in sorted order, and each row's place among those."""
     order = np.lexsort(rows.T[::-1])
     new = np.append(True, np.diff(rows[order], axis=0).any(axis=1))[: len(rows)]
@@ -36,7 +36,7 @@ def hmms_of(system: HmmSystem, windows: Array) -> tuple[Hmms, Array]:
     """The HMMs, and the HMM of each of C's input labels. Windows with no central phone have HMM 0."""
     real = np.flatnonzero(windows[:, system.center])
     tied = system.tied_states(windows[real])
-    chosen, hmm = _unique_rows(tied)
+    chosen, hmm = unique_rows(tied)
     hmm_of = np.zeros(len(windows) + 1, np.int32)
     hmm_of[real + 1] = hmm + 1
     central = windows[real[chosen], system.center]
@@ -52,7 +52,7 @@ def hmms_of(system: HmmSystem, windows: Array) -> tuple[Hmms, Array]:
     hmm, state = np.nonzero(tied >= 0)
     phone = system.tuples[tied[hmm, state], 0]
     futures = np.where(np.arange(longest) >= np.minimum(state, lowest[phone])[:, None], tied[hmm], -1)
-    chosen, place = _unique_rows(np.column_stack([tied[hmm, state], futures]))
+    chosen, place = unique_rows(np.column_stack([tied[hmm, state], futures]))
     # By HMM and HMM state: the state of the result. A skip past a skippable phone's last state is exit 0.
     numbers = np.full((len(tied), longest + exits), -1, np.int32)
     numbers[hmm, state] = exits + place

@@ -4,10 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from graphkit.builders.hmm.c import Context, compose_context
+from graphkit.builders.hmm import dynamic
+from graphkit.builders.hmm.c import compose_c
 from graphkit.builders.hmm.expansion import expand_hmms
 from graphkit.builders.hmm.families import read_hclg_inputs
-from graphkit.builders.hmm.h import Hmms, hmms_of
+from graphkit.builders.hmm.h import Hmms
+from graphkit.builders.hmm.inputs import check_route
 from graphkit.builders.hmm.l import compose_lexicon
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.builders.hmm.size import require_hclg_memory
@@ -27,8 +29,11 @@ def make_hclg(options: HclgOptions) -> Graph:
     """Each factor is let go once the next is made, since the peak of memory is at the end."""
     if options.lang is not None:
         require_pynini("--lang")
-    step(1, STEPS, "Reading the model and the words")
-    graph, system, silence, lexicon, make_g = read_hclg_inputs(options)
+    step(1, dynamic.STEPS if options.method == "dynamic" else STEPS, "Reading the model and the words")
+    if options.method == "dynamic":
+        check_route(options, "--method dynamic", "", "lang simulate_hmms")
+        return dynamic.make_dynamic_hclg(read_hclg_inputs(options))
+    graph, system, silence, lexicon, make_g = read_hclg_inputs(options)[:-1]
 
     step(2, STEPS, "Making G")
     g = make_g()
@@ -57,16 +62,6 @@ def make_hclg(options: HclgOptions) -> Graph:
     hclg = expand_hmms(clg, hmms)
     del clg
     return dataclasses.replace(graph, fst=add_self_loops(hclg, system.loops, system.cost))
-
-
-def compose_c(system: HmmSystem, lg: FlatFst) -> tuple[FlatFst, Hmms]:
-    """C ∘ LG with HMMs for input labels, and those HMMs."""
-    _, first, kind = np.unique(system.contexts, return_index=True, return_inverse=True)
-    context = Context(system.width, system.center, first[kind].astype(np.int32), system.independent)
-    clg, windows = compose_context(lg, context)
-    hmms, hmm_of = hmms_of(system, windows)
-    clg.arcs["ilabel"] = hmm_of[clg.arcs["ilabel"]]
-    return clg, hmms
 
 
 def _simulated(system: HmmSystem, hmms: Hmms) -> FlatFst:

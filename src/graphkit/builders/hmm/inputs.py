@@ -9,7 +9,7 @@ import numpy as np
 from graphkit.builders.hmm.vocabulary import Phones, PhoneVocabulary, make_vocabulary, read_phone_lexicon
 from graphkit.builders.inputs import NO_FST, read_language
 from graphkit.builders.language import Language
-from graphkit.builders.lists import with_lists_in_phones
+from graphkit.builders.lists import look_up_in, with_lists_in_phones
 from graphkit.builders.reference import GivenL
 from graphkit.errors import InputError
 from graphkit.fst.flat import FlatFst
@@ -20,6 +20,18 @@ from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.pronunciations import PronunciationTable
 from graphkit.options.building import HclgOptions
 from graphkit.options.declare import flag_of
+from graphkit.runtime.arrays import Array
+
+
+class Lemmata(NamedTuple):
+    """What G's input labels stand for. Outside RASR, each is a word."""
+
+    language: Language
+    token_of: Array  # by label: its index in the language's words, NO_TOKEN or NOT_ONE_TOKEN
+    word_of: Array  # by label: its index in the graph's words
+
+
+NO_TOKEN, NOT_ONE_TOKEN = -1, -2  # The language lacks the lemma; or reads it as several words, or as none.
 
 
 class HclgInputs(NamedTuple):
@@ -30,6 +42,7 @@ class HclgInputs(NamedTuple):
     # position in the word, where it matters, is part of the phone.
     lexicon: PronunciationTable | GivenL
     make_g: Callable[[], FlatFst]  # G's output labels index `graph.words`
+    lemmata: Lemmata | None = None  # A lang folder has only the finished G.
 
 
 class SystemAndWords(NamedTuple):
@@ -56,7 +69,11 @@ class SystemAndWords(NamedTuple):
             notes=notes,
         )
         make_g = functools.partial(language.make_g, vocabulary.labels)
-        return HclgInputs(graph, system, silence, vocabulary.pronunciations, make_g)
+        token_of = np.full(len(vocabulary.words), NO_TOKEN)
+        token_of[vocabulary.labels] = np.arange(len(vocabulary.labels))
+        token_of[0] = NO_TOKEN
+        lemmata = Lemmata(language, token_of, np.arange(len(token_of)))
+        return HclgInputs(graph, system, silence, vocabulary.pronunciations, make_g, lemmata)
 
 
 def describe_hclg(system: HmmSystem, silence: OptionalSilence, **fields: Any) -> Graph:
@@ -76,9 +93,10 @@ def describe_hclg(system: HmmSystem, silence: OptionalSilence, **fields: Any) ->
 
 def read_words(options: HclgOptions, phones: Phones) -> tuple[Language, PhoneVocabulary]:
     lexicon = read_phone_lexicon(options, phones)
-    language = with_lists_in_phones(read_language(options, lexicon), lexicon.entries, takes_unknown=True)
+    language = read_language(options, lexicon)
+    language = with_lists_in_phones(language, look_up_in(lexicon.entries), takes_unknown=True)
     if options.allow_unknown or language.allows_unknown:
-        language = language.with_unknown(phones.whole_words(), options.unknown_cost)
+        language = language.with_unknown(phones.speller().whole_words(), options.unknown_cost)
     return language, make_vocabulary(options, phones, lexicon, language)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from graphkit.builders.hmm.inputs import HclgInputs, SystemAndWords, check_route, describe_hclg, read_words
 from graphkit.builders.hmm.l import optional_silence
-from graphkit.builders.hmm.vocabulary import SILENCES, Phones, read_phones
+from graphkit.builders.hmm.vocabulary import Phones, read_phones
 from graphkit.builders.reference import GivenL
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.kaldi.lang import read_lang
@@ -20,6 +20,7 @@ from graphkit.hmm.system import HmmSystem, loops_of
 from graphkit.hmm.topology import NO_PDF, is_chain
 from graphkit.hmm.transition_model import TransitionModel, tuples_of
 from graphkit.hmm.tree import Tree
+from graphkit.lexicon.phone_speller import SILENCES
 from graphkit.options.building import HclgOptions, PhoneSource
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log

@@ -11,11 +11,8 @@ import numpy as np
 from graphkit.builders.lg import compose_lg
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
 from graphkit.hmm.silence import OptionalSilence
-from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations, units_of
+from graphkit.lexicon.pronunciations import PronunciationTable, joined, make_pronunciations, taken, units_of
 from graphkit.runtime.arrays import Array, ranges
-
-POSITIONS = ("_I", "_B", "_E", "_S")
-"""The suffixes of word-position phones, by whether a phone is first + 2 * whether it is last."""
 
 
 def optional_silence(
@@ -36,38 +33,53 @@ def positions_of(pronunciations: PronunciationTable) -> Array:
     return positions
 
 
-def compose_lexicon(g: FlatFst, pronunciations: PronunciationTable, silence: OptionalSilence) -> FlatFst:
-    """min(det(L ∘ G)), with no disambiguation symbols. G's input labels are those of `pronunciations`."""
-    if silence.by_pronunciation is not None:
+def with_rows(
+    pronunciations: PronunciationTable, silence: OptionalSilence, rows: Array | None, more: PronunciationTable
+) -> tuple[PronunciationTable, OptionalSilence]:
+    """These rows of a lexicon, or all, and further ones. After those, silence has its general probability."""
+    if rows is not None:
+        pronunciations, silence = taken(pronunciations, rows), silence.of_rows(rows)
+    both = joined(pronunciations, more)
+    if (numbers := silence.by_pronunciation) is not None:
+        general = np.tile(silence.general_numbers, (len(more.label), 1))
+        silence = silence._replace(by_pronunciation=np.vstack([numbers, general]))
+    if np.all(both.label[:-1] <= both.label[1:]):
+        return both, silence
+    order = np.argsort(both.label, kind="stable")
+    return taken(both, order), silence.of_rows(order)
+
+
+def compose_lexicon(
+    g: FlatFst, pronunciations: PronunciationTable, silence: OptionalSilence, *, is_called: bool = False
+) -> FlatFst:
+    """min(det(L ∘ G)), with no disambiguation symbols. G's input labels are those of `pronunciations`.
+
+    A G that `is_called` gets no silence at its start or in its final states, since its caller has that.
+    """
+    silence_label = int(max(g.arcs["ilabel"].max(initial=0), pronunciations.label.max(initial=0))) + 1
+    if silence.by_pronunciation is not None and not is_called:
         g, pronunciations = _with_silence_by_pronunciation(g, pronunciations, silence)
+        silence_label = len(pronunciations.label) + 1
     elif len(silence.pronunciations.label):
-        g = _with_silence(g, _free_label(g, pronunciations), silence)
-    silence_label = g.arcs["ilabel"].max(initial=0) if len(silence.pronunciations.label) else 0
-    ours, theirs = pronunciations, silence.pronunciations
-    both = PronunciationTable(
-        np.append(ours.label, np.full(len(theirs.label), silence_label, np.int32)),
-        np.append(ours.offsets, theirs.offsets[1:] + len(ours.units)),
-        np.append(ours.units, theirs.units),
-        np.append(ours.cost, theirs.cost),
-    )
-    return compose_lg(g, both).fst
+        g = _with_silence(g, silence_label, silence, is_called)
+    pauses = silence.pronunciations._replace(label=np.full_like(silence.pronunciations.label, silence_label))
+    return compose_lg(g, joined(pronunciations, pauses)).fst
 
 
-def _free_label(g: FlatFst, pronunciations: PronunciationTable) -> int:
-    return int(max(g.arcs["ilabel"].max(initial=0), pronunciations.label.max(initial=0))) + 1
-
-
-def _with_silence(g: FlatFst, silence_label: int, silence: OptionalSilence) -> FlatFst:
+def _with_silence(g: FlatFst, silence_label: int, silence: OptionalSilence, is_called: bool) -> FlatFst:
     """G with arcs for silence, in each state where a word ends and at the start."""
     count = len(g.states)
     is_word = g.arcs["ilabel"] != 0
     ends_word = np.zeros(count, np.bool_)
     ends_word[g.arcs["next"][is_word]] = ends_word[g.start] = True
+    if is_called:
+        ends_word[g.start] = ends_word[g.states["final"] < np.inf] = False
     ends = np.flatnonzero(ends_word)
     if silence.repeat:
         arcs = join_arcs([g.arcs, make_arcs(silence_label, 0, 0, ends)])
         return from_arcs(g.start, g.states["final"], np.append(sources(g), ends), arcs)
-    fork = count + np.cumsum(ends_word) - 1  # a new state before each, where the choice is made
+    fork = np.arange(count)
+    fork[ends] = count + np.arange(len(ends))  # a new state before each, where the choice is made
     arcs = join_arcs([g.arcs, make_arcs(0, 0, silence.absent, ends), make_arcs(silence_label, 0, 0, ends)])
     arcs["next"][: len(is_word)][is_word] = fork[g.arcs["next"][is_word]]
     finals = np.append(g.states["final"], np.full(len(ends), np.inf))

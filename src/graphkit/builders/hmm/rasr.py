@@ -17,6 +17,7 @@ from graphkit.fst.compose import compose
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs, sources
 from graphkit.hmm.allophones import BOUNDARIES, FINAL, INITIAL, Penalties, transitions
 from graphkit.hmm.system import HmmSystem, State, table_system
+from graphkit.lexicon.phone_speller import SKIPPED
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
 from graphkit.runtime.arrays import Array
 
@@ -65,7 +66,7 @@ class PhoneSet:
         table = np.full((len(contexts), *tying.table.shape[2:]), -1, np.int32)
         for (index, boundary, skipped), number in self.phones.items():
             symbol, in_context, states, penalties = self.phonemes[index]
-            names.append(symbol + BOUNDARIES[boundary] + "+1" * skipped)
+            names.append(symbol + BOUNDARIES[boundary] + SKIPPED * skipped)
             moves = transitions(len(states) - skipped, penalties, ends_word=bool(boundary & FINAL))
             hmms.append([State(*pair) for pair in zip(states[skipped:], moves, strict=True)])
             contexts[number] = index + 1 if in_context and table.shape[1] > 1 else 0

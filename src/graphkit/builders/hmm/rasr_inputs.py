@@ -1,5 +1,6 @@
 """Reading a RASR system: a Bliss lexicon, a state tying and the time-distortion penalties."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -7,11 +8,18 @@ from typing import cast
 
 import numpy as np
 
-from graphkit.builders.hmm.inputs import HclgInputs, check_route, describe_hclg
+from graphkit.builders.hmm.inputs import (
+    NO_TOKEN,
+    NOT_ONE_TOKEN,
+    HclgInputs,
+    Lemmata,
+    check_route,
+    describe_hclg,
+)
 from graphkit.builders.hmm.rasr import Phoneme, PhoneSet, lemma_g
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
-from graphkit.builders.lists import with_lists_in_phones
+from graphkit.builders.lists import look_up_in, with_lists_in_phones
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.rasr.bliss_lexicon import BlissLexicon, Lemma, read_bliss, word_entries
 from graphkit.formats.rasr.tying import MONOPHONE, read_tying
@@ -51,7 +59,7 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     spoken = [lemma for lemma in bliss.lemmata if lemma.is_spoken and not lemma.is_pause]
     lm_tokens = [token for lemma in spoken for token in lemma.lm_tokens]
     language = read_language(options, Lexicon(bliss.name, [], lm_tokens))
-    language = with_lists_in_phones(language, word_entries(bliss), takes_unknown=False)
+    language = with_lists_in_phones(language, look_up_in(word_entries(bliss)), takes_unknown=False)
     lemmata = [lemma for lemma in [*bliss.lemmata, *_added(language, bliss)] if lemma.is_spoken]
     words = list(dict.fromkeys(["<eps>", *(name for lemma in lemmata for name in lemma.names)]))
     label_of = {word: label for label, word in enumerate(words)}
@@ -59,7 +67,7 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
         raise InputError(
             f"--unknown-word: the lexicon has no lemma {unknown!r} with a pronunciation. Add one."
         )
-    make_g, notes = _prepare_g(language, bliss.name, lemmata, label_of, options.lm_scale)
+    make_g, meanings, notes = _prepare_g(language, bliss.name, lemmata, label_of, options.lm_scale)
 
     phone_set = PhoneSet(phonemes, entry)
 
@@ -73,6 +81,8 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     by_lemma = pronounce(enumerate(lemmata, 1))
     by_word = pronounce((label_of[name], lemma) for lemma in lemmata for name in lemma.names)
     silence = OptionalSilence(pronounce((1, lemma) for lemma in lemmata if lemma.is_pause), repeat=True)
+    if options.method == "dynamic":  # New words may have any phoneme in any place.
+        phone_set.pronounce((1, [symbol] * length, 0) for symbol in bliss.phonemes for length in (1, 3))
     system = phone_set.system(tying, within_word=options.within_word)
     graph = describe_hclg(
         system,
@@ -88,7 +98,7 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
             f"Phonemes: {len(phonemes)}, silence {silence_phoneme!r}; {tying.columns:,} score columns",
         ],
     )
-    return HclgInputs(graph, system, silence, by_lemma, make_g)
+    return HclgInputs(graph, system, silence, by_lemma, make_g, meanings)
 
 
 def _defaults(options: HclgOptions, penalties: list[float]) -> Defaults:
@@ -100,7 +110,10 @@ def _defaults(options: HclgOptions, penalties: list[float]) -> Defaults:
 
 def _facts(phone_set: PhoneSet, options: HclgOptions) -> Facts:
     phones = [RasrPhone(*phone_set.phonemes[phone.phoneme][:2], phone.boundary) for phone in phone_set.phones]
-    return Facts(rasr_phones=phones, within_word=options.within_word, skippable=phone_set.skippable())
+    facts = Facts(rasr_phones=phones, within_word=options.within_word, skippable=phone_set.skippable())
+    if options.method != "dynamic":
+        return facts
+    return dataclasses.replace(facts, entry_costs=tuple(phone_set.entry), lm_scale=options.lm_scale)
 
 
 def _saved_options(options: HclgOptions, tdps: Mapping[str, list[float]]) -> dict[str, object]:
@@ -170,8 +183,8 @@ def _added(model: Language, bliss: BlissLexicon) -> Iterator[Lemma]:
 
 def _prepare_g(
     language: Language, name: str, lemmata: Sequence[Lemma], label_of: Mapping[str, int], scale: float
-) -> tuple[Callable[[], FlatFst], list[str]]:
-    """A function that makes G over the lemmata, and notes on what it will leave out."""
+) -> tuple[Callable[[], FlatFst], Lemmata, list[str]]:
+    """A function that makes G over the lemmata, what those stand for, and notes on what it will leave out."""
     spoken = {number: lemma for number, lemma in enumerate(lemmata, 1) if not lemma.is_pause}
     index, recased = _number_lm_tokens(
         language, [token for one in spoken.values() for token in one.lm_tokens]
@@ -201,14 +214,17 @@ def _prepare_g(
             f"Letter case: LM words stand for lemmata in another case ({len(recased):,}: {examples(recased)})"
         )
 
+    word_of = np.array([0, *(label_of[lemma.names[0]] for lemma in lemmata)], np.int32)
+    token_of = np.full(len(word_of), NO_TOKEN)
+    token_of[list(tokens)] = [some[0] - 1 if len(some) == 1 else NOT_ONE_TOKEN for some in tokens.values()]
+
     def make_g() -> FlatFst:
-        word_of = np.array([0, *(label_of[lemma.names[0]] for lemma in lemmata)], np.int32)
         g = lemma_g(language.make_g(labels), tokens, word_of)
         g.arcs["weight"] *= scale
         g.states["final"] *= scale
         return g
 
-    return make_g, notes
+    return make_g, Lemmata(language, token_of, word_of), notes
 
 
 def _number_lm_tokens(language: Language, tokens: list[str]) -> tuple[SymbolIndex, list[str]]:

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from graphkit.builders.hmm.inputs import SystemAndWords, check_route, read_words
-from graphkit.builders.hmm.l import POSITIONS
 from graphkit.builders.hmm.vocabulary import Phones
 from graphkit.formats.sphinx.model import Mdef, SphinxModel, read_sphinx_model
 from graphkit.graph.graph import Defaults
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem, State, table_system
+from graphkit.lexicon.phone_speller import POSITIONS
 from graphkit.lexicon.pronunciations import make_pronunciations
 from graphkit.options.building import HclgOptions
 from graphkit.options.declare import Folder

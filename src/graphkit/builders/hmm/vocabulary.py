@@ -1,11 +1,11 @@
 """The pronunciation of each word in an HMM system's phones, and what to say of the words that have none."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.builders.hmm.l import POSITIONS, positions_of
+from graphkit.builders.hmm.l import positions_of
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError, InputError
 from graphkit.formats.kaldi.lang import read_phone_names
@@ -14,12 +14,13 @@ from graphkit.formats.text import name_of
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
 from graphkit.lexicon.matching import match_words, recased_words
+from graphkit.lexicon.phone_speller import PhoneSpeller
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
+from graphkit.lm.ngram import NgramModel
 from graphkit.options.building import HclgOptions, LOptions, PhoneSource
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
 
-SILENCES = ("sil", "SIL", "<sil>", "<SIL>")
 _SPOKEN_NOISES = ("spn", "SPN", "+SPN+")
 
 
@@ -28,21 +29,8 @@ class Phones(NamedTuple):
     usable: Sequence[int]  # those that have an HMM
     name: str  # for messages
 
-    def by_position(self) -> dict[str, list[int]]:
-        """For each phone that a lexicon may use, its numbers in the four word positions."""
-        exact = {self.symbols[phone]: phone for phone in self.usable}
-        bases = dict.fromkeys([*exact, *(symbol[:-2] for symbol in exact if symbol.endswith(POSITIONS))])
-        return {base: [exact.get(base + p, exact.get(base, 0)) for p in POSITIONS] for base in bases}
-
-    def whole_words(self) -> list[str]:
-        """The phones that can be a word on their own, but for silence."""
-        alone, exact = POSITIONS.index("_S"), set(self.symbols)
-        bases = (base for base, numbers in self.by_position().items() if numbers[alone])
-        return [
-            base
-            for base in bases
-            if base not in SILENCES and not (base in exact and base.endswith(POSITIONS))
-        ]
+    def speller(self) -> PhoneSpeller:
+        return PhoneSpeller(self.symbols, self.usable)
 
 
 def read_phones(source: PhoneSource, model: TransitionModel | None = None) -> Phones:
@@ -63,14 +51,14 @@ class PhoneVocabulary(NamedTuple):
 
 def read_phone_lexicon(options: HclgOptions | LOptions, phones: Phones) -> Lexicon:
     assert options.lexicon is not None
-    return read_lexicon(options.lexicon, units=phones.by_position(), format=options.lexicon_format)
+    return read_lexicon(options.lexicon, units=phones.speller().by_position, format=options.lexicon_format)
 
 
 def make_vocabulary(
     options: HclgOptions | LOptions, phones: Phones, lexicon: Lexicon, language: Language | None
 ) -> PhoneVocabulary:
     """With no language, the words are the lexicon's."""
-    table, unknown_word = phones.by_position(), options.unknown_word
+    table, unknown_word = phones.speller().by_position, options.unknown_word
     added = language.own_entries if language else []
     entries: dict[str, list[Pronunciation]] = {}
     for entry in [*lexicon.entries, *added]:
@@ -81,6 +69,9 @@ def make_vocabulary(
             raise InputError(f"--unknown-word: {lexicon.name} lacks {unknown_word!r}. Add a line for it.")
         entries[unknown_word] = [Pronunciation(unknown_word, (noise,))]
     matched, notes = _match_words(language, list(entries), lexicon.name) if language else ({}, [])
+    if language:
+        is_dynamic = getattr(options, "method", "") == "dynamic"
+        warn_of_unspoken(language, matched, lexicon.name, phones.speller(), is_dynamic=is_dynamic)
     taken = {*matched, *matched.values()}
     keys = matched | {word: word for word in entries if word not in taken}
     rows = [(label, entry) for label, key in enumerate(keys.values(), 1) for entry in entries[key]]
@@ -107,18 +98,30 @@ def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[
             f"{language.name} ({examples(words)}) and {name} ({examples(known)}) have no word in common. "
             "Check that they are of one language, and write words in one way."
         )
-    if unspoken := [
-        word for word in dict.fromkeys([*language.added, *language.slot_words]) if word not in matched
-    ]:
-        log.warning(
-            f"{len(unspoken):,} words of --add-words or --slot are left out, as {name} lacks them: "
-            f"{examples(unspoken)}. Write each with its phones, as in: ann /ae n/"
-        )
     notes.append(f"Words: {len(matched):,} kept")
     if missing := [word for word in words if word not in matched]:
         share = len(missing) / len(words)
         notes[-1] += f"; {len(missing):,} ({share:.1%}) left out, with no pronunciation: {examples(missing)}"
     return matched, notes
+
+
+def warn_of_unspoken(
+    language: Language, spoken: Container[str], lexicon: str, speller: PhoneSpeller, *, is_dynamic: bool
+) -> None:
+    """Of the user's own words that are not `spoken`, and of the slots that nothing can fill any more."""
+    slots = language.slots_beside(spoken.__contains__)
+    in_grammar = () if isinstance(language.source, NgramModel) else language.own_words
+    listed = dict.fromkeys([*language.added, *language.slot_words, *in_grammar])
+    if lacking := [word for word in listed if not (word in spoken or word in slots or word in NOT_WORDS)]:
+        log.warning(
+            f"{len(lacking):,} words are left out, with any phrase that has them, as {lexicon} lacks them: "
+            f"{examples(lacking)}. Give each to --add-words with its phones, as in: {speller.example()}"
+        )
+    if not is_dynamic and (empty := [slot for slot in slots if not language.slots.get(slot)]):
+        log.warning(
+            f"Nothing fills {examples(empty)}, so all that has such a slot is left out. Fill it with --slot, "
+            "or build with --method dynamic, which takes slots at decode time."
+        )
 
 
 def _case_of(word: str) -> str:
@@ -147,6 +150,6 @@ def _in_phones(
         phone = entry.units[lacking[0] - pronunciations.offsets[row]]
         raise InputError(
             f"{place}: {entry.word!r} has the phone {phone!r}, which {phones.name} lacks. Its phones are "
-            f"{examples(table, 12)}. Use the model's own lexicon, or map the phones."
+            f"{examples(phones.speller().base_phones, 12)}. Use the model's own lexicon, or map the phones."
         )
     return pronunciations._replace(units=units)

@@ -10,8 +10,7 @@ from graphkit.formats.kaldi.lang import read_table
 from graphkit.formats.text import Source, name_of
 from graphkit.fst.flat import FlatFst
 from graphkit.lexicon.entries import SymbolIndex
-from graphkit.lexicon.pronunciations import PronunciationTable
-from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.lexicon.pronunciations import taken
 from graphkit.runtime.report import examples, log
 
 
@@ -47,18 +46,9 @@ def with_word_numbers(inputs: HclgInputs, source: Source) -> HclgInputs:
         return g
 
     assert graph.pronunciations is not None and graph.silence is not None
-    pronunciations, rows = _relabelled(graph.pronunciations, numbers)
-    silence = graph.silence
-    if silence.by_pronunciation is not None:
-        silence = silence._replace(by_pronunciation=silence.by_pronunciation[rows])
+    relabelled = graph.pronunciations._replace(label=numbers[graph.pronunciations.label])
+    rows = np.argsort(relabelled.label, kind="stable")
+    pronunciations, silence = taken(relabelled, rows), graph.silence.of_rows(rows)
     graph = dataclasses.replace(graph, words=words, pronunciations=pronunciations, silence=silence)
-    return inputs._replace(graph=graph, make_g=make_g)
-
-
-def _relabelled(table: PronunciationTable, numbers: Array) -> tuple[PronunciationTable, Array]:
-    """The table under the new labels, and the old row of each of its rows."""
-    labels = numbers[table.label]
-    rows = np.argsort(labels, kind="stable")
-    lengths = np.diff(table.offsets)[rows]
-    units = table.units[ranges(table.offsets[rows], lengths)]
-    return PronunciationTable(labels[rows], offsets_of(lengths), units, table.cost[rows]), rows
+    lemmata = inputs.lemmata and inputs.lemmata._replace(word_of=numbers[inputs.lemmata.word_of])
+    return inputs._replace(graph=graph, make_g=make_g, lemmata=lemmata)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from graphkit.decode.layers.context import context_layer
 from graphkit.decode.layers.ctc import CtcLayer
 from graphkit.decode.layers.hmm import HmmLayer, count_hmms
 from graphkit.decode.layers.layer import EMPTY_STATE, Layer, State
@@ -20,7 +21,7 @@ from graphkit.lm.table import EMPTY_HISTORY, SENTENCE_START
 from graphkit.runtime.arrays import Array
 
 if TYPE_CHECKING:
-    from graphkit.builders.ctc.subgraphs import Subgraph
+    from graphkit.builders.subgraphs import Subgraph
 
 
 def layer_of(
@@ -29,15 +30,19 @@ def layer_of(
     """`called` has a sub-graph for each label from the graph's first call on."""
     graph, facts = word_table.graph, word_table.graph.facts
     fst, root, free_token = fst_lg(graph.fst, facts.dead_end), NO_STATE, NO_TOKEN
-    if graph.ngrams and facts.new_word_states:
+    if graph.ngrams and graph.context_table:
+        fst = dynamic_lg(graph.fst, graph.ngrams, graph.fst.start, None)
+    elif graph.ngrams and facts.new_word_states:
         root = int(facts.new_word_states[0])
         fst = dynamic_lg(graph.fst, graph.ngrams, root, facts.dead_end)
         at_root = graph.fst.arcs[slice(*fst.arcs_of(lg_state(root))[2:])]
         if at_root[at_root["ilabel"] == facts.separator].tolist() == [(facts.separator, 0, 0.0, root)]:
             free_token = int(facts.separator)
     subgraphs = [*called, new_words] if new_words else called
-    lg: Lg = OwnWordsLg(fst, calls_of(facts, called, new_words)) if subgraphs else fst
+    lg: Lg = OwnWordsLg(fst, calls_of(graph, called, new_words)) if subgraphs else fst
 
+    if graph.context_table:
+        return context_layer(lg, graph.context_table)
     if graph.hmms:
         num_hmms = count_hmms(graph.hmms)
         most_entries = int(graph.hmms.states["count"][:num_hmms].max(initial=1))
@@ -51,7 +56,8 @@ def layer_of(
 
 def start_state(graph: Graph) -> State:
     history = SENTENCE_START if graph.ngrams else EMPTY_HISTORY
-    return EMPTY_STATE._replace(lg=lg_state(graph.fst.start)._replace(history=history))
+    context = int(graph.context_table.after[0, 0]) if graph.context_table else 0
+    return EMPTY_STATE._replace(lg=lg_state(graph.fst.start)._replace(history=history), context=context)
 
 
 def _starts_word(word_table: WordTable, subgraphs: Sequence["Subgraph"]) -> Array:

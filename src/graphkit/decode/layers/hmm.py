@@ -61,7 +61,7 @@ def _into_hmm(layer: HmmLayer, crossed: Arc[LgState], joint_number: int) -> Arc[
     _, _, first, end = layer.hmms.arcs_of(lg_state(crossed.ilabel))
     number = first + (joint_number & ((1 << layer.entry_bits) - 1))
     if number >= end:
-        return closed_arc(State(crossed.next, NO_TOKEN, BETWEEN_HMMS))
+        return closed_arc(State(crossed.next, NO_TOKEN, BETWEEN_HMMS, 0))
     return _along_hmm(layer, crossed, number)
 
 
@@ -69,7 +69,7 @@ def _into_hmm(layer: HmmLayer, crossed: Arc[LgState], joint_number: int) -> Arc[
 def _along_hmm(layer: HmmLayer, crossed: Arc[LgState], number: int) -> Arc[State]:
     """The HMMs' arc of this number, with the word and costs of an arc of LG."""
     arc = layer.hmms.follow(crossed.next, number)
-    target = State(crossed.next, NO_TOKEN, arc.next.number)
+    target = State(crossed.next, NO_TOKEN, arc.next.number, 0)
     return Arc(arc.ilabel, crossed.word, crossed.weight + arc.weight, crossed.bonus, target)
 
 

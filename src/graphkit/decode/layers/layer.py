@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from graphkit.decode.lg.fst import Arc, ArcNumbers, LgState, lg_state
 from graphkit.decode.lg.own_words import Lg
 from graphkit.lexicon.ctc_rule import NO_TOKEN
@@ -17,9 +19,10 @@ class State(NamedTuple):
     lg: LgState
     last_token: int  # the CTC token that was just read, where the search must know it; or NO_TOKEN
     hmm_state: int  # within a simulated HMM, which leads to `lg`; or BETWEEN_HMMS
+    context: int  # in a dynamic HCLG, the phones that matter to the next HMM
 
 
-EMPTY_STATE = State(lg_state(0), NO_TOKEN, BETWEEN_HMMS)
+EMPTY_STATE = State(lg_state(0), NO_TOKEN, BETWEEN_HMMS, 0)
 
 
 @kernel_class
@@ -49,10 +52,18 @@ class Layer:
     def follow_epsilon(self, state: State, number: int, stage: int) -> Arc[State]:
         return in_layer(self.lg.follow_epsilon(state.lg, number, stage), NO_TOKEN)
 
+    def final_cost(self, state: State) -> float:
+        return self.lg.final_cost(state.lg) if state.hmm_state == BETWEEN_HMMS else np.inf
+
 
 @inner
 def in_layer(arc: Arc[LgState], last_token: int) -> Arc[State]:
-    return Arc(arc.ilabel, arc.word, arc.weight, arc.bonus, State(arc.next, last_token, BETWEEN_HMMS))
+    return Arc(arc.ilabel, arc.word, arc.weight, arc.bonus, State(arc.next, last_token, BETWEEN_HMMS, 0))
+
+
+@inner
+def after_blank(state: State) -> State:
+    return State(state.lg, NO_TOKEN, state.hmm_state, state.context)
 
 
 @inner
@@ -64,4 +75,5 @@ def is_same_state(one: State, other: State) -> bool:
         and one.lg.return_state == other.lg.return_state
         and one.lg.phrase_node == other.lg.phrase_node
         and one.hmm_state == other.hmm_state
+        and one.context == other.context
     )

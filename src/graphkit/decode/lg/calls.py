@@ -21,14 +21,14 @@ from graphkit.decode.lg.fst import (
     fst_lg,
 )
 from graphkit.fst.flat import ARC, STATE, FlatFst, join_arcs
-from graphkit.graph.facts import Facts
+from graphkit.graph.graph import Graph
 from graphkit.lm.table import EMPTY_HISTORY
 from graphkit.lm.table_search import NO_LOOKAHEAD
 from graphkit.runtime.arrays import Array, offsets_of
 from graphkit.runtime.jit import inner
 
 if TYPE_CHECKING:
-    from graphkit.builders.ctc.subgraphs import Subgraph
+    from graphkit.builders.subgraphs import Subgraph
 
 
 class Calls(NamedTuple):
@@ -44,9 +44,10 @@ class Calls(NamedTuple):
     num_labels: int = 0  # The sub-graph of the new words comes after those that have one.
     new_words_start: int = 0  # the first of its states
     # The graph has no arc that calls the new words, so one is added to each state in this range. It returns
-    # to the first of them, with the empty history.
+    # with the empty history.
     first_new_word_state: int = 0
     end_new_word_state: int = 0
+    after_new_word: int = 0  # the state that it returns to
     new_word_cost: float = 0.0
 
 
@@ -57,7 +58,7 @@ def follow_epsilon_of_graph(
     which_entry, node = 1 if stage == AT_START else 0, state.phrase_node
     if number == graph.arcs_of(state).end_epsilon:
         entry = calls.entries[-1, which_entry]
-        inside = LgState(entry, calls.first_new_word_state, EMPTY_HISTORY, NO_LOOKAHEAD, node)
+        inside = LgState(entry, calls.after_new_word, EMPTY_HISTORY, NO_LOOKAHEAD, node)
         return Arc(0, 0, graph.forgetting_cost(state) + calls.new_word_cost, 0.0, inside)
     arc = graph.follow_epsilon(state, number, stage)
     called = arc.word - calls.first_label
@@ -81,8 +82,9 @@ def follow_epsilon_of_subgraph(calls: Calls, state: LgState, number: int, stage:
     return closed_arc(state)
 
 
-def calls_of(facts: Facts, called: Sequence["Subgraph"], new_words: "Subgraph | None") -> Calls:
+def calls_of(graph: Graph, called: Sequence["Subgraph"], new_words: "Subgraph | None") -> Calls:
     """`called` has a sub-graph for each label from the graph's first call on."""
+    facts = graph.facts
     subgraphs = [*called, new_words] if new_words else called
     first_states = offsets_of(np.array([len(one.fst.states) for one in subgraphs]))
     first_arcs = offsets_of(np.array([len(one.fst.arcs) for one in subgraphs]))
@@ -107,5 +109,8 @@ def calls_of(facts: Facts, called: Sequence["Subgraph"], new_words: "Subgraph | 
         new_words_start=int(first_states[len(called)]),
         first_new_word_state=int(first_state),
         end_new_word_state=int(end_state),
+        after_new_word=int(
+            graph.fst.start if graph.context_table else first_state
+        ),  # before any silence
         new_word_cost=float(facts.new_word_cost),
     )

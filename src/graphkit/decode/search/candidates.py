@@ -7,7 +7,7 @@ likeliest labels, its *shortlist*, are sought among the arcs.
 
 import numpy as np
 
-from graphkit.decode.layers.layer import EMPTY_STATE, State
+from graphkit.decode.layers.layer import EMPTY_STATE, State, after_blank
 from graphkit.decode.lg.fst import DAMAGED, Arc
 from graphkit.decode.search.back_pointers import starts_segment
 from graphkit.decode.search.data import (
@@ -23,7 +23,6 @@ from graphkit.decode.search.data import (
 from graphkit.decode.search.paths import Move, add_moved, prefetch_slot
 from graphkit.decode.search.pruning import NO_PLAIN, allowance, tighten_cutoffs
 from graphkit.errors import GraphError
-from graphkit.lexicon.ctc_rule import NO_TOKEN
 from graphkit.runtime.arrays import Array, record
 from graphkit.runtime.jit import inner, lowest_bit, unsigned, wide
 from graphkit.runtime.records import load_fields
@@ -44,7 +43,7 @@ def prefetch_paths(search: Search, first: int, best_other: float) -> None:
     for index in range(first, min(first + 1 + PREFETCHED_PATHS, search.progress.num_old)):
         path = search.old[unsigned(index)]
         state = load_fields(path, EMPTY_STATE)
-        prefetch_slot(search, State(state.lg, NO_TOKEN, state.hmm_state))
+        prefetch_slot(search, after_blank(state))
         needs_arcs = (path.label != search.labels.blank) | (path.cost < most_cost)
         search.layer.lg.prefetch_state(state.lg, _PREFETCHED_LINES, needs_arcs)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from graphkit.decode.layers.layer import EMPTY_STATE, State
+from graphkit.decode.layers.layer import EMPTY_STATE, State, after_blank
 from graphkit.decode.search.back_pointers import end_segment
 from graphkit.decode.search.candidates import (
     BATCH_SIZE,
@@ -78,7 +78,7 @@ def _extend(search: Search, index: int, row: Array, best_other: float, num_liste
     # 1. Read a blank in place: where the layer implies it, or where the path is known to loop on one.
     implied_blank = layer.implied_blank(state)
     if implied_blank or (only_blank_fits and path.label == blank):
-        _read_for_free(search, path, implied_blank or blank, State(state.lg, NO_TOKEN, state.hmm_state), row)
+        _read_for_free(search, path, implied_blank or blank, after_blank(state), row)
         if only_blank_fits:
             return num_listed
 

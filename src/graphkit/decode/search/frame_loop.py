@@ -6,7 +6,7 @@ its end. Each frame is as in Kaldi's FasterDecoder. After an exception, each ker
 
 import numpy as np
 
-from graphkit.decode.layers.layer import BETWEEN_HMMS, EMPTY_STATE
+from graphkit.decode.layers.layer import EMPTY_STATE
 from graphkit.decode.lg.fst import IN_MIDDLE
 from graphkit.decode.search.data import NO_BLANK, NO_PATH, NOT_LISTED, NoPath, Search, Sides
 from graphkit.decode.search.emitting import process_emitting
@@ -59,8 +59,7 @@ def gather_finals(sides: Sides) -> None:
     progress, lg, final_costs = search.progress, search.layer.lg, search.costs
     progress.reached_final = False
     for index in range(progress.num_old):
-        state = load_fields(search.old[index], EMPTY_STATE)
-        final_costs[index] = lg.final_cost(state.lg) if state.hmm_state == BETWEEN_HMMS else np.inf
+        final_costs[index] = search.layer.final_cost(load_fields(search.old[index], EMPTY_STATE))
         progress.reached_final |= final_costs[index] < np.inf
     for index in range(progress.num_old):
         final_cost = final_costs[index] if progress.reached_final else 0.0

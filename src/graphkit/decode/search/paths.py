@@ -134,6 +134,7 @@ def _first_slot(search: Search, state: State) -> int:
     lg = state.lg
     key = lg.number + (lg.return_state + 1) * 0x9E3779B1 + lg.phrase_node * 0x85EBCA6B
     key += lg.history * 0xC2B2AE35 + state.last_token * 0x27D4EB2F + state.hmm_state * 0x165667B1
+    key += state.context * 0x9E3779F9
     return (key * HASH_FACTOR >> 32) & (len(search.slots) - 1)
 
 

@@ -1,50 +1,35 @@
 """The parts of a dynamic graph: L and the n-gram table. `decode.lg.dynamic` composes them.
 
-L is the lexicon's prefix tree, made as LG is for a G of one state. A word is output as soon as one
+L is the lexicon's prefix tree, made as LG is for a G of one state. Its output labels are at first
+entries, which `lm.table` explains. A word is output as soon as one
 pronunciation is left, and equal endings are shared from there on.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from graphkit.builders.ctc.l import compose_l
-from graphkit.builders.ctc.vocabulary import TokenVocabulary
-from graphkit.builders.lg import LG, sorted_rows
+from graphkit.builders.lg import sorted_rows
 from graphkit.fst.flat import FlatFst, from_arcs, frozen, make_arcs
 from graphkit.fst.growing import arc_range
-from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.lexicon.pronunciations import PronunciationTable, taken
 from graphkit.lm.table import SUBTREE, NgramTable
-from graphkit.runtime.arrays import Array, offsets_of, ranges
+from graphkit.runtime.arrays import Array
 from graphkit.runtime.jit import kernel, wide
 
 
-class PrefixTree(NamedTuple):
-    lg: LG  # Its output labels are entries, which `lm.table` explains.
-    entry_labels: Array  # the word of each entry from 1 on: the pronunciations, and then the calls
-
-
-def make_prefix_tree(vocabulary: TokenVocabulary, labels: Array) -> PrefixTree:
-    """Of the words with these labels."""
-    table = vocabulary.pronunciations
+def entries_of(table: PronunciationTable, labels: Array) -> tuple[Array, PronunciationTable]:
+    """The rows of these words in the order of entries, and a table of them whose labels are the entries."""
     rows = sorted_rows(table)
     rows = rows[np.isin(table.label[rows], labels)]
-    lengths = np.diff(table.offsets)[rows]
-    by_entry = PronunciationTable(
-        label=np.arange(1, len(rows) + 1, dtype=np.int32),
-        offsets=offsets_of(lengths),
-        units=table.units[ranges(table.offsets[rows], lengths)],
-        cost=table.cost[rows],
-    )
-    entry_labels = np.append(table.label[rows], np.unique(labels[labels >= vocabulary.first_call]))
-    entries = np.arange(1, len(entry_labels) + 1)
-    loops = make_arcs(np.where(entries <= len(rows), entries, 0), entries, 0, 0)  # A call reads nothing.
-    any_entry = from_arcs(0, [0], np.zeros(len(loops)), loops)
-    return PrefixTree(compose_l(any_entry, by_entry, vocabulary.speller), entry_labels)
+    return rows, taken(table, rows)._replace(label=np.arange(1, len(rows) + 1, dtype=np.int32))
+
+
+def any_entry(inputs: Array, entries: Array) -> FlatFst:
+    """The G of one state, with a loop for each entry."""
+    return from_arcs(0, [0], np.zeros(len(entries)), make_arcs(inputs, entries, 0, 0))
 
 
 def make_subtrees(lexicon: FlatFst, table: NgramTable, entries: Array) -> Array:
-    """For each arc of a `PrefixTree`, the entries that it outputs or that can be output next after it."""
+    """For each arc of the prefix tree, the entries that it outputs or that can be output next after it."""
     num_entries = len(entries) - 1
     unigrams = table.arcs[: table.states["first"][1]]  # one for each entry, but </s> may lack one
     unigram_cost = np.zeros(num_entries, np.float32)

@@ -1,31 +1,31 @@
-"""The sub-graphs of a TLG, which are made at decode time: a slot's entries, new words, and unknown words.
+"""The sub-graphs that are made at decode time: a slot's entries, new words, and a TLG's unknown words.
 
 The graph *calls* a sub-graph by an epsilon arc that outputs its word, such as $CONTACT or <unk>. A sub-graph
-reads tokens, as LG does. The search supplies T.
+reads tokens or phones, as LG does. The search supplies T, or C and H.
 """
 
 import dataclasses
 from collections.abc import Container, Mapping, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.builders.ctc.calls import composed_anew, unknown_lg, without_t
 from graphkit.builders.ctc.l import compose_l
-from graphkit.builders.ctc.t import NO_LOOPS, Loops, compose_t
-from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
+from graphkit.builders.hmm.dynamic import require_hmms
+from graphkit.builders.hmm.l import compose_lexicon
+from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
 from graphkit.fst.splice import splice
-from graphkit.graph.facts import UnknownWord
 from graphkit.graph.given_phrases import slot_phrases
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
-from graphkit.options.building import CtcTopology
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
 
 
 class Subgraph(NamedTuple):
-    fst: FlatFst  # from tokens to words
+    fst: FlatFst  # from tokens or phones to words
     first_entry: int  # its start state where it has the utterance's first word, which may lack its mark
     exits: Array  # the final states that return to the caller; in the others, only the input may end
 
@@ -45,7 +45,7 @@ def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]
             word_table, phrase_tree(phrases, label_of.__getitem__)
         )
     if facts.unknown:
-        subgraphs[facts.unknown.label] = _unknown_subgraph(word_table, facts.unknown)
+        subgraphs[facts.unknown.label] = _subgraph(*unknown_lg(word_table.speller, facts.unknown))
     return subgraphs
 
 
@@ -53,7 +53,12 @@ def boosted_labels(
     word_table: WordTable, phrases: Sequence[Phrase], slot_words: Container[int]
 ) -> tuple[dict[str, int], list[int]]:
     """The label of each word of some boosted phrases, and the labels that need `new_word_subgraph`."""
-    pronounced = {word for phrase in phrases for word, _ in phrase.pronunciations}
+    pronounced = {
+        word
+        for phrase in phrases
+        for word, units in phrase.pronunciations
+        if not word_table.has_pronunciation(word, units)
+    }
 
     def is_new(word: str, label: int) -> bool:
         """A slot's word is not: it is boosted where the slot is."""
@@ -66,8 +71,8 @@ def boosted_labels(
     if lacking := [word for word, label in label_of.items() if is_new(word, label)]:
         log.warning(
             f"--boost: phrases are left out where the graph lacks a word ({examples(lacking)}). Only the "
-            "usual TLG of a language model takes new words or pronunciations at decode time. "
-            "Rebuild the graph with --add-words."
+            "usual TLG or a dynamic HCLG of a language model takes new words or pronunciations at decode "
+            "time. Rebuild the graph with --add-words."
         )
     return label_of | dict.fromkeys(lacking, 0), []
 
@@ -92,45 +97,22 @@ def admit_words(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> 
     if lacking := [word for word, label in label_of.items() if not label]:
         log.warning(
             f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
-            f"{examples(lacking)}). Give one after the word, in tokens between slashes."
+            f"{examples(lacking)}). Give one after the word, between slashes, in the model's "
+            f"{word_table.unit_names()}."
         )
     return label_of
 
 
 def _word_subgraph(word_table: WordTable, g: FlatFst) -> Subgraph:
     """For an acceptor of words whose one final state is PHRASE_END."""
-    lg = compose_l(g, word_table.pronunciation_table(g.arcs["ilabel"].tolist()), word_table.speller)
-    return _subgraph(lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
-
-
-def _unknown_subgraph(word_table: WordTable, unknown: UnknownWord) -> Subgraph:
-    """Any tokens, each at a cost: those of one word if it is to be spelled, and else of any number."""
-    speller, is_one_word = word_table.speller, unknown.spelled
-    entry, inside, after, first_entry, after_mark = range(5)
-    tokens = np.array(list(speller.texts), int)
-    has_edge = np.array([is_one_word and speller.has_edge(token) for token in speller.texts], bool)
-    starts, ends = has_edge & speller.marks_starts, has_edge & speller.marks_ends
-    is_lone_mark = has_edge & (tokens == speller.boundary)  # which is no word by itself
-    needs_start = is_one_word and speller.marks_starts and not speller.rules.unspaced
-    needs_end = is_one_word and (speller.separated or (speller.marks_ends and not speller.rules.unspaced))
-    targets = np.select([ends, is_lone_mark], [after, after_mark], inside)
-    may_be_first = ~(is_lone_mark & ends)
-
-    source, arcs = [], []
-    for state, is_taken, word in (
-        (entry, starts if needs_start else may_be_first, unknown.label),
-        (first_entry, may_be_first & needs_start, unknown.label),
-        (inside, ~starts, 0),
-        (after_mark, ~starts & speller.marks_starts, 0),
-    ):
-        source.append(np.full(np.count_nonzero(is_taken), state))
-        arcs.append(make_arcs(tokens[is_taken], word, unknown.cost, targets[is_taken]))
-    if speller.separator and (speller.separated or not is_one_word):
-        source.append(np.array([inside]))
-        arcs.append(make_arcs(speller.separator, 0, 0, after if needs_end else inside))
-    finals = [np.inf, 0, 0, np.inf, np.inf]
-    lg = from_arcs(first_entry if needs_start else entry, finals, np.concatenate(source), join_arcs(arcs))
-    return _subgraph(lg, entry, after, *([] if needs_end else [inside]))
+    graph, pronunciations = word_table.graph, word_table.pronunciation_table(g.arcs["ilabel"].tolist())
+    if graph.silence is None:
+        lg = compose_l(g, pronunciations, word_table.speller)
+        return _subgraph(lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
+    g.arcs["weight"] *= graph.facts.lm_scale
+    fst = compose_lexicon(g, pronunciations, graph.silence, is_called=True)
+    require_hmms(graph, fst)
+    return _subgraph(fst, fst.start, *np.flatnonzero(fst.states["final"] < np.inf))
 
 
 def _subgraph(lg: FlatFst, entry: int, *exits: int) -> Subgraph:
@@ -143,37 +125,17 @@ def without_calls(graph: Graph) -> Graph:
 
     An unknown word comes out as <unk>.
     """
-    word_table, facts = WordTable(graph), graph.facts
+    word_table, is_tlg = WordTable(graph), graph.kind == "tlg"
     subgraphs = called_subgraphs(word_table, {})
     if not subgraphs:
         return graph
-    lg = _without_t(graph.fst, facts.blank)  # T is composed anew, so that its rule holds across the calls.
+    lg = without_t(graph.fst, graph.facts.blank) if is_tlg else graph.fst
     for label, subgraph in subgraphs.items():  # The unknown word's is last, as it outputs its own call.
         lg = splice(lg, label, subgraph.fst, subgraph.exits)
-    loops = _free_loops(lg, facts.separator)
-    fst, _ = compose_t(lg, facts.blank, cast(CtcTopology, facts.topology), loops=loops)
-    words = [word_table[label] for label in range(len(word_table))]
-    facts = dataclasses.replace(facts, slots={}, unknown=None, first_call=None, new_word_states=None)
-    return dataclasses.replace(graph, fst=fst, words=words, facts=facts, in_graph=None)
-
-
-def _without_t(tlg: FlatFst, blank: int) -> FlatFst:
-    """The LG that `compose_t` was given. A state's first copy has all its arcs, and loops on any blank."""
-    source, reads_blank = sources(tlg), tlg.arcs["ilabel"] == blank
-    is_first_copy = tlg.states["count"] == 0
-    is_first_copy[source[reads_blank & (tlg.arcs["next"] == source)]] = True
-    state_of = np.cumsum(is_first_copy, dtype=np.int32) - 1
-    kept = np.flatnonzero(is_first_copy[source] & ~reads_blank)
-    arcs = tlg.arcs.take(kept)
-    arcs["next"] = state_of[arcs["next"]]
-    return from_arcs(state_of[tlg.start], tlg.states["final"][is_first_copy], state_of[source[kept]], arcs)
-
-
-def _free_loops(lg: FlatFst, separator: int) -> Loops:
-    """The states between words, where the separator only loops; none if some word starts with it."""
-    at = np.flatnonzero(lg.arcs["ilabel"] == separator)
-    source = sources(lg)[at]
-    is_loop = lg.arcs["next"][at] == source
-    if not separator or np.isin(source[~is_loop], source[is_loop]).any():
-        return NO_LOOPS
-    return Loops(source[is_loop], separator)
+    return dataclasses.replace(
+        graph,
+        fst=composed_anew(lg, graph.facts) if is_tlg else lg,
+        words=[word_table[label] for label in range(len(word_table))],
+        facts=graph.facts.without_calls(),
+        in_graph=None,
+    )

@@ -1,0 +1,64 @@
+"""Another grammar for a dynamic HCLG, from the lexicon and the model that the graph keeps."""
+
+import dataclasses
+
+from graphkit.builders.hmm.dynamic import with_g
+from graphkit.builders.hmm.l import with_rows
+from graphkit.builders.hmm.vocabulary import warn_of_unspoken
+from graphkit.builders.inputs import read_language
+from graphkit.builders.language import Language
+from graphkit.builders.lists import with_lists_in_phones
+from graphkit.errors import GraphError
+from graphkit.graph.graph import Graph
+from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.entries import NOT_WORDS
+from graphkit.lexicon.pronunciations import table_of
+from graphkit.options.building import GrammarOptions, LanguageOptions
+
+
+def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions) -> Graph:
+    """The graph with this grammar in place of its language. A slot that both have keeps its entries."""
+    graph = word_table.graph
+    if graph.context_table is None:
+        raise GraphError(
+            "Only a dynamic HCLG takes another grammar. Build one with graphkit hclg --method dynamic."
+        )
+    language = read_language(LanguageOptions(grammar=grammar, add_words=options.add_words))
+    language = with_lists_in_phones(language, word_table.typed_pronunciations, takes_unknown=True)
+    allows_unknown = options.allow_unknown or language.allows_unknown
+    if allows_unknown:
+        language = language.with_unknown(word_table.phone_speller.whole_words(), options.unknown_cost)
+    slots = language.slots_beside(word_table.pronounces)
+    language = dataclasses.replace(language, slots={slot: graph.facts.slots.get(slot, ()) for slot in slots})
+    graph, labels = _with_words(word_table, language)
+    spoken = {word for word, label in zip(language.words, labels, strict=True) if label}
+    warn_of_unspoken(language, spoken, "the graph's lexicon", word_table.phone_speller, is_dynamic=True)
+    facts = dataclasses.replace(graph.facts, new_word_states=None, unknown_phrases=allows_unknown)
+    graph = dataclasses.replace(graph, ngrams=None, facts=facts, notes=(), identity="")
+    return with_g(graph, language, labels, slots)
+
+
+def _with_words(word_table: WordTable, language: Language) -> tuple[Graph, list[int]]:
+    """The graph without its calls, and with the language's words as they are typed; and their labels."""
+    graph, first_call = word_table.graph, word_table.graph.facts.first_call
+    assert first_call is not None and graph.pronunciations is not None and graph.silence is not None
+    given: dict[str, list[tuple[list[int], float]]] = {}
+    for entry in language.own_entries:
+        given.setdefault(entry.word, []).extend(word_table.in_labels(entry.word, entry.units))
+    labels, new_words, rows = [], [], []
+    for word in language.words:
+        label = 0 if word in NOT_WORDS else word_table.find_alike(word)
+        known = word_table.pronunciations_of(label)
+        further = [one for one in given.get(word, ()) if one not in known]
+        if not (known or further):
+            label = 0
+        elif word_table[label] != word:
+            label, further = first_call + len(new_words), known + further
+            new_words.append(word)
+        labels.append(label)
+        rows += [(label, *one) for one in further]
+    if not rows and first_call == len(graph.words):
+        return graph, labels
+    pronunciations, silence = with_rows(graph.pronunciations, graph.silence, None, table_of(rows))
+    words = [*graph.words[:first_call], *new_words]
+    return dataclasses.replace(graph, words=words, pronunciations=pronunciations, silence=silence), labels

@@ -1,0 +1,136 @@
+"""The dynamic HCLG, against static ones whose G is written out here with exact back-off."""
+
+import itertools
+import logging
+import math
+import random as python_random
+
+import numpy as np
+import pynini
+import pytest
+
+import graphkit
+from graphkit import BuildError, Decoder, GraphError, InputError, build_hclg
+from hmm_support import (
+    best_path,
+    build_monophone,
+    lexicon_text,
+    random_lexicon,
+    random_system,
+    said_in_phones,
+    write_sphinx_model,
+)
+from reference import LN10, arpa_text, random_ngrams, unigram_arpa
+from support import run
+
+WINDOWS = [(3, 1), (2, 1), (3, 1), (1, 0), (2, 0)]
+WORDS = ["w", "x", "y", "z"]
+UNPRUNED = {"beam": 1e4, "max_active": 10**6, "acoustic_scale": 1.0, "word_penalty": 0.0}
+
+
+def exact_g(grams, spelled_as=None, new_words=()):
+    """A state for every history. `spelled_as` maps a slot to phrases and costs; a new word has a cost."""
+
+    def logprob(gram):
+        return grams[gram][0] if gram in grams else grams.get(gram[:-1], (0, 0))[1] + logprob(gram[1:])
+
+    order, fst, table = max(map(len, grams)), pynini.Fst(), pynini.SymbolTable()
+    table.add_symbol("<eps>")
+    words = [gram[0] for gram in grams if len(gram) == 1 and gram[0] not in ("<s>", "</s>")]
+    histories = [("<s>",)[: order - 1]]
+    states = {histories[0]: fst.add_state()}
+
+    def add(source, phrase, cost, history):
+        if history not in states:
+            states[history] = fst.add_state()
+            histories.append(history)
+        for at, word in enumerate(phrase, 1):
+            target = states[history] if at == len(phrase) else fst.add_state()
+            label = table.add_symbol(word)
+            fst.add_arc(source, pynini.Arc(label, label, cost * (at == 1), target))
+            source = target
+
+    for history in histories:
+        fst.set_final(states[history], -LN10 * logprob((*history, "</s>")))
+        for word in words:
+            gram = (*history, word)
+            for phrase, cost in (spelled_as or {}).get(word, [((word,), 0)]):
+                add(states[history], phrase, cost - LN10 * logprob(gram), gram[len(gram) >= order :])
+        forgetting = -LN10 * sum(grams.get(history[at:], (0, 0))[1] for at in range(len(history)))
+        for word, cost in new_words:
+            add(states[history], (word,), forgetting + cost, ())
+    fst.set_start(0)
+    return fst.set_input_symbols(table).set_output_symbols(table)
+
+
+def random_setting(seed, words=WORDS, numbers=None):
+    random = np.random.default_rng(seed)
+    system = random_system(random, *WINDOWS[seed % 5], separate_loops=seed % 2 == 1)
+    lexicon = lexicon_text(random_lexicon(random, numbers or (4 if seed % 3 == 1 else 1)))
+    inputs = {**system.keywords(), "lexicon": lexicon, "silence_prob": 0.3 if seed % 7 else 0}
+    return random, inputs, random_ngrams(python_random.Random(seed), words, 1 + seed % 4)
+
+
+def assert_same_best_paths(random, decode, static, model):
+    for frames in (1, 5, 16, 16):
+        costs = random.random((frames, static.columns)) * 8
+        cost, labels = best_path(static.to_fst(), model.pdf_of, costs)
+        found = decode(-costs)
+        assert found.reached_final == (cost < math.inf)
+        if found.reached_final:
+            assert found.cost == pytest.approx(cost, abs=2e-3)
+            assert found.text.split() == [static.words[label] for label in labels]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_it_gives_the_words_and_costs_of_exact_back_off(seed):
+    random, inputs, grams = random_setting(seed)
+    graph = build_hclg(**inputs, arpa=arpa_text(grams), method="dynamic")
+    static = build_hclg(**inputs, grammar=exact_g(grams))
+    assert_same_best_paths(random, Decoder(graph, **UNPRUNED).decode, static, inputs["model"])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_slots_and_new_words_have_the_triphones_of_a_graph_built_with_them(seed):
+    random, inputs, grams = random_setting(seed, [*WORDS, "$NAME"], numbers=1)
+    graph = build_hclg(**inputs, arpa=arpa_text(grams), method="dynamic")
+    decoder = Decoder(graph, **UNPRUNED, slots={"$NAME": ["p /c a/", "q /b/ w"]}, boost_strength=1e-6)
+    usual = -LN10 * np.median([logprob for gram, (logprob, _) in grams.items() if len(gram) == 1])
+    g = exact_g(grams, {"$NAME": [(("p",), math.log(2)), (("q", "w"), math.log(2))]}, [("n", usual)])
+    inputs["lexicon"] += "p 1 c a\nq 1 b\nn 1 b c b\n"
+    static = build_hclg(**inputs, grammar=g)
+    decode = lambda scores: decoder.decode(scores, boost=["n /b c b/"])  # noqa: E731
+    assert_same_best_paths(random, decode, static, inputs["model"])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_another_grammar_is_as_one_that_was_built(seed, tmp_path):
+    random, inputs, grams = random_setting(seed)
+    build_hclg(**inputs, arpa=arpa_text(grams), method="dynamic").save(tmp_path / "graph")
+    grammar = {"grammar": {"w x": 1, "Y new": 2, "z z x": 3, "x [unk] y": 5}, "add_words": ["new /c c/"]}
+    static, built = (build_hclg(**inputs, **grammar, method=method) for method in ("direct", "dynamic"))
+    built.save(tmp_path / "grammar")
+    built, graph = (graphkit.load(tmp_path / name, verify=True) for name in ("grammar", "graph"))
+    changed = Decoder(graph, **UNPRUNED).with_grammar(["z"]).with_grammar(**grammar)
+    for decoder in (changed, Decoder(built, **UNPRUNED)):
+        assert_same_best_paths(random, decoder.decode, static, inputs["model"])
+
+
+def times_of(hypothesis):
+    return [(word.word, word.start, word.end) for word in hypothesis.words]
+
+
+def test_a_sphinx_model_gives_the_static_graphs_times_and_lists(tmp_path):
+    random = np.random.default_rng(0)
+    inputs = {"sphinx": write_sphinx_model(tmp_path), "lexicon": "ab A B\nb B\nbab B A B\nba B A\n"}
+    arpa = unigram_arpa({"ab": -1, "b": -0.6, "bab": -1.3, "ba": -0.9})
+    graphs = [build_hclg(**inputs, arpa=arpa, method=method) for method in ("direct", "dynamic")]
+    weights = {**UNPRUNED, "acoustic_scale": 0.5, "level": "states", "confidence": True}
+    static, dynamic = (Decoder(graph, **weights) for graph in graphs)
+    for scores in -8 * random.random((5, 40, graphs[0].columns)):
+        stream = dynamic.stream(nbest=4)
+        for chunk in np.array_split(scores, 7):
+            stream.feed(chunk)
+        for ours, theirs in zip(stream.finish_nbest(), static.nbest(scores, 4), strict=True):
+            assert ours.cost == pytest.approx(theirs.cost, abs=1e-3)
+            assert times_of(ours) == times_of(theirs)
