@@ -142,7 +142,9 @@ def test_costs_and_words_equal_those_of_a_brute_force_search(seed):
     # A word that is given at decode time is as one that was built in, at its edges too.
     inputs = {"arpa": None, "grammar": ["x $NEW", "$NEW y"]}
     slots = {"$NEW": ["n /b b a/", "m /b/ x"]}
-    ours = graphkit.Decoder(build(**inputs, method="dynamic"), beam=1e4, slots=slots).decode(-np.tile(costs, (3, 1)))
+    ours = graphkit.Decoder(build(**inputs, method="dynamic"), beam=1e4, slots=slots).decode(
+        -np.tile(costs, (3, 1))
+    )
     theirs = graphkit.Decoder(build(**inputs, slots=slots), beam=1e4).decode(-np.tile(costs, (3, 1)))
     assert (ours.text, ours.cost) == (theirs.text, pytest.approx(theirs.cost, abs=1e-3))
 

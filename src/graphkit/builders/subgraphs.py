@@ -9,6 +9,7 @@ from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graphkit.builders.ctc.calls import composed_anew, unknown_lg, without_t
 from graphkit.builders.ctc.l import compose_l
@@ -82,7 +83,7 @@ def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:
     if word_table.graph.facts.token_words:
         tokens = [units[0] for label in labels for units, _ in word_table.pronunciations_of(label)]
         arcs = make_arcs(tokens, labels, 0, PHRASE_END)
-        return _subgraph(from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs), 0, PHRASE_END)
+        return _subgraph(from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs), 0, [PHRASE_END])
     arcs = make_arcs(labels, labels, 0, PHRASE_END)
     return _word_subgraph(word_table, from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs))
 
@@ -108,14 +109,14 @@ def _word_subgraph(word_table: WordTable, g: FlatFst) -> Subgraph:
     graph, pronunciations = word_table.graph, word_table.pronunciation_table(g.arcs["ilabel"].tolist())
     if graph.silence is None:
         lg = compose_l(g, pronunciations, word_table.speller)
-        return _subgraph(lg.fst, lg.roots[g.start], lg.roots[PHRASE_END])
+        return _subgraph(lg.fst, lg.roots[g.start], [lg.roots[PHRASE_END]])
     g.arcs["weight"] *= graph.facts.lm_scale
     fst = compose_lexicon(g, pronunciations, graph.silence, is_called=True)
     require_hmms(graph, fst)
-    return _subgraph(fst, fst.start, *np.flatnonzero(fst.states["final"] < np.inf))
+    return _subgraph(fst, fst.start, np.flatnonzero(fst.states["final"] < np.inf))
 
 
-def _subgraph(lg: FlatFst, entry: int, *exits: int) -> Subgraph:
+def _subgraph(lg: FlatFst, entry: int, exits: ArrayLike) -> Subgraph:
     """LG's own start is for a first word."""
     return Subgraph(lg._replace(start=int(entry)), lg.start, np.array(exits))
 

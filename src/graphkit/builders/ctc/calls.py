@@ -11,7 +11,7 @@ from graphkit.lexicon.speller import Speller
 from graphkit.options.building import CtcTopology
 
 
-def unknown_lg(speller: Speller, unknown: UnknownWord) -> tuple[FlatFst, int, *tuple[int, ...]]:
+def unknown_lg(speller: Speller, unknown: UnknownWord) -> tuple[FlatFst, int, list[int]]:
     """Any tokens, each at a cost: those of one word if it is to be spelled, and else of any number.
 
     After the FST come its entry and its exits, as a `Subgraph` has them.
@@ -41,7 +41,7 @@ def unknown_lg(speller: Speller, unknown: UnknownWord) -> tuple[FlatFst, int, *t
         arcs.append(make_arcs(speller.separator, 0, 0, after if needs_end else inside))
     finals = [np.inf, 0, 0, np.inf, np.inf]
     lg = from_arcs(first_entry if needs_start else entry, finals, np.concatenate(source), join_arcs(arcs))
-    return lg, entry, after, *([] if needs_end else [inside])
+    return lg, entry, [after] if needs_end else [after, inside]
 
 
 def composed_anew(lg: FlatFst, facts: Facts) -> FlatFst:

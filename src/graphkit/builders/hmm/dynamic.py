@@ -22,7 +22,7 @@ from graphkit.graph.word_table import WordTable
 from graphkit.hmm.context_table import NO_HMM
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.lexicon.phrases import Phrase
-from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
+from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations, taken
 from graphkit.lm.ngram import NgramModel
 from graphkit.runtime.arrays import Array, ranges
 from graphkit.runtime.report import examples, step
@@ -72,7 +72,8 @@ def with_lg(graph: Graph, g: FlatFst) -> Graph:
     labels = np.unique(g.arcs["ilabel"])
     first, end = (np.searchsorted(graph.pronunciations.label, labels, side) for side in ("left", "right"))
     calls = _calls(labels[labels >= graph.facts.first_call])
-    lexicon, silence = with_rows(graph.pronunciations, graph.silence, ranges(first, end - first), calls)
+    rows = ranges(first, end - first)
+    lexicon, silence = with_rows(taken(graph.pronunciations, rows), graph.silence.of_rows(rows), calls)
     return _with_fst(graph, compose_lexicon(g, lexicon, silence))
 
 
@@ -98,7 +99,8 @@ def _with_ngrams(
     step(3, STEPS, "Making L")
     is_in_model = (token_of >= 0) & (token_of < len(model.words))  # Slots have further words.
     calls = _calls(len(token_of) + np.arange(len(slots)))
-    lexicon, silence = with_rows(lexicon, silence, np.flatnonzero(is_in_model[lexicon.label]), calls)
+    rows = np.flatnonzero(is_in_model[lexicon.label])
+    lexicon, silence = with_rows(taken(lexicon, rows), silence.of_rows(rows), calls)
     token_of = np.append(token_of, np.array([model.words.index(slot) for slot in slots], int))
     word_of = np.append(word_of, np.arange(len(graph.words) - len(slots), len(graph.words)))
     rows, by_entry = entries_of(lexicon, lexicon.label)

@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from graphkit.builders.hmm.dynamic import with_g
 from graphkit.builders.hmm.l import with_rows
 from graphkit.builders.hmm.vocabulary import warn_of_unspoken
@@ -12,7 +14,7 @@ from graphkit.errors import GraphError
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.entries import NOT_WORDS
-from graphkit.lexicon.pronunciations import table_of
+from graphkit.lexicon.pronunciations import rows_of, table_of
 from graphkit.options.building import GrammarOptions, LanguageOptions
 
 
@@ -41,24 +43,28 @@ def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions
 def _with_words(word_table: WordTable, language: Language) -> tuple[Graph, list[int]]:
     """The graph without its calls, and with the language's words as they are typed; and their labels."""
     graph, first_call = word_table.graph, word_table.graph.facts.first_call
-    assert first_call is not None and graph.pronunciations is not None and graph.silence is not None
+    lexicon = graph.pronunciations
+    assert first_call is not None and lexicon is not None and graph.silence is not None
     given: dict[str, list[tuple[list[int], float]]] = {}
     for entry in language.own_entries:
         given.setdefault(entry.word, []).extend(word_table.in_labels(entry.word, entry.units))
-    labels, new_words, rows = [], [], []
+    new_words: list[str] = []
+    labels, rows = [], []  # A row also has the lexicon's row that it copies, or -1.
     for word in language.words:
-        label = 0 if word in NOT_WORDS else word_table.find_alike(word)
-        known = word_table.pronunciations_of(label)
+        found = 0 if word in NOT_WORDS else word_table.find_alike(word)
+        known = word_table.pronunciations_of(found)
         further = [one for one in given.get(word, ()) if one not in known]
-        if not (known or further):
-            label = 0
-        elif word_table[label] != word:
-            label, further = first_call + len(new_words), known + further
+        label = found if known or further else 0
+        if (known or further) and word_table[found] != word:
+            label = first_call + len(new_words)
             new_words.append(word)
+            rows += [(label, *one, row) for one, row in zip(known, rows_of(lexicon, found), strict=True)]
+        rows += [(label, *one, -1) for one in further]
         labels.append(label)
-        rows += [(label, *one) for one in further]
     if not rows and first_call == len(graph.words):
         return graph, labels
-    pronunciations, silence = with_rows(graph.pronunciations, graph.silence, None, table_of(rows))
+    rows.sort(key=lambda row: row[0])
+    copied = np.array([row[3] for row in rows], int)
+    lexicon, silence = with_rows(lexicon, graph.silence, table_of([row[:3] for row in rows]), copied)
     words = [*graph.words[:first_call], *new_words]
-    return dataclasses.replace(graph, words=words, pronunciations=pronunciations, silence=silence), labels
+    return dataclasses.replace(graph, words=words, pronunciations=lexicon, silence=silence), labels

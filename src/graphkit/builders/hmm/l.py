@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from graphkit.builders.lg import compose_lg
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
@@ -34,15 +35,16 @@ def positions_of(pronunciations: PronunciationTable) -> Array:
 
 
 def with_rows(
-    pronunciations: PronunciationTable, silence: OptionalSilence, rows: Array | None, more: PronunciationTable
+    pronunciations: PronunciationTable,
+    silence: OptionalSilence,
+    more: PronunciationTable,
+    copied: ArrayLike = -1,
 ) -> tuple[PronunciationTable, OptionalSilence]:
-    """These rows of a lexicon, or all, and further ones. After those, silence has its general probability."""
-    if rows is not None:
-        pronunciations, silence = taken(pronunciations, rows), silence.of_rows(rows)
+    """A lexicon with further rows. Silence goes with each as with the row `copied`; for -1, as in general."""
     both = joined(pronunciations, more)
     if (numbers := silence.by_pronunciation) is not None:
-        general = np.tile(silence.general_numbers, (len(more.label), 1))
-        silence = silence._replace(by_pronunciation=np.vstack([numbers, general]))
+        further = np.vstack([numbers, silence.general_numbers])[np.broadcast_to(copied, len(more.label))]
+        silence = silence._replace(by_pronunciation=np.vstack([numbers, further]))
     if np.all(both.label[:-1] <= both.label[1:]):
         return both, silence
     order = np.argsort(both.label, kind="stable")

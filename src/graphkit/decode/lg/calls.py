@@ -109,8 +109,6 @@ def calls_of(graph: Graph, called: Sequence["Subgraph"], new_words: "Subgraph | 
         new_words_start=int(first_states[len(called)]),
         first_new_word_state=int(first_state),
         end_new_word_state=int(end_state),
-        after_new_word=int(
-            graph.fst.start if graph.context_table else first_state
-        ),  # before any silence
+        after_new_word=int(graph.fst.start if graph.context_table else first_state),  # before any silence
         new_word_cost=float(facts.new_word_cost),
     )
