@@ -26,6 +26,7 @@ GRAPHS = {
     "tokens": {"lm_units": "tokens", "text": ["a b | c"]},
     "hclg": {"simulate_hmms": False},
     "simulated": {"simulate_hmms": True},
+    "dynamic hclg": {"simulate_hmms": False, "method": "dynamic"},
 }
 
 
@@ -61,6 +62,9 @@ def serve_requests(graph):
     if graph.kind == "tlg":
         lists.append([f"{a}{b}{c}{d}" for a in "abc" for b in "abc" for c in "abc" for d in "abc"])
     decoder = graphkit.Decoder(graph, max_active=3)
+    if graph.context_table:
+        lists.append(["new /c a c/"])
+        decoder.with_grammar(["ab ba", "Cab [unk]"]).decode(scores_for(graph))
     for boost in lists:
         assert decoder.decode(scores_for(graph, np.float64), boost=boost).words is not None
         stream = decoder.stream(3, boost)

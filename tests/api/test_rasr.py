@@ -1,5 +1,4 @@
 import functools
-import functools
 import itertools
 import math
 import random

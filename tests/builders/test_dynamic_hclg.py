@@ -1,7 +1,5 @@
 """The dynamic HCLG, against static ones whose G is written out here with exact back-off."""
 
-import itertools
-import logging
 import math
 import random as python_random
 
@@ -10,18 +8,15 @@ import pynini
 import pytest
 
 import graphkit
-from graphkit import BuildError, Decoder, GraphError, InputError, build_hclg
+from graphkit import Decoder, build_hclg
 from hmm_support import (
     best_path,
-    build_monophone,
     lexicon_text,
     random_lexicon,
     random_system,
-    said_in_phones,
     write_sphinx_model,
 )
 from reference import LN10, arpa_text, random_ngrams, unigram_arpa
-from support import run
 
 WINDOWS = [(3, 1), (2, 1), (3, 1), (1, 0), (2, 0)]
 WORDS = ["w", "x", "y", "z"]

@@ -25,6 +25,7 @@ def warm_up(jobs: int, folder: str | None = None, *, plugins: bool = False) -> N
         small_tlg,
         partial(small_tlg, method="dynamic"),
         simulated,
+        partial(small_hclg, method="dynamic"),
         small_hclg,
     ]
     if folder is not None:  # Aligning and checking build small static graphs of its kind, and search those.

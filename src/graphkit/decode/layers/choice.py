@@ -12,7 +12,7 @@ from graphkit.decode.layers.layer import EMPTY_STATE, Layer, State
 from graphkit.decode.lg.calls import calls_of
 from graphkit.decode.lg.dynamic import dynamic_lg
 from graphkit.decode.lg.fst import NO_STATE, fst_lg, lg_state
-from graphkit.decode.lg.own_words import Lg, OwnWordsLg
+from graphkit.decode.lg.own_words import Lg, OwnWordsLg, with_own_words
 from graphkit.fst.flat import arcs_of
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
@@ -41,8 +41,8 @@ def layer_of(
     subgraphs = [*called, new_words] if new_words else called
     lg: Lg = OwnWordsLg(fst, calls_of(graph, called, new_words)) if subgraphs else fst
 
-    if graph.context_table:
-        return context_layer(lg, graph.context_table)
+    if graph.context_table:  # A grammar's search is short, and not worth compiling a plain one for.
+        return context_layer(lg if graph.ngrams else with_own_words(lg), graph.context_table)
     if graph.hmms:
         num_hmms = count_hmms(graph.hmms)
         most_entries = int(graph.hmms.states["count"][:num_hmms].max(initial=1))
