@@ -11,6 +11,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from graphkit.api.building import build_hclg as build_hclg, build_tlg as build_tlg, load_bare as load_bare
     from graphkit.api.corpus import align as align, decode_corpus as decode_corpus, spot as spot, tune as tune
     from graphkit.api.export import export as export
+    from graphkit.api.g2p import g2p as g2p, load_g2p as load_g2p, make_g2p as make_g2p
     from graphkit.api.graph import Graph as Graph, load as load
     from graphkit.api.greedy import decode_greedy as decode_greedy
     from graphkit.api.kaldi import Topology as Topology, TransitionModel as TransitionModel, Tree as Tree
@@ -65,6 +66,7 @@ _PUBLIC = {
     "api.transducers": "make_t make_l make_g make_c make_h add_self_loops remove_disambig",
     "api.phi": "phi_compose",
     "api.lm": "estimate_lm prune_lm mix_lm perplexity",
+    "api.g2p": "make_g2p load_g2p g2p",
     "api.export": "export",
     "api.rasr": "read_rasr_alignments write_rasr_alignments",
     "api.corpus": "decode_corpus align spot tune",

@@ -12,6 +12,7 @@ AREAS = {
         "tune": "tune",
     },
     "Language models": {"lm": "lm perplexity prune mix to-arpa ngramread arpa2fst"},
+    "Pronunciations": {"g2p": "make-g2p g2p"},
     "One transducer at a time": {
         "transducers": "make-t make-l make-g make-c make-h add-self-loops remove-disambig",
     },

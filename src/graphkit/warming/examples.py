@@ -6,6 +6,7 @@ import numpy as np
 
 from graphkit.alignment.anchors import common_runs
 from graphkit.api.building import build_hclg, build_tlg
+from graphkit.api.g2p import g2p, make_g2p
 from graphkit.api.kaldi import Topology, TransitionModel, Tree
 from graphkit.formats.lm.kenlm.pairs import Halves, PairSearch
 from graphkit.fst.compose import compose
@@ -43,6 +44,10 @@ def change_fsts() -> None:
     large = StoredFst.of(linear(np.ones(WORTH_COMPILING, int)))
     connectivity(large, large.arcs["ilabel"] > 0)
     common_runs([1], [1], 1)
+
+
+def guess_pronunciations() -> None:
+    g2p(make_g2p({"ab": "a b", "ba": "b a"}, ngrams=8), ["aba"])
 
 
 def read_language_models() -> None:

@@ -12,14 +12,14 @@ from graphkit.graph.graph import Graph
 from graphkit.runtime.kernel_cache import NOT_KEPT
 from graphkit.runtime.processes import process_pool
 from graphkit.runtime.report import held_messages, log
-from graphkit.warming.examples import build_tlgs, change_fsts, read_language_models, small_hclg, small_tlg
+from graphkit.warming.examples import build_tlgs, change_fsts, guess_pronunciations, read_language_models, small_hclg, small_tlg
 
 Example = Callable[[], object]
 
 
 def warm_up(jobs: int, folder: str | None = None, *, plugins: bool = False) -> None:
     """Compile for every kind of graph, or for the one in a folder. `plugins` adds what only those need."""
-    tools: list[Example] = [build_tlgs, change_fsts, small_hclg, read_language_models]
+    tools: list[Example] = [build_tlgs, change_fsts, small_hclg, read_language_models, guess_pronunciations]
     simulated = partial(small_hclg, simulate_hmms=True)
     graphs: list[Callable[[], Graph]] = [
         small_tlg,
