@@ -96,6 +96,7 @@ bench-quick: QUICK = --quick
 	touch $@
 
 PEERS_kaldi = numpy kaldilm kaldifst kaldi-decoder
+PEERS_phonetisaurus = phonetisaurus
 PEERS_pyctcdecode = pyctcdecode ufal-kenlm
 PEERS_segmentation = ctc-segmentation
 PEERS_sherpa = numpy sherpa-onnx

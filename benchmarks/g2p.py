@@ -3,6 +3,8 @@
 The words are those of PocketSphinx's dictionary that match [a-z']+. Those whose CRC-32 is a multiple of 10
 are held out. A word is wrong if its guess is none of its pronunciations. Times are the CPU seconds of whole
 commands. Phonetisaurus runs as its PyPI package trains it, and takes minutes.
+
+    make .venv-phonetisaurus/stamp && .venv/bin/python benchmarks/g2p.py
 """
 
 import argparse
@@ -20,7 +22,7 @@ from report import number, ratio, say
 
 DICTIONARY = Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict"))
 RUNS = 3
-OTHER_SIZES = (100_000, 1_000_000, 10_000_000)  # n-grams
+OTHER_SIZES = (150_000, 300_000, 1_000_000)  # n-grams
 
 
 def read_split(remainder):
@@ -66,7 +68,8 @@ def main(options, folder):
     lexicon.write_text("".join(f"{word}\t{one}\n" for word, some in learnt.items() for one in some))
     words.write_text("".join(f"{word}\n" for word in tested))
     say("words", f"{len(learnt):,} learnt, {len(tested):,} tested")
-    graphkit.g2p(graphkit.make_g2p({"ab": "a b", "ba": "b a"}, ngrams=8), ["aba"])  # Compiles the kernels.
+    graphkit.make_g2p({"ab": "a b", "ba": "b a"}, ngrams=8, out=ours)  # These two compile the kernels.
+    graphkit.g2p(ours, ["aba"])
 
     peer, theirs = peer_environment(options.peer), folder / "train" / "model.fst"
     their_training = measure(

@@ -1,9 +1,12 @@
 """Fuzzing targets: OpenFst's files, grammars and training text."""
 
+import tempfile
+from pathlib import Path
+
 import pynini
 import pywrapfst
 
-from graphkit import estimate_lm, load_bare
+from graphkit import estimate_lm, g2p, load_bare, make_g2p
 from graphkit.formats.grammar.reader import read_grammar
 from graphkit.formats.kaldi.lang import read_phone_names
 from graphkit.formats.openfst.binary import read_any_type, read_flat, read_stored
@@ -11,6 +14,7 @@ from graphkit.formats.openfst.text import Tables, format_text_fst, read_pairs, r
 from graphkit.fst.openfst.convert import stored_to_pynini
 
 TEXT = b"0 1 1 2 0.5\n0 2 0 0\n1 1 2 1 -1e-3\n2 1 2 2 Infinity\n1 3\n2\n"
+G2P_LEXICON = b"ab 1.0 A B\nbax 0.5 B A K S\nabb 1.0 A B\n"
 JSGF = b"""#JSGF V1.0 UTF-8 en; grammar a.g; // note
 public <main> = [please] (/2/ go <g.where>+ {tag} | /1.5/ "New York"* | /0/ <VOID>) <rest>;
 <where> = left | right <NULL>; /* more */ <rest> = stop | and <main>;
@@ -40,7 +44,15 @@ def read_text(path):
     read_text_fst(path, Tables(read_table("0 0\n1 1\n2 2\n"))).flat()
 
 
+def g2p_seeds():
+    with tempfile.TemporaryDirectory() as folder:
+        make_g2p(G2P_LEXICON.decode(), order=2, out=Path(folder, "g2p.fst"))
+        return [Path(folder, "g2p.fst").read_bytes(), *binary_seeds()[2:4]]
+
+
 TARGETS = {
+    "g2p-model": (lambda path: g2p(path, ["ab", "Bxá"], nbest=2), g2p_seeds),
+    "g2p-lexicon": (lambda path: g2p(make_g2p(path), ["ab"]), lambda: [G2P_LEXICON]),
     "fst-binary": (read_binary, binary_seeds),
     "fst-header": (
         read_any_type,

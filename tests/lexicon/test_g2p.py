@@ -10,7 +10,8 @@ import pynini
 import pytest
 
 import graphkit
-from graphkit.fst.binary import vector_bytes
+from graphkit.formats.openfst.binary import read_stored
+from graphkit.fst.binary import const_bytes
 from graphkit.fst.flat import from_arcs, make_arcs
 from graphkit.fst.stored import StoredFst, Symbols
 from support import invoke
@@ -46,7 +47,8 @@ def write_fst(path, arcs, finals, letters=("a", "b"), phones=("A", "B")):
     """An arc is its state, its two labels, its cost and its next state."""
     source, *columns = zip(*arcs, strict=True)
     tables = (names and Symbols.listing(enumerate(["<eps>", *names])) for names in (letters, phones))
-    path.write_bytes(vector_bytes(StoredFst.of(from_arcs(0, finals, source, make_arcs(*columns)), *tables)))
+    fst = StoredFst.of(from_arcs(0, finals, source, make_arcs(*columns)), *tables)
+    path.write_bytes(const_bytes(fst, aligned=True))
     return path
 
 
@@ -58,11 +60,12 @@ def test_the_rules_of_a_language_are_learnt(options):
     assert len(new) > 30 and {g.word: g.pronunciations for g in guesses} == {w: [by_rule(w)] for w in new}
 
 
-def test_a_cost_is_that_of_the_pairs_in_the_ngram_model():
-    lexicon = {"ab": "A B", "ba": "B A", "aab": "A A B", "a": "A", "b": "B"}
-    ngrams = graphkit.estimate_lm(lexicon.values(), order=1)
-    expected = -math.log(10) * graphkit.perplexity(ngrams, ["B A B"]).logprob
-    assert graphkit.g2p(graphkit.make_g2p(lexicon, order=1), ["bab"])[0].costs == pytest.approx([expected])
+def test_a_cost_is_that_of_the_pairs_and_of_the_end():
+    """a and b are seen twice, and the end 3 times. Their discounts are shared by those and <unk>."""
+    share = (1.5 + 1.5 + 2.1) / 4
+    letter, end = (2 - 1.5 + share) / 7, (3 - 2.1 + share) / 7
+    model = graphkit.make_g2p({"ab": "A B", "a": "A", "b": "B"}, order=1)
+    assert graphkit.g2p(model, ["bab"])[0].costs == pytest.approx([-math.log(letter**3 * end)])
 
 
 def test_pynini_composes_a_word_with_the_model_and_finds_the_same(model):
@@ -75,6 +78,15 @@ def test_pynini_composes_a_word_with_the_model_and_finds_the_same(model):
         )
         expected = {tuple(phones.split()): float(cost) for _, phones, cost in paths.items()}
         assert dict(zip(guess.pronunciations, guess.costs, strict=True)) == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_model_that_openfst_wrote_in_another_order_gives_the_same(model, tmp_path):
+    fst = pynini.Fst.read(str(model)).arcsort("olabel")
+    fst.write(str(tmp_path / "vector.fst"))
+    (tmp_path / "const.fst").write_bytes(const_bytes(read_stored(fst), aligned=True))
+    words = invented_words(20, 3)
+    for name in ("vector.fst", "const.fst"):
+        assert graphkit.g2p(tmp_path / name, words) == graphkit.g2p(model, words)
 
 
 def all_pronunciations(arcs, finals, word):
@@ -103,7 +115,9 @@ def test_the_best_different_pronunciations_are_those_of_brute_force(seed, tmp_pa
             expected = all_pronunciations(arcs, finals, guess.word)
             assert guess.costs == pytest.approx(sorted(expected.values())[:nbest], abs=1e-5)
             assert guess.costs == pytest.approx([expected[one] for one in guess.pronunciations], abs=1e-5)
-            assert len(set(guess.pronunciations)) == len(guess.costs) and bool(guess.problem) != bool(expected)
+            assert len(set(guess.pronunciations)) == len(guess.costs) and bool(guess.problem) != bool(
+                expected
+            )
 
 
 def test_a_path_far_behind_is_found_if_the_best_comes_to_nothing(tmp_path):
@@ -177,7 +191,7 @@ def test_a_word_that_cannot_be_pronounced_has_a_reason(model, word, problem):
         ([(0, 1, 2**31 - 1, 0, 0)], {}, "output label 2147483647 has no symbol"),
         ([(0, 1, 1, 0, 7)], {}, "leads to no state"),
         ([(0, 1, 1, np.nan, 0)], {}, "NaN"),
-        ([(0, 1, 1, 0, 0)], {"letters": None}, "no table of input symbols"),
+        ([(0, 1, 1, 0, 0)], {"letters": None}, "lacks a table"),
         ([(0, 1, 1, 0, 0)], {"letters": ["hello"]}, "'hello', which is not one letter"),
     ],
 )

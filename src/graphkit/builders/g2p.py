@@ -22,9 +22,11 @@ from graphkit.lm.ngram import MARKS, NgramModel
 from graphkit.lm.prune import prune
 from graphkit.options.g2p import MakeG2pOptions
 from graphkit.options.lm import EstimateOptions
-from graphkit.runtime.report import examples, held_messages, log
+from graphkit.runtime.report import examples, log
 
 _NOT_SPELT = re.compile(r"<.+>|\[.+\]|\{.+\}|\+\+.+\+\+|!SIL|#\d+", re.IGNORECASE)  # such as <unk> or [noise]
+# Larger than those that the counts give, which suit perplexity. These get more new words right.
+_DISCOUNTS = (0.85, 1.5, 2.1)
 _LEAST_SHARE = 0.2  # of the probability of a word's likeliest variant
 
 
@@ -33,8 +35,7 @@ def learn_g2p(lexicon: Lexicon, options: MakeG2pOptions | None = None) -> G2p:
     options = options or MakeG2pOptions()
     entries = _entries_to_learn(lexicon)
     sentences = map(_pairs_of, entries, align(entries))
-    with held_messages():  # Its note on a small text's discounts names nothing that the user can change.
-        model = estimate(sentences, EstimateOptions(order=options.order), name=lexicon.name)
+    model = estimate(sentences, EstimateOptions(order=options.order), fixed_discounts=_DISCOUNTS)
     if model.first_nodes[-1] > options.ngrams:
         model = prune(model, ngrams=max(options.ngrams, len(model.words)))
     return _transducer_of(model, f"the model of {lexicon.name}")
@@ -72,7 +73,9 @@ def _pairs_of(entry: Entry, widths: list[int]) -> list[str]:
     """A pair's name is its letter and its phones, with spaces between."""
     letters, phones = entry
     spans = itertools.pairwise(itertools.accumulate(widths, initial=0))
-    return [" ".join((letter, *phones[begin:end])) for letter, (begin, end) in zip(letters, spans, strict=True)]
+    return [
+        " ".join((letter, *phones[begin:end])) for letter, (begin, end) in zip(letters, spans, strict=True)
+    ]
 
 
 def _transducer_of(model: NgramModel, name: str) -> G2p:

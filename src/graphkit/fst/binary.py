@@ -31,7 +31,7 @@ from graphkit.fst.header import (
     read_header,
     read_symbol_tables,
 )
-from graphkit.fst.stored import StoredFst
+from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.runtime.arrays import Array, offsets_of
 
 _WRITE_BLOCK = 1 << 26  # Python looks for Ctrl-C between writes.
@@ -54,6 +54,17 @@ def view_const(data: bytes | mmap.mmap, name: str) -> FlatFst:
     if len(data) != size:
         raise InputError(f"{name}: its header promises {size:,} bytes, and it has {len(data):,}.")
     return _read_const(cursor, header)
+
+
+def view_with_symbols(data: bytes, name: str) -> tuple[FlatFst, Symbols, Symbols] | None:
+    """As `view_const`, for an aligned file with both symbol tables. Any other gives None."""
+    cursor = Cursor(data, name)
+    header = read_header(cursor)
+    isymbols, osymbols = read_symbol_tables(cursor, header)
+    if (header.fst_type, header.version) != ("const", ALIGNED_VERSION) or not (isymbols and osymbols):
+        return None
+    fst = _read_const(cursor, header)
+    return (fst, isymbols, osymbols) if cursor.at == len(data) else None
 
 
 def write_const(fst: FlatFst, file: IO[bytes]) -> None:

@@ -39,8 +39,12 @@ def estimate(
     *,
     vocabulary: Collection[str] | None = None,
     name: str = "The text",
+    fixed_discounts: Sequence[float] | None = None,
 ) -> NgramModel:
-    """`vocabulary` has the words of the options' `limit_vocab_file`. `name` is the text's, for messages."""
+    """`vocabulary` has the words of the options' `limit_vocab_file`. `name` is the text's, for messages.
+
+    `fixed_discounts`, for counts of 1, 2, and 3 or more, take the place of those that the text gives.
+    """
     _check(options)
     order, prune, fallback = options.order, options.prune, _fallback(options.discount_fallback)
     if options.skip_symbols:
@@ -61,7 +65,7 @@ def estimate(
         kept.append(
             kept[k][counts.history] & allowed[counts.word] & ((counts.seen > thresholds[k]) | (k == 0))
         )
-        if (discounts := _discounts(adjusted)) is None:
+        if (discounts := fixed_discounts or _discounts(adjusted)) is None:
             discounts = fallback
             fell_back.append(str(k + 1))
         freed = np.where(kept[k + 1], np.array([0, *discounts])[np.minimum(adjusted, 3)], adjusted)

@@ -12,16 +12,16 @@ _WHOLE = "{flag} is {value!r}. Give a whole number from {least:g} to {most:g}."
 class MakeG2pOptions(Options):
     lexicon_format: str | None = like(LexiconOptions, "lexicon_format")
     order: int = option(
-        default=8,
+        default=6,
         metavar="N",
         rule=Range(1, 16, _WHOLE, whole=True),
         help="The most letters in an n-gram.",
     )
     ngrams: int = option(
-        default=300_000,
+        default=500_000,
         metavar="N",
         rule=Range(1, math.inf, "{flag} is {value!r}. Give a whole number above 0.", whole=True),
-        help="Prune the model to this many n-grams, of about 25 bytes each.",
+        help="Prune the model to this many n-grams, of about 35 bytes each.",
     )
     out: str | os.PathLike[str] | None = option(
         default=None, metavar="FILE", help="Write the model here, as an FST; - is standard output."

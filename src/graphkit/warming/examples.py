@@ -16,6 +16,7 @@ from graphkit.fst.hash_table import hash_table, table_with_room
 from graphkit.fst.inspect import WORTH_COMPILING, connectivity
 from graphkit.fst.stored import StoredFst
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.g2p.search import is_searchable
 
 _TEXT = ["ab ba", "ba cab ab"]
 _UNIGRAMS = "\\1-grams:\n-1 <s> -1\n-1 </s>\n-1 ab -1\n"
@@ -47,7 +48,9 @@ def change_fsts() -> None:
 
 
 def guess_pronunciations() -> None:
-    g2p(make_g2p({"ab": "a b", "ba": "b a"}, ngrams=8), ["aba"])
+    model = make_g2p({"ab": "a b", "ba": "b a"}, ngrams=8)
+    is_searchable(model.fst, 2, 2)
+    g2p(model, ["aba"])
 
 
 def read_language_models() -> None:

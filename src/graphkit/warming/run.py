@@ -12,7 +12,14 @@ from graphkit.graph.graph import Graph
 from graphkit.runtime.kernel_cache import NOT_KEPT
 from graphkit.runtime.processes import process_pool
 from graphkit.runtime.report import held_messages, log
-from graphkit.warming.examples import build_tlgs, change_fsts, guess_pronunciations, read_language_models, small_hclg, small_tlg
+from graphkit.warming.examples import (
+    build_tlgs,
+    change_fsts,
+    guess_pronunciations,
+    read_language_models,
+    small_hclg,
+    small_tlg,
+)
 
 Example = Callable[[], object]
 

@@ -2,7 +2,7 @@
 
 It is a beam search, a letter at a time. Each state keeps its N best paths that differ in their phones.
 Epsilon arcs, such as those that back off, are plain arcs, as they are to OpenFst's composition.
-The FST must be sound: every index in it is checked when it is read.
+The search checks no index, so an FST from a file must first pass `parse_fst` or `is_searchable`.
 """
 
 from typing import NamedTuple
@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from graphkit.fst.flat import FlatFst
-from graphkit.fst.growing import counters
+from graphkit.fst.growing import arc_range, counters
 from graphkit.fst.hash_table import mix
 from graphkit.runtime.arrays import Array, Record, record
-from graphkit.runtime.jit import brief_kernel, inner, wide
+from graphkit.runtime.jit import brief_kernel, inner, kernel, wide
 from graphkit.runtime.packed import packed
 
-BEAM = 10.0
+BEAM = 8.0
 _WIDEST_BEAM = 100.0  # Past this, nothing is pruned.
 _MAX_PATHS = 1 << 22  # Only the pages that are written take memory.
 _NONE = -1
@@ -82,6 +82,28 @@ class Search:
             found.append((cost, phones[begin:end][::-1]))
             begin = end + 1
         return sorted(found)
+
+
+@kernel
+def is_searchable(fst: FlatFst, num_letters: int, num_phones: int) -> bool:
+    """Whether every index, label and weight is in range, and the arcs are sorted. It takes one pass."""
+    end = 0
+    for state in fst.states:
+        if state.first != end or end + wide(state.count) > len(fst.arcs) or not state.final > -np.inf:
+            return False
+        end += wide(state.count)
+        letter = epsilons = 0
+        for at in arc_range(state):
+            arc = fst.arcs[at]
+            if not (letter <= arc.ilabel <= num_letters and 0 <= arc.olabel <= num_phones):
+                return False
+            if not (0 <= arc.next < len(fst.states) and arc.weight > -np.inf):
+                return False
+            letter = wide(arc.ilabel)
+            epsilons += letter == 0
+        if epsilons != state.iepsilons:
+            return False
+    return end == len(fst.arcs) and 0 <= fst.start < len(fst.states)
 
 
 @brief_kernel
