@@ -162,7 +162,12 @@ def test_rare_variants_and_noises_are_not_learnt():
     assert model.phones == {"A", "E", "B"}
 
 
-def test_the_commands_print_a_lexicon_and_name_what_they_change_or_cannot_do(tmp_path, capsys, caplog):
+def test_cmudicts_comments_are_not_phones():
+    assert graphkit.make_g2p("ab A1 B # place, danish\nba B A0\n").phones == {"A0", "A1", "B"}
+    assert graphkit.make_g2p("a-b A # B\nba B A\n").phones == {"A", "#", "B"}
+
+
+def test_the_commands_print_a_lexicon_and_name_what_they_change_or_cannot_do(tmp_path):
     (tmp_path / "lexicon").write_text("ab A B\nba B A\nab(2) EY B\n")
     invoke("make-g2p", tmp_path / "lexicon", "--out", tmp_path / "g2p.fst")
     done = invoke("g2p", tmp_path / "g2p.fst", "--nbest", 2, input="Bá-b\n\nbb bb\n")

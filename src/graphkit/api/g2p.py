@@ -1,7 +1,7 @@
 """Learning to pronounce from a lexicon, and guessing the pronunciations of other words."""
 
 from graphkit.formats.g2p import read_g2p, write_g2p
-from graphkit.formats.lexicon import LexiconSource, read_lexicon
+from graphkit.formats.lexicon import LexiconSource, read_lexicon, without_comments
 from graphkit.formats.text import rows_of
 from graphkit.lexicon.g2p.model import G2p, Guess, report_changes
 from graphkit.options.declare import Lines, Source, takes
@@ -21,7 +21,7 @@ def make_g2p(lexicon: LexiconSource, options: MakeG2pOptions) -> G2p:
     from graphkit.builders.g2p import learn_g2p  # Its import would slow the start of `graphkit g2p`.
 
     refuse_overwriting(options.out, lexicon)
-    model = learn_g2p(read_lexicon(lexicon, format=options.lexicon_format), options)
+    model = learn_g2p(without_comments(read_lexicon(lexicon, format=options.lexicon_format)), options)
     if options.out is not None:
         write_g2p(model, options.out)
     return model

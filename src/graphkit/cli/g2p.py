@@ -8,6 +8,7 @@ import click
 from graphkit.cli.options import declared_flag, encoding_option, flags
 from graphkit.errors import InputError
 from graphkit.options.g2p import G2pOptions, MakeG2pOptions
+from graphkit.runtime.report import log
 
 
 @click.command("make-g2p")
@@ -48,7 +49,11 @@ def g2p_command(model: str, words: str, **options: Any) -> None:
     from graphkit.api.g2p import g2p
     from graphkit.formats.text import name_of
 
+    if model == words == "-":
+        raise click.UsageError("MODEL and WORDS cannot both be standard input. Name a file for one.")
     guesses = g2p(model, words, **options)
+    if not guesses:
+        log.warning(f"{name_of(words)}: it has no words.")
     for guess in guesses:
         sys.stdout.writelines(f"{guess.word} {' '.join(phones)}\n" for phones in guess.pronunciations)
     if failed := sum(not guess.pronunciations for guess in guesses):

@@ -1,5 +1,6 @@
 """Lexicons: plain, with probabilities (Kaldi and the Montreal Forced Aligner), CMUdict and Bliss."""
 
+import itertools
 import math
 import os
 import re
@@ -55,6 +56,19 @@ def read_lexicon(
         rows = _without_cmudict_marks(rows, known)
     has_numbers = format == "probabilities" or (format is None and _has_numbers(rows, known))
     return _from_rows(rows, name, known, has_numbers=has_numbers)
+
+
+def without_comments(lexicon: Lexicon) -> Lexicon:
+    """For one that was read with no `units`. A # starts a comment, unless only phones of others follow it."""
+    if not any("#" in entry.units[1:] for entry in lexicon.entries):
+        return lexicon
+    heads = [entry.units[: (*entry.units, "#").index("#", 1)] for entry in lexicon.entries]
+    known = {"#", *itertools.chain.from_iterable(heads)}
+    entries = [
+        entry if known.issuperset(entry.units) else entry._replace(units=head)
+        for entry, head in zip(lexicon.entries, heads, strict=True)
+    ]
+    return lexicon._replace(entries=entries)
 
 
 def _is_word_list(rows: _Rows) -> bool:

@@ -16,7 +16,7 @@ from graphkit.runtime.arrays import Array, Record, record
 from graphkit.runtime.jit import brief_kernel, inner, kernel, wide
 from graphkit.runtime.packed import packed
 
-BEAM = 8.0
+BEAM = 10.0
 _WIDEST_BEAM = 100.0  # Past this, nothing is pruned.
 _MAX_PATHS = 1 << 22  # Only the pages that are written take memory.
 _NONE = -1
