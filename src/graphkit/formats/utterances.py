@@ -54,14 +54,10 @@ def model_input(utterance: Utterance, data: Array | Audio, model: object | None)
     if not isinstance(data, Audio):
         return -data if utterance.costs and model is None else data
     if (rate := getattr(model, "sample_rate", None)) is None:
-        raise InputError(
-            f"{utterance.id}: it is audio, and "
-            + (
-                "no model scores it. Give --model."
-                if model is None
-                else "the model takes features. Give those."
-            )
-        )
+        if model is None:
+            raise InputError(f"{utterance.id}: it is audio, and no model scores it. Give --model.")
+        advice = getattr(model, "advice_on_audio", "Give those.")
+        raise InputError(f"{utterance.id}: it is audio, and the model takes features. {advice}")
     return data if data.rate == rate else data.at_rate(rate)
 
 
