@@ -13,16 +13,23 @@ from graphkit.runtime.arrays import Array
 _BLOCK_SAMPLES = 1 << 16
 
 
-def check_size(settings: FeatureSettings, size: int) -> None:
-    """That the settings make the `size` features that the GMMs take."""
-    flags, lda = settings.flags, settings.lda
+def check_settings(settings: FeatureSettings, size: int) -> None:
+    """That the library takes the settings, and that they make the `size` features that the GMMs take."""
+    library, flags, lda = import_extra("kaldi_native_fbank", "kaldi"), settings.flags, settings.lda
+    try:
+        library.OnlineMfcc(_mfcc_options(library, flags))
+    except ValueError as error:
+        raise ModelError(f"{settings.source}: its settings make no MFCC ({error}). Mend them.") from None
     if lda is None:
         made, how, wanted = flags["num-ceps"] * (flags["delta-order"] + 1), "with deltas", size
     else:
         made, how = flags["num-ceps"] * (flags["left-context"] + 1 + flags["right-context"]), "when spliced"
         wanted = made if lda.shape[1] == made + 1 else lda.shape[1]  # A further column is an offset.
         if len(lda) != size:
-            raise ModelError(f"The LDA matrix makes {len(lda)} features, and the GMMs take {size}. Use their own.")
+            raise ModelError(
+                f"The model's LDA matrix makes {len(lda)} features, and its GMMs take {size}. "
+                "Copy both from the folder that it was trained in."
+            )
     if made != wanted:
         raise ModelError(
             f"{settings.source}: it gives {made} features {how}, and the model takes {wanted}. Check that "
@@ -49,7 +56,8 @@ def features_of(samples: Array, settings: FeatureSettings) -> Array:
     if settings.lda is None:
         deltas = library.DeltaOptions(flags["delta-order"], flags["delta-window"])
         return np.asarray(library.compute_deltas(deltas, features))
-    spliced = library.splice_frames(features, library.SpliceOptions(flags["left-context"], flags["right-context"]))
+    splicing = library.SpliceOptions(flags["left-context"], flags["right-context"])
+    spliced = library.splice_frames(features, splicing)
     return np.asarray(library.FeatureTransform(settings.lda).apply(spliced))
 
 

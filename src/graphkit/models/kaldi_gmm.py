@@ -12,7 +12,7 @@ from graphkit.errors import ModelError
 from graphkit.formats.audio.reader import Audio
 from graphkit.formats.kaldi.model import Gmms, read_gmms
 from graphkit.formats.kaldi.model_folder import FeatureSettings, read_model_folder
-from graphkit.models.kaldi_features import check_size, features_of
+from graphkit.models.kaldi_features import check_settings, features_of
 from graphkit.runtime.arrays import Array, offsets_of, ranges
 
 _BLOCK_VALUES = 1 << 22  # frames times Gaussians that are scored at once
@@ -72,7 +72,7 @@ class KaldiGmmOfAudio:
     stream_delay = math.inf  # Its features have their mean over the whole utterance taken away.
 
     def __init__(self, gmms: Gmms, settings: FeatureSettings) -> None:
-        check_size(settings, gmms.inv_vars.shape[1])
+        check_settings(settings, gmms.inv_vars.shape[1])
         self._settings, self._sizes = settings, np.diff(gmms.first)
         self._rows = _rows_of(gmms).astype(np.float32)
         self.sample_rate = round(settings.flags["sample-frequency"])

@@ -11,13 +11,30 @@ Flags = dict[str, Any]
 """Values by the flags' names. Each table below has one program's flags, with Kaldi's defaults."""
 
 MFCC: Flags = {
-    **{"sample-frequency": 16000.0, "frame-length": 25.0, "frame-shift": 10.0, "snip-edges": True},
-    **{"dither": 1.0, "remove-dc-offset": True, "preemphasis-coefficient": 0.97},
-    **{"window-type": "povey", "blackman-coeff": 0.42, "round-to-power-of-two": True},
-    **{"num-mel-bins": 23, "low-freq": 20.0, "high-freq": 0.0, "num-ceps": 13, "cepstral-lifter": 22.0},
-    **{"use-energy": True, "raw-energy": True, "energy-floor": 0.0, "htk-compat": False},
+    "sample-frequency": 16000.0,
+    "frame-length": 25.0,
+    "frame-shift": 10.0,
+    "snip-edges": True,
+    "dither": 1.0,
+    "remove-dc-offset": True,
+    "preemphasis-coefficient": 0.97,
+    "window-type": "povey",
+    "blackman-coeff": 0.42,
+    "round-to-power-of-two": True,
+    "num-mel-bins": 23,
+    "low-freq": 20.0,
+    "high-freq": 0.0,
+    "num-ceps": 13,
+    "cepstral-lifter": 22.0,
+    "use-energy": True,
+    "raw-energy": True,
+    "energy-floor": 0.0,
+    "htk-compat": False,
     # These change nothing: audio is always resampled, and frequencies are never warped.
-    **{"allow-downsample": False, "allow-upsample": False, "vtln-low": 100.0, "vtln-high": -500.0},
+    "allow-downsample": False,
+    "allow-upsample": False,
+    "vtln-low": 100.0,
+    "vtln-high": -500.0,
 }
 CMVN: Flags = {"norm-means": True, "norm-vars": False}
 DELTAS: Flags = {"delta-order": 2, "delta-window": 2}
@@ -26,11 +43,18 @@ DEFAULTS = MFCC | CMVN | DELTAS | SPLICING
 
 _BOOLEANS = dict.fromkeys(("true", "t", "1", ""), True) | dict.fromkeys(("false", "f", "0"), False)
 _WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
-# kaldi-native-fbank ends the process on some values that make no sense, and gives NaN for others.
+# Beyond these, a value makes no sense, or would take all memory.
 _RANGES = {
-    **{"sample-frequency": (1000, 384000), "frame-length": (2, 1000), "frame-shift": (1, 1000)},
-    **{"preemphasis-coefficient": (0, 1), "num-mel-bins": (3, 512), "num-ceps": (1, 512)},
-    **{"delta-order": (0, 9), "delta-window": (1, 99), "left-context": (0, 99), "right-context": (0, 99)},
+    "sample-frequency": (1000, 384000),
+    "frame-length": (2, 1000),
+    "frame-shift": (1, 1000),
+    "preemphasis-coefficient": (0, 1),
+    "num-mel-bins": (3, 512),
+    "num-ceps": (1, 512),
+    "delta-order": (0, 9),
+    "delta-window": (1, 99),
+    "left-context": (0, 99),
+    "right-context": (0, 99),
 }
 _ANY_NUMBER = (-200000, 200000)
 
@@ -69,12 +93,3 @@ def parse_value(name: str, text: str, place: str) -> Any:
             if least <= kind(text) <= most:
                 return kind(text)
     raise InputError(f"{place} is {text[:40]!r}. Give {wanted}.")
-
-
-def check_filters(flags: Flags, path: Path) -> None:
-    """That the flags of the mel filters, which are from this file, agree."""
-    nyquist, high = flags["sample-frequency"] / 2, flags["high-freq"]
-    if not 0 <= flags["low-freq"] < (high if high > 0 else nyquist + high) <= nyquist:
-        raise InputError(f"{path}: the low and high frequencies must rise within 0 to {nyquist:g}. Mend them.")
-    if flags["num-ceps"] > flags["num-mel-bins"]:
-        raise InputError(f"{path}: it asks for more coefficients than mel bins. Mend either number.")

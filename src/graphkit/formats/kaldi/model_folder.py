@@ -16,9 +16,12 @@ from graphkit.runtime.report import examples, log
 _GIVE_FEATURES = "Compute its features with Kaldi, and give those with --model kaldi-gmm:{}."
 _MFA_DEFAULTS = {"use-energy": False, "high-freq": 7800.0, "left-context": 3, "right-context": 3}
 _MFA_NAMES = {name.replace("-", "_"): name for name in feature_flags.MFCC} | {
-    **{"low_frequency": "low-freq", "high_frequency": "high-freq", "num_coefficients": "num-ceps"},
-    **{"uses_cmvn": "norm-means", "splice_left_context": "left-context"},
-    **{"splice_right_context": "right-context"},
+    "low_frequency": "low-freq",
+    "high_frequency": "high-freq",
+    "num_coefficients": "num-ceps",
+    "uses_cmvn": "norm-means",
+    "splice_left_context": "left-context",
+    "splice_right_context": "right-context",
 }
 _MFA_OTHER_NAMES = {
     *("type", "feature_type", "uses_deltas", "deltas", "uses_splices", "lda", "uses_voiced"),
@@ -46,9 +49,10 @@ def read_model_folder(model: Path, mfcc_config: str | None) -> tuple[Path, Featu
     settings = _mfa_settings(meta, model) if meta else _kaldi_settings(folder, mfcc_config)
     if meta and mfcc_config:
         raise InputError(f"{meta} has the settings of this model's features. Leave out mfcc-config.")
-    feature_flags.check_filters(settings.flags, settings.source)
     if independent := _first_file(model.with_suffix(".alimdl")):
-        log.warning(f"graphkit adapts to no speaker (fMLLR), so it uses {independent}, which is less accurate.")
+        log.warning(
+            f"graphkit adapts to no speaker (fMLLR), so it uses {independent}, which is less accurate."
+        )
         return independent, settings
     if settings.is_adapted:
         raise InputError(
@@ -59,7 +63,7 @@ def read_model_folder(model: Path, mfcc_config: str | None) -> tuple[Path, Featu
 
 
 def _first_file(*paths: Path) -> Path | None:
-    """A broken link counts, so that reading it fails. Kaldi's `final.*` are links, which copying can break."""
+    """A broken link counts, so that reading it fails. Kaldi's `final.*` are links, easily broken."""
     return next(filter(os.path.lexists, paths), None)
 
 
@@ -111,7 +115,9 @@ def _mfa_settings(meta: Path, model: Path) -> FeatureSettings:
     if is_on & {"use_pitch", "pitch"} or given.get("type", given.get("feature_type", "mfcc")) != "mfcc":
         raise InputError(f"{meta}: the model needs pitch, or other than MFCC. {_GIVE_FEATURES.format(model)}")
     if unknown := sorted(given.keys() - _MFA_NAMES.keys() - _MFA_OTHER_NAMES):
-        raise InputError(f"{meta}: the settings {examples(unknown)} are unknown. {_GIVE_FEATURES.format(model)}")
+        raise InputError(
+            f"{meta}: the settings {examples(unknown)} are unknown. {_GIVE_FEATURES.format(model)}"
+        )
     flags = feature_flags.DEFAULTS | _MFA_DEFAULTS
     for key in given.keys() & _MFA_NAMES.keys():
         flags[_MFA_NAMES[key]] = parse_value(_MFA_NAMES[key], given[key], f"{meta}: {key}")
