@@ -144,6 +144,9 @@ def test_a_stream_waits_for_the_whole_utterance(recipe):
     for chunk in np.array_split(samples, 23):
         stream.feed(chunk)
     assert pickle.loads(pickle.dumps(stream)).finish() == decoder.decode(samples)
+    first = stream.finish()
+    stream.feed(samples)
+    assert stream.finish().words[0].start == first.words[0].start + 100  # 2 s, though they give 99 frames
     assert decoder.decode(samples[:10]).text == ""
     with pytest.raises(GraphkitError, match="name the model's file in place of its folder"):
         decoder.decode(np.zeros((5, 39)))
