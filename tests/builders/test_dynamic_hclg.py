@@ -129,3 +129,87 @@ def test_a_sphinx_model_gives_the_static_graphs_times_and_lists(tmp_path):
         for ours, theirs in zip(stream.finish_nbest(), static.nbest(scores, 4), strict=True):
             assert ours.cost == pytest.approx(theirs.cost, abs=1e-3)
             assert times_of(ours) == times_of(theirs)
+
+
+LEXICON = "ab a b\nca c a\nbb b b\nac a c\n"
+
+
+@pytest.fixture(scope="module")
+def graph():
+    return build_monophone(LEXICON, arpa=unigram_arpa(["ab", "ca", "$NAME"]), method="dynamic")
+
+
+def text_of(decoder, phones, **options):
+    return decoder.decode(said_in_phones(phones), **options).text
+
+
+def test_a_word_of_the_lexicon_needs_no_phones_and_any_other_gets_a_warning(graph, caplog):
+    decoder = Decoder(graph, slots={"NAME": ["bb"]})
+    assert text_of(decoder, "a c b b", boost=["AC", "cab", "cc /c x/"]) == "ac bb"
+    assert "no pronunciation (1: 'cab')" in caplog.text
+    assert "cannot be said (1: 'cc'). Write it in the model's phones ('sil', 'a', 'b', 'c')" in caplog.text
+
+
+def test_another_grammar_keeps_the_slots_and_leaves_its_decoder_alone(graph, caplog):
+    decoder = Decoder(graph, slots={"NAME": ["cab /c a b/"]})
+    other = decoder.with_grammar(["Bb $NAME", "ab", "ab zz"])
+    assert "'zz'" in caplog.text
+    assert text_of(other, "b b c a b") == "Bb cab"
+    assert text_of(other, "b b a c", boost=other.prepare(slots={"NAME": ["ac"]})) == "Bb ac"
+    assert text_of(decoder, "c a a b") == "ca ab"
+    with pytest.raises(GraphError, match="Only a dynamic HCLG"):
+        Decoder(build_monophone(LEXICON)).with_grammar(["ab"])
+
+
+@pytest.mark.parametrize("method", ["direct", "dynamic"])
+def test_each_phone_of_an_unknown_word_costs_the_same_also_inside_a_phrase(method):
+    def best(cost):
+        graph = build_monophone(LEXICON, grammar=["ab [unk] ca"], unknown_cost=cost, method=method)
+        return Decoder(graph, beam=50).decode(said_in_phones("a b c b c a"))
+
+    assert times_of(best(1)) == [("ab", 0, 2), ("<unk>", 2, 4), ("ca", 4, 6)]
+    assert best(3).graph_cost - best(1).graph_cost == pytest.approx(2 * (3 - 1), abs=1e-4)
+
+
+def test_check_gives_a_sentences_costs(graph, tmp_path):
+    graph.save(tmp_path / "graph")
+    np.save(tmp_path / "u.npy", said_in_phones("a b c a"))
+    report = run("check", tmp_path / "graph", tmp_path / "u.npy", "--text", "ab ca").stdout
+    assert f"at a graph cost of {3 * LN10 + 3 * math.log(2):.2f}" in report
+
+
+def test_what_a_dynamic_graph_cannot_do_is_refused(graph):
+    wide = random_system(np.random.default_rng(0), 5, 2).keywords()
+    with pytest.raises(BuildError, match="window of 5 phones"):
+        build_hclg(**wide, lexicon=LEXICON, method="dynamic")
+    with pytest.raises(InputError, match="--simulate-hmms"):
+        build_monophone(LEXICON, method="dynamic", simulate_hmms=True)
+    with pytest.raises(GraphError, match="--method direct"):
+        graph.to_fst()
+
+
+@pytest.mark.parametrize("kind", ["direct", "dynamic", "tlg"])
+def test_no_word_needs_typed_phones_with_a_g2p(kind, caplog):
+    """The lexicon spells a, b and c as p, q and r."""
+    caplog.set_level(logging.INFO, "graphkit")
+    words = map("".join, itertools.product("abc", repeat=2))
+    lexicon = {word.translate(str.maketrans("abc", "pqr")): " ".join(word) for word in words}
+    options = {"arpa": unigram_arpa(["pq", "rpq", "p2", "$NAME"]), "slots": {"NAME": ["Qpr"]}, "g2p": "auto"}
+    if kind == "tlg":
+        graph = graphkit.build_tlg(tokens=["<blk>", "a", "b", "c"], lexicon=lexicon, **options)
+    else:
+        graph = build_monophone(lexicon, **options, method=kind)
+    assert "Guessed pronunciations (2): 'Qpr /b a c/', 'rpq /c a b/'" in graph.describe()
+    assert "'p2'" in graph.describe()
+    assert text_of(Decoder(graph), "c a b sil b a c") == "rpq Qpr"
+    scores = said_in_phones("a b a sil a b")
+    [aligned] = graphkit.align(graph, {"u": scores}, text={"u": "Pqp, pq."})
+    assert [(word.start, word.end, word.unknown) for word in aligned.best.words] == [
+        (0, 3, False),
+        (4, 6, False),
+    ]
+    assert "u: Guessed pronunciations (1): 'Pqp /a b a/'" in caplog.text
+    if kind != "direct":
+        decoder = Decoder(graph, slots={"NAME": ["qrq"]})
+        assert text_of(decoder, "a b a sil b c b", boost=["pqp", "rqr /c c c/"]) == "pqp qrq"
+        assert "--boost: Guessed pronunciations (1): 'pqp /a b a/'" in caplog.text

@@ -12,6 +12,7 @@ import graphkit
 from folder_support import SAVED
 from graphkit import Decoder, GraphError, build_tlg
 from graphkit.graph import files as folder_files
+from hmm_support import said_in_phones
 from reference import LETTERS, LN10, unigram_arpa, written
 from support import ROOT, run
 
@@ -115,6 +116,17 @@ def test_a_dynamic_graph_of_version_3_opens_whole():
     # <s> a; <s> a pear; $NAME after backing off twice; <unk> and the end, after backing off once each
     assert best.graph_cost == pytest.approx(LN10 * (0.5 + 0.2 + (0.5 + 0.25 + 1) + 1.25 + 1.25) + 4 * 3)
     assert [w.word for w in aligned(graph, written("pear a"), "pear a").words] == ["pear", "a"]
+
+
+def test_a_dynamic_hclg_of_version_4_opens_whole():
+    """Its words are ab, ca and $NAME, each with a probability of 0.1, as has the end. It can guess phones."""
+    graph = graphkit.load(SAVED / "4-dynamic-hclg", verify=True)
+    decoder = Decoder(graph, slots={"NAME": ["bac"]}, acoustic_scale=1.0)
+    best = decoder.decode(said_in_phones("sil a b b a c c a"))
+    assert [(w.word, w.start, w.end) for w in best.words] == [("ab", 1, 3), ("bac", 3, 6), ("ca", 6, 8)]
+    assert best.graph_cost == pytest.approx(4 * LN10 + 4 * np.log(2))  # Silence or none is a choice of two.
+    assert decoder.with_grammar(["cab", "ab"]).decode(said_in_phones("c a b")).text == "cab"
+    assert [w.end for w in aligned(graph, said_in_phones("c a b c a"), "cab ca").words] == [3, 5]
 
 
 def test_every_version_has_a_saved_folder():

@@ -25,7 +25,7 @@ from graphkit.alignment.gaps import Gap, GapFinder
 from graphkit.alignment.graphs import GAP_COST, TranscriptGraphs
 from graphkit.alignment.hmm import HmmGraphs
 from graphkit.alignment.messages import Messages
-from graphkit.alignment.parts import parts_of, vocabulary_of
+from graphkit.alignment.parts import parts_of, vocabulary_of, with_guesses
 from graphkit.alignment.recording import Recording
 from graphkit.alignment.stretches import Stretch, end_to_end, shifted, stretches_of
 from graphkit.alignment.words import share_speech, whole_lines, whole_words
@@ -35,6 +35,7 @@ from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
 from graphkit.fst.flat import linear
 from graphkit.graph.graph import Graph
+from graphkit.graph.word_table import WordTable
 from graphkit.options.decoding import AlignmentSearchOptions
 from graphkit.result import Hypothesis, Word
 from graphkit.runtime.progress import Progress
@@ -63,6 +64,7 @@ class Aligner:
             raise InputError(f"--beam {beam:g} must be above 0, and at most --retry-beam {retry_beam:g}.")
         self.beam, self.retry_beam = beam, retry_beam
         self.graphs: TranscriptGraphs = HmmGraphs(graph) if graph.kind == "hclg" else CtcGraphs(graph)
+        self.word_table = WordTable(graph)
         self.silent_symbols = silent_symbols(self.graphs.graph)
         self.model, self.options, self.frame_shift = model, options, frame_shift
         self.acoustic_scale = graph.defaults.overridden_by(options).acoustic_scale
@@ -94,7 +96,8 @@ class _Alignment:
         self._words = [word for line in lines for word in line]
         self._free = find_free_path(recording, self._graphs)
         spell = self._graphs.spelling(self._free.tokens if self._free else [])
-        self._parts = parts_of(self._words, self._graphs.look_up, spell, self._graphs.unknown_word)
+        parts = parts_of(self._words, self._graphs.look_up, spell, self._graphs.unknown_word)
+        self._parts = with_guesses(parts, aligner.word_table, recording.name)
         self._whole = Piece(recording.whole, range(len(self._parts)))
         self._messages = Messages(recording.name, self._words, self._parts, aligner.frame_shift)
 

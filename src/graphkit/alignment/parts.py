@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.conventions import is_special
 from graphkit.lexicon.matching import STRAIGHT_QUOTES
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
@@ -45,6 +46,24 @@ def parts_of(
         for index, word in enumerate(words)
         for text, pronunciations in split[word]
     ]
+
+
+def with_guesses(parts: Sequence[Part], word_table: WordTable, name: str) -> list[Part]:
+    """Unknown parts of the transcript `name` get a pronunciation, if the graph can guess one."""
+    guesser, silence = word_table.guesser(), word_table.graph.silence
+    if guesser is None:
+        return list(parts)
+    numbers = silence.general_numbers if silence and silence.by_pronunciation is not None else ()
+
+    def guessed(part: Part) -> Part:
+        guesses = [] if is_special(part.text) else guesser("".join(pieces_of(part.text)))
+        ways = (way for phones in guesses for way in word_table.pronounce(phones))
+        found = tuple(Pronunciation(tuple(units), cost, numbers) for units, cost in ways)
+        return part._replace(pronunciations=found, unknown=False) if found else part
+
+    pronounced = [guessed(part) if part.unknown else part for part in parts]
+    guesser.report(name)
+    return pronounced
 
 
 def vocabulary_of(parts: Sequence[Part]) -> tuple[list[Part], list[int]]:

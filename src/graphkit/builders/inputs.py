@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 
+from graphkit.builders.guessing import AUTO
 from graphkit.builders.language import Language
 from graphkit.builders.lists import as_in_language
 from graphkit.errors import InputError
 from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.lm.sentences import read_sentences
 from graphkit.formats.phrases import read_new_words, read_slots
-from graphkit.formats.text import digest, name_of
+from graphkit.formats.text import digest, is_path, name_of
 from graphkit.fst.flat import ARC, from_arcs
 from graphkit.lexicon.conventions import is_special
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
@@ -87,5 +88,7 @@ def _of_model(name: str, model: NgramModel) -> Language:
 def input_digests(options: LanguageOptions, *further: str) -> dict[str, str]:
     """The SHA-256 of each file that says what may be said, and of the `further` options' files."""
     files = {name: getattr(options, name) for name in (*further, "arpa", "text", "grammar", "add_words")}
+    if is_path(g2p := getattr(options, "g2p", None)) and g2p != AUTO:
+        files["g2p"] = g2p
     files |= {f"slot {name}": source for name, source in (options.slots or {}).items()}
     return {name: digest(source) for name, source in files.items() if source is not None}

@@ -10,6 +10,7 @@ from graphkit.errors import BuildError
 from graphkit.lexicon.conventions import WORD_START
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 from graphkit.lexicon.folding import has_letters, is_turkish
+from graphkit.lexicon.g2p.guesser import Guesser
 from graphkit.lexicon.listed_words import ListSpeller, Units, is_symbol, repronounced, reworded
 from graphkit.lexicon.matching import AlikeWords
 from graphkit.lexicon.phrases import Phrase, phrase_grammar
@@ -29,7 +30,7 @@ def as_in_language(added: Sequence[Phrase], language: Language) -> list[Phrase]:
 
 
 def with_lists_in_tokens(
-    language: Language, tokens: Tokens, lexicon: Lexicon | None, *, as_written: bool
+    language: Language, tokens: Tokens, lexicon: Lexicon | None, guesser: Guesser | None, *, as_written: bool
 ) -> Language:
     """For a TLG. Its tokens spell what the lexicon lacks, unless they are phones."""
     if not _has_lists(language):
@@ -56,6 +57,7 @@ def with_lists_in_tokens(
         None if lexicon is not None and is_phonetic(lexicon) else speller,
         separator=(tokens.symbols[tokens.separator],) if tokens.separator else (),
         encode=tokens.encode if marks_first_word else None,
+        guess=guesser,
     )
     language = _with_pronunciations(language, lambda given: list_speller.as_units(given, speller) or [given])
     if not in_lexicon(UNKNOWN_PHRASE):
@@ -64,14 +66,14 @@ def with_lists_in_tokens(
 
 
 def with_lists_in_phones(
-    language: Language, look_up: Callable[[str], list[Units]], *, takes_unknown: bool
+    language: Language, look_up: Callable[[str], list[Units]], guesser: Guesser | None, *, takes_unknown: bool
 ) -> Language:
     """For an HCLG with this lexicon. `takes_unknown` says that --allow-unknown would work."""
     if not _has_lists(language):
         return language
     if takes_unknown and not look_up(UNKNOWN_PHRASE):
         language = _with_unknown_phrase(language)
-    return _with_lists_spelled(language, ListSpeller(look_up), lambda _: False)
+    return _with_lists_spelled(language, ListSpeller(look_up, guess=guesser), lambda _: False)
 
 
 def _with_pronunciations(language: Language, in_units: Callable[[Units], list[Units]]) -> Language:

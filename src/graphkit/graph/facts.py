@@ -75,7 +75,7 @@ class Facts:
     rasr_phones: Sequence[RasrPhone] = ()  # by phone - 1
     within_word: bool = False  # context does not cross words
     skippable: Sequence[int] = ()  # the phones that a skip can pass over whole
-    entry_costs: Sequence[float] = (0.0,)  # of a dynamic graph's new word, at its first and second state
+    entry_costs: Sequence[float] = (0.0,)  # of a new word, at its first and second state
     lm_scale: float = 1.0  # of a dynamic graph's slots and grammars
 
     def without_calls(self) -> "Facts":

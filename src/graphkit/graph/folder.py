@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from graphkit.errors import GraphError, InputError
+from graphkit.fst.flat import FlatFst, frozen
 from graphkit.graph.facts import Facts
 from graphkit.graph.files import (
     MANIFEST,
@@ -25,6 +27,8 @@ from graphkit.graph.graph import RESCORING_WEIGHTS, Defaults, Graph, check_fst, 
 from graphkit.hmm.context_table import ContextTable
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
+from graphkit.lexicon.g2p.model import G2p
+from graphkit.lexicon.g2p.search import is_searchable
 from graphkit.lexicon.pronunciations import PronunciationTable
 from graphkit.lm.table import NgramTable
 from graphkit.runtime.arrays import Array
@@ -36,6 +40,7 @@ _FST_FILE = {"tlg": "TLG.fst", "hclg": "HCLG.fst"}
 _LEXICON_FILE = "L.fst"  # in place of those, in a dynamic graph
 _GRAMMAR_FILE = "LG.fst"  # likewise, in a dynamic HCLG of a grammar
 _CONTEXT_HMMS_FILE = "context_hmms.fst"
+_G2P_FILE = "g2p.fst"
 _NGRAM_FILES = [f"lm.{name}.npy" for name in NgramTable._fields]
 _UNITS_FILE = {"tlg": "tokens.txt", "hclg": "phones.txt"}
 _PRONUNCIATION_FILES = [f"spellings.{name}.npy" for name in PronunciationTable._fields]
@@ -71,6 +76,8 @@ def save(graph: Graph, folder: Folder) -> None:
         files["hmms.fst"] = graph.hmms
     if graph.context_table:
         files[_CONTEXT_HMMS_FILE] = graph.context_table.hmms
+    if graph.g2p:
+        files[_G2P_FILE] = graph.g2p.fst
     if graph.pronunciations:
         files.update(zip(_PRONUNCIATION_FILES, graph.pronunciations, strict=True))
     write_files(folder, manifest, files)
@@ -88,6 +95,9 @@ def _tables(graph: Graph) -> dict[str, Array]:
         tables["omitted"] = np.frombuffer(graph.omitted, np.uint8)
     if graph.token_texts is not None:
         tables["token_texts"] = np.frombuffer(graph.token_texts, np.uint8)
+    if graph.g2p:
+        names = [list(side.items()) for side in (graph.g2p.letter_names, graph.g2p.phone_names)]
+        tables["g2p_symbols"] = np.frombuffer(json.dumps(names).encode(), np.uint8)
     if graph.folds is not None:
         tables["folds"] = graph.folds
     if graph.hmm_system and graph.silence:
@@ -111,7 +121,7 @@ def load(folder: Folder, *, verify: bool = False) -> Graph:
         raise GraphError(f"{folder}: damaged, as {error} does not fit the other files. {REBUILD}") from None
     except InputError as error:
         raise GraphError(f"{error} {REBUILD}") from None
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise GraphError(f"{folder}: the graph is damaged ({error!r}). {REBUILD}") from None
     if verify:
         check_fst(graph, str(folder))
@@ -149,6 +159,7 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
         hmms=files.get("hmms.fst"),
         omitted=tables["omitted"].tobytes() if "omitted" in tables else None,
         token_texts=tables["token_texts"].tobytes() if "token_texts" in tables else None,
+        g2p=_checked_g2p(files[_G2P_FILE], tables["g2p_symbols"], path) if _G2P_FILE in files else None,
         folds=tables.get("folds"),
         identity=manifest["checksum"],
         **{key: manifest[key] for key in ("columns", "fillers", "options", "inputs", "notes")},
@@ -161,6 +172,16 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
         hmm_system=HmmSystem.from_tables(tables, graph.units, graph.columns, graph.labels),
         silence=OptionalSilence.from_tables(tables, len(graph.units), pronunciations),
     )
+
+
+def _checked_g2p(fst: FlatFst, symbols: Array, folder: Path) -> G2p:
+    letters, phones = (
+        {int(label): str(name) for label, name in side} for side in json.loads(symbols.tobytes())
+    )
+    require(is_searchable(frozen(fst), max(letters), max(phones)), _G2P_FILE)
+    for side, names in (("ilabel", letters), ("olabel", phones)):
+        require(np.isin(fst.arcs[side], [0, *names]).all(), _G2P_FILE)
+    return G2p(fst, letters, phones, str(folder / _G2P_FILE))
 
 
 def _read_defaults(manifest: dict[str, Any], path: Path, keys: Iterable[str]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Container, Sequence
 
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.conventions import WORD_START, words_in
+from graphkit.lexicon.g2p.guesser import Guesser
 from graphkit.lexicon.listed_words import (
     MOST_PRONUNCIATIONS,
     ListSpeller,
@@ -130,7 +131,11 @@ def _without_marks(word_table: WordTable, phrase: Phrase, usable: Callable[[int]
 def _spelled(word_table: WordTable, phrases: list[Phrase], name: str) -> list[Phrase]:
     if all(word_table.find(word) for phrase in phrases for word in phrase.words):
         return phrases
-    spelled = _list_speller(word_table).spell_phrases(phrases, name, lambda word: word_table.find(word) > 0)
+    guesser = word_table.guesser()
+    speller = _list_speller(word_table, guesser)
+    spelled = speller.spell_phrases(phrases, name, lambda word: word_table.find(word) > 0)
+    if guesser:
+        guesser.report(name)
     if lacking := spelled.lacking:
         log.warning(
             f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
@@ -140,15 +145,15 @@ def _spelled(word_table: WordTable, phrases: list[Phrase], name: str) -> list[Ph
     return spelled.phrases
 
 
-def _list_speller(word_table: WordTable) -> ListSpeller:
+def _list_speller(word_table: WordTable, guesser: Guesser | None = None) -> ListSpeller:
     if word_table.graph.kind == "hclg":
-        return ListSpeller(word_table.typed_pronunciations)
+        return ListSpeller(word_table.typed_pronunciations, guess=guesser)
     units, speller = word_table.graph.units, word_table.speller
     separator = (units[speller.separator],) if speller.separator else ()
     if not word_table.graph.facts.phonetic:
         most_cuts = 1 if speller.any_cut else MOST_PRONUNCIATIONS
         return ListSpeller(lambda _: [], _in_tokens(speller), separator=separator, most_cuts=most_cuts)
-    return ListSpeller(word_table.typed_pronunciations, separator=separator)
+    return ListSpeller(word_table.typed_pronunciations, separator=separator, guess=guesser)
 
 
 @functools.lru_cache(maxsize=1)  # Each utterance may bring a list of its own.

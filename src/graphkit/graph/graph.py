@@ -15,6 +15,7 @@ from graphkit.hmm.labels import LABEL
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.conventions import WORD_START, Text, is_special
+from graphkit.lexicon.g2p.model import G2p
 from graphkit.lexicon.pronunciations import PronunciationTable, check_pronunciations
 from graphkit.lm.table import NgramTable, check_table, is_sound_table
 from graphkit.runtime.arrays import Array
@@ -82,6 +83,7 @@ class Graph:
     # What an HCLG was built of, from which the graph of a transcript is made.
     hmm_system: HmmSystem | None = None
     silence: OptionalSilence | None = None
+    g2p: G2p | None = None  # guesses the pronunciations of words that come later
     omitted: bytes | None = None  # JSON that `omissions` reads; it can be large, and is seldom needed
     options: Mapping[str, Any] = field(default_factory=dict)  # of the build, for the record
     inputs: Mapping[str, str] = field(default_factory=dict)  # option name to the SHA-256 of its file

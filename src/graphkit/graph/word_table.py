@@ -10,6 +10,7 @@ from graphkit.errors import InputError
 from graphkit.graph.graph import Graph, token_texts
 from graphkit.hmm.allophones import BOUNDARIES
 from graphkit.lexicon.entries import SymbolIndex
+from graphkit.lexicon.g2p.guesser import Guesser
 from graphkit.lexicon.matching import AlikeWords, case_forms, likeness
 from graphkit.lexicon.phone_speller import POSITIONS, PhoneSpeller
 from graphkit.lexicon.pronunciations import PronunciationTable, rows_of, table_of, units_of
@@ -132,6 +133,10 @@ class WordTable:
                 f"Write it in the model's {self.unit_names()}, with spaces between them."
             )
         return found
+
+    def guesser(self) -> Guesser | None:
+        """For one list or transcript, if the graph was built with --g2p."""
+        return Guesser(self.graph.g2p, self.pronounce) if self.graph.g2p else None
 
     def pronounces(self, word: str) -> bool:
         return bool(self.pronunciations_of(self.find(word)))

@@ -100,6 +100,7 @@ class ListSpeller:
         separator: The unit that stands between two words, if there is one.
         most_cuts: In how many ways a word may be cut into subwords.
         encode: The model's own tokenizer, whose cut is preferred.
+        guess: The pronunciations of a word that the lexicon lacks, even in parts.
     """
 
     def __init__(
@@ -110,9 +111,10 @@ class ListSpeller:
         separator: Units = (),
         most_cuts: int = 1,
         encode: Callable[[str], list[str]] | None = None,
+        guess: Callable[[str], list[Units]] | None = None,
     ) -> None:
         self._look_up, self._speller, self._separator = look_up, speller, separator
-        self._most_cuts, self._encode = most_cuts, encode
+        self._most_cuts, self._encode, self._guess = most_cuts, encode, guess
         self._can_write = functools.cache(speller.can_write) if speller else None
 
     def spell_phrases(
@@ -121,7 +123,8 @@ class ListSpeller:
         """Of the list `name`. A word that `is_known` needs no pronunciation from here."""
         words = dict.fromkeys(word for phrase in phrases for word in phrase.words)
         unknown = [word for word in words if not is_known(word)]
-        further = {word: self.further_pronunciations(word) for word in unknown}
+        typed = {word for phrase in phrases for word, _ in phrase.pronunciations}
+        further = {word: self.further_pronunciations(word, may_guess=word not in typed) for word in unknown}
         unspelled = [word for word in unknown if not (further[word] or self._is_plain(word))]
         kept, lacking, lone_marks = _sayable(phrases, unspelled)
         if lone_marks:
@@ -134,15 +137,16 @@ class ListSpeller:
                 kept[number] = phrase._replace(pronunciations=(*phrase.pronunciations, *more))
         return SpelledPhrases(kept, lacking)
 
-    def further_pronunciations(self, word: str) -> list[Units]:
-        """Those that a word needs because of its marks or accents; none if it is spelled as it is typed.
+    def further_pronunciations(self, word: str, *, may_guess: bool = True) -> list[Units]:
+        """Those that a word needs for its marks or accents, or a guess; none if it is spelled as typed.
 
         Tokens that have a curly quote may still write a straight one. Those that fall back on bytes can write
         any mark and any capital, though their model may never do so. So there, each spelling counts.
         """
         speller = self._speller
         in_bytes = speller is not None and speller.in_bytes
-        if (word.isascii() and word.isalnum() and not in_bytes) or is_symbol(word) or self._look_up(word):
+        is_plain = word.isascii() and word.isalnum() and not (in_bytes or self._guess)
+        if is_plain or is_symbol(word) or self._look_up(word):
             return []
         if speller is not None and self._plain(word, 1):
             straight = word.translate(STRAIGHT_QUOTES)
@@ -153,7 +157,8 @@ class ListSpeller:
                     lower(straight, speller.rules.turkish), marks
                 )
             return self._of_readings(dict.fromkeys(readings)) if len(set(readings)) > 1 else []
-        return next(filter(None, map(self._of_readings, readings_of(word, self._can_write))), [])
+        found = next(filter(None, map(self._of_readings, readings_of(word, self._can_write))), [])
+        return self._guess(word) if self._guess and may_guess and not found else found
 
     def as_units(self, given: Units, tokens: Speller) -> list[Units]:
         """A pronunciation that is given in tokens, or as words that sound like it; none if it is neither.

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from graphkit.decode.live import BufferedModel
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError
 from graphkit.formats.audio.reader import Audio
@@ -78,14 +77,8 @@ class KaldiGmmOfAudio:
         self._rows = _rows_of(gmms).astype(np.float32)
         self.sample_rate = round(settings.flags["sample-frequency"])
         # Kaldi rounds the shift down to whole samples.
-        self._stride = int(self.sample_rate * 0.001 * settings.flags["frame-shift"])
-        self.frame_shift = self._stride / self.sample_rate
-
-    def start(self) -> BufferedModel:
-        """An utterance of a stream. With the stride, the frames lost at its edges shift no later times."""
-        buffered = BufferedModel(self, self.sample_rate, self.stream_delay)
-        buffered.stride = self._stride
-        return buffered
+        stride = int(self.sample_rate * 0.001 * settings.flags["frame-shift"])
+        self.frame_shift = stride / self.sample_rate
 
     def scores(self, features: Array) -> Array:
         """Log-likelihoods of samples within ±1."""

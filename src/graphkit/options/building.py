@@ -137,7 +137,15 @@ class UnknownOptions(Options):
     )
 
 
-class TlgOptions(BuildOptions, UnknownOptions, LanguageOptions, LexiconOptions, TokenOptions):
+class G2pOption(Options):
+    g2p: Any = option(
+        default=None,
+        metavar="FILE",
+        help="A model that guesses the phones of words that the lexicon lacks, or auto to learn one from it.",
+    )
+
+
+class TlgOptions(BuildOptions, G2pOption, UnknownOptions, LanguageOptions, LexiconOptions, TokenOptions):
     tokens: TokenSource = like(TokenOptions, "tokens", default=REQUIRED)
     unknown_cost: float = like(
         UnknownOptions,
@@ -240,6 +248,7 @@ class RasrOptions(Options):
 
 class HclgOptions(
     BuildOptions,
+    G2pOption,
     RasrOptions,
     PhoneLexiconOptions,
     UnknownOptions,

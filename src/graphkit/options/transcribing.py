@@ -18,7 +18,10 @@ class TranscribeOptions(DecodeOptions, TlgOptions):
         TlgOptions, "tokens", default=None, help="The CTC model's tokens. Default: those in its folder."
     )
     method: Method | None = like(  # type: ignore[assignment]
-        TlgOptions, "method", default=None, help="As for tlg. Default: dynamic; for a grammar direct."
+        TlgOptions,
+        "method",
+        default=None,
+        help="As for tlg. Default: dynamic; for a CTC model's grammar direct.",
     )
     open_vocabulary: bool = option(default=True, help="Spell out new words, where the tokens can.")
     as_written: bool = option(

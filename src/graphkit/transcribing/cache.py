@@ -27,7 +27,7 @@ from graphkit.runtime.locks import Lock, try_lock
 from graphkit.runtime.report import log
 
 BuildOptions = TlgOptions | HclgOptions
-_FILE_OPTIONS = ("tokens", "lexicon", "arpa", "text", "grammar", "add_words", "scores", "sphinx")
+_FILE_OPTIONS = ("tokens", "lexicon", "arpa", "text", "grammar", "add_words", "scores", "sphinx", "g2p")
 _WARNING = "Warning: "  # It starts the notes that keep a build's warnings, which every later run repeats.
 
 

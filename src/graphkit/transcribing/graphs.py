@@ -55,6 +55,7 @@ def _sphinx_options(folder: Path, options: TranscribeOptions) -> HclgOptions:
     if flags := options.given(TlgOptions.__dataclass_fields__.keys() - shared):
         raise InputError(f"{min(flags)} is for a CTC model, and this is a Sphinx model. Leave it out.")
     values: dict[str, Any] = {name: getattr(options, name) for name in shared}
+    values["method"] = options.method or "dynamic"
     wanted = {"lexicon": "*.dic*"} if options.lexicon is None else {}
     wanted |= {} if names_a_language(options) else {"arpa": f"{folder.absolute().name}.lm*"}
     for name, pattern in wanted.items() if folder.is_dir() else ():

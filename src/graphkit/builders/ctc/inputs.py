@@ -9,6 +9,7 @@ import numpy as np
 from graphkit.builders.ctc.layout import read_sample, settle_layout
 from graphkit.builders.ctc.lm_units import Units, are_nemo_codes, coded_tokens, settle_units
 from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
+from graphkit.builders.guessing import guesser_of, with_guesses
 from graphkit.builders.inputs import NO_FST, input_digests, names_a_language, read_language
 from graphkit.builders.language import Language
 from graphkit.builders.lists import with_lists_in_tokens
@@ -20,8 +21,10 @@ from graphkit.graph.facts import Facts, UnknownWord
 from graphkit.graph.graph import CTC_DEFAULTS, Graph, pack_folds, pack_omissions, pack_token_texts
 from graphkit.hmm.labels import ctc_labels
 from graphkit.lexicon.entries import Lexicon
+from graphkit.lexicon.g2p.guesser import Guesser
 from graphkit.lexicon.known_words import KnownWords
 from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.speller import Speller, SpellingRules
 from graphkit.lexicon.tokens import Tokens, choose_tokens
 from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.options.building import LexiconOptions, TlgOptions, TokenOptions
@@ -114,8 +117,11 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
         units.notes.append(
             f"{language.name} lacks {separator!r}, which is made as likely as a sentence's end"
         )
+    guesser = _guesser_of(options, tokens, None if units.are_tokens else lexicon)
     if not units.are_tokens:
-        language = with_lists_in_tokens(language, tokens, lexicon, as_written=options.as_written)
+        language = with_lists_in_tokens(language, tokens, lexicon, guesser, as_written=options.as_written)
+    if guesser and lexicon:
+        language = with_guesses(language, lexicon.words, guesser)
     if language.allows_unknown and not (options.open_vocabulary and UNKNOWN in language.own_words):
         options = dataclasses.replace(options, allow_unknown=True)
     if options.as_written:
@@ -158,7 +164,18 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
     for slot in calls:
         if slot != UNKNOWN and not language.slots.get(slot):
             vocabulary.notes.append(f"Slot {slot} is empty: fill it with --slot, here or when decoding")
+    if guesser:
+        vocabulary = vocabulary._replace(g2p=guesser.model, notes=vocabulary.notes + guesser.notes())
     return language, vocabulary
+
+
+def _guesser_of(options: TlgOptions, tokens: Tokens, lexicon: Lexicon | None) -> Guesser | None:
+    if options.g2p is None:
+        return None
+    if lexicon is None or not is_phonetic(lexicon):
+        raise BuildError("--g2p is for a --lexicon in phones. Other tokens spell a word, so leave it out.")
+    speller = Speller(tokens.symbols, tokens.texts, SpellingRules(tokens.blank, tokens.separator))
+    return guesser_of(options.g2p, lexicon, speller.pronounce)
 
 
 def _check_unknown_options(language: Language, options: TlgOptions) -> None:
@@ -198,6 +215,7 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
             label for label in (tokens.blank, tokens.separator or vocabulary.speller.lone_mark) if label
         ],
         in_graph=in_graph,
+        g2p=vocabulary.g2p,
         token_texts=pack_token_texts(tokens.texts),
         folds=_folds(vocabulary),
         omitted=pack_omissions(vocabulary.omissions),

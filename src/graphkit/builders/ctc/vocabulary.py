@@ -14,6 +14,7 @@ from graphkit.graph.graph import Omission
 from graphkit.lexicon.conventions import WORD_START, is_special
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
 from graphkit.lexicon.folding import Fold, case_of, is_letter, is_turkish
+from graphkit.lexicon.g2p.model import G2p
 from graphkit.lexicon.matching import case_forms, match_words, recased_words
 from graphkit.lexicon.pronunciations import PronunciationTable, table_of
 from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller, SpellingRules
@@ -40,6 +41,7 @@ class TokenVocabulary(NamedTuple):
     omissions: dict[str, Omission]
     notes: list[str]
     warnings: list[str]
+    g2p: G2p | None = None
 
 
 def make_vocabulary(

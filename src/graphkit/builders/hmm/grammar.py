@@ -26,7 +26,10 @@ def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions
             "Only a dynamic HCLG takes another grammar. Build one with graphkit hclg --method dynamic."
         )
     language = read_language(LanguageOptions(grammar=grammar, add_words=options.add_words))
-    language = with_lists_in_phones(language, word_table.typed_pronunciations, takes_unknown=True)
+    guesser = word_table.guesser()
+    language = with_lists_in_phones(language, word_table.typed_pronunciations, guesser, takes_unknown=True)
+    if guesser:
+        guesser.report(language.name)
     allows_unknown = options.allow_unknown or language.allows_unknown
     if allows_unknown:
         language = language.with_unknown(word_table.phone_speller.whole_words(), options.unknown_cost)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphkit.builders.guessing import guesser_of, with_guesses
 from graphkit.builders.hmm.vocabulary import Phones, PhoneVocabulary, make_vocabulary, read_phone_lexicon
 from graphkit.builders.inputs import NO_FST, read_language
 from graphkit.builders.language import Language
@@ -63,6 +64,7 @@ class SystemAndWords(NamedTuple):
             silence,
             words=vocabulary.words,
             pronunciations=vocabulary.pronunciations,
+            g2p=vocabulary.g2p,
             defaults=defaults,
             facts=Facts(unknown_phrases=options.allow_unknown or language.allows_unknown),
             omitted=pack_omissions(dict.fromkeys(left_out, Omission(True, []))),
@@ -93,11 +95,16 @@ def describe_hclg(system: HmmSystem, silence: OptionalSilence, **fields: Any) ->
 
 def read_words(options: HclgOptions, phones: Phones) -> tuple[Language, PhoneVocabulary]:
     lexicon = read_phone_lexicon(options, phones)
-    language = read_language(options, lexicon)
-    language = with_lists_in_phones(language, look_up_in(lexicon.entries), takes_unknown=True)
+    language, speller = read_language(options, lexicon), phones.speller()
+    guesser = guesser_of(options.g2p, lexicon, speller.pronounce)
+    language = with_lists_in_phones(language, look_up_in(lexicon.entries), guesser, takes_unknown=True)
+    language = with_guesses(language, lexicon.words, guesser)
     if options.allow_unknown or language.allows_unknown:
-        language = language.with_unknown(phones.speller().whole_words(), options.unknown_cost)
-    return language, make_vocabulary(options, phones, lexicon, language)
+        language = language.with_unknown(speller.whole_words(), options.unknown_cost)
+    vocabulary = make_vocabulary(options, phones, lexicon, language)
+    if guesser:
+        vocabulary = vocabulary._replace(g2p=guesser.model, notes=vocabulary.notes + guesser.notes())
+    return language, vocabulary
 
 
 def check_route(options: HclgOptions, route: str, needed: str, unused: str = "") -> None:

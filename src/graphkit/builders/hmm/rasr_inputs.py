@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from graphkit.builders.guessing import guesser_of, with_guesses
 from graphkit.builders.hmm.inputs import (
     NO_TOKEN,
     NOT_ONE_TOKEN,
@@ -59,7 +60,10 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     spoken = [lemma for lemma in bliss.lemmata if lemma.is_spoken and not lemma.is_pause]
     lm_tokens = [token for lemma in spoken for token in lemma.lm_tokens]
     language = read_language(options, Lexicon(bliss.name, [], lm_tokens))
-    language = with_lists_in_phones(language, look_up_in(word_entries(bliss)), takes_unknown=False)
+    entries = list(word_entries(bliss))
+    guesser = guesser_of(options.g2p, Lexicon(bliss.name, entries), set(bliss.phonemes).issuperset)
+    language = with_lists_in_phones(language, look_up_in(entries), guesser, takes_unknown=False)
+    language = with_guesses(language, lm_tokens, guesser)
     lemmata = [lemma for lemma in [*bliss.lemmata, *_added(language, bliss)] if lemma.is_spoken]
     words = list(dict.fromkeys(["<eps>", *(name for lemma in lemmata for name in lemma.names)]))
     label_of = {word: label for label, word in enumerate(words)}
@@ -81,7 +85,7 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     by_lemma = pronounce(enumerate(lemmata, 1))
     by_word = pronounce((label_of[name], lemma) for lemma in lemmata for name in lemma.names)
     silence = OptionalSilence(pronounce((1, lemma) for lemma in lemmata if lemma.is_pause), repeat=True)
-    if options.method == "dynamic":  # New words may have any phoneme in any place.
+    if options.method == "dynamic" or guesser:  # New words may have any phoneme in any place.
         phone_set.pronounce((1, [symbol] * length, 0) for symbol in bliss.phonemes for length in (1, 3))
     system = phone_set.system(tying, within_word=options.within_word)
     graph = describe_hclg(
@@ -89,12 +93,14 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
         silence,
         words=words,
         pronunciations=by_word,
+        g2p=guesser.model if guesser else None,
         defaults=_defaults(options, [*speech, *silent, *entry]),
         facts=_facts(phone_set, options),
         options=_saved_options(options, tdps),
         inputs={} if options.state_tying == MONOPHONE else {"state_tying": digest(options.state_tying)},
         notes=[
             *notes,
+            *(guesser.notes() if guesser else ()),
             f"Phonemes: {len(phonemes)}, silence {silence_phoneme!r}; {tying.columns:,} score columns",
         ],
     )
@@ -111,7 +117,7 @@ def _defaults(options: HclgOptions, penalties: list[float]) -> Defaults:
 def _facts(phone_set: PhoneSet, options: HclgOptions) -> Facts:
     phones = [RasrPhone(*phone_set.phonemes[phone.phoneme][:2], phone.boundary) for phone in phone_set.phones]
     facts = Facts(rasr_phones=phones, within_word=options.within_word, skippable=phone_set.skippable())
-    if options.method != "dynamic":
+    if options.method != "dynamic" and options.g2p is None:
         return facts
     return dataclasses.replace(facts, entry_costs=tuple(phone_set.entry), lm_scale=options.lm_scale)
 

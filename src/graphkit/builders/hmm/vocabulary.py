@@ -13,6 +13,7 @@ from graphkit.formats.lexicon import read_lexicon
 from graphkit.formats.text import name_of
 from graphkit.hmm.transition_model import TransitionModel
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation, SymbolIndex
+from graphkit.lexicon.g2p.model import G2p
 from graphkit.lexicon.matching import match_words, recased_words
 from graphkit.lexicon.phone_speller import PhoneSpeller
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations
@@ -47,6 +48,7 @@ class PhoneVocabulary(NamedTuple):
     silence_numbers: Array | None  # by pronunciation, if the lexicon has any; NaN for an entry with none
     labels: Array  # of the language's words; 0 for one that is left out
     notes: list[str]
+    g2p: G2p | None = None
 
 
 def read_phone_lexicon(options: HclgOptions | LOptions, phones: Phones) -> Lexicon:
@@ -115,7 +117,8 @@ def warn_of_unspoken(
     if lacking := [word for word in listed if not (word in spoken or word in slots or word in NOT_WORDS)]:
         log.warning(
             f"{len(lacking):,} words are left out, with any phrase that has them, as {lexicon} lacks them: "
-            f"{examples(lacking)}. Give each to --add-words with its phones, as in: {speller.example()}"
+            f"{examples(lacking)}. Give --g2p auto, or give each to --add-words with its phones, "
+            f"as in: {speller.example()}"
         )
     if not is_dynamic and (empty := [slot for slot in slots if not language.slots.get(slot)]):
         log.warning(
