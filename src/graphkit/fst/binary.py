@@ -2,6 +2,7 @@
 
                     reading      writing
     FlatFst         view_const   write_const                 a graph's own FST: mapped, and never copied
+    FlatFst         view_with_symbols                        the same, with its symbol tables
     StoredFst       parse_fst    const_bytes, vector_bytes   anyone's FST: copied, and checked in full
 
 After its header, a const file has the array of STATE and the array of ARC, each after any padding.

@@ -198,7 +198,7 @@ def _look_up_in_left(operands: _Operands, left: int, right: int, filter_state: i
     """Add the same moves, by visiting the right's arcs. In the left's inverse, `olabel` is the input."""
     inverse_state, inverse_arcs = operands.left_inverse.states[left], operands.left_inverse.arcs
     if filter_state == _LEFT_MAY_MOVE:
-        first, end = _arcs_with_label(inverse_arcs, inverse_state, 0)
+        first, end = arcs_with_label(inverse_arcs, inverse_state, 0)
         if not _has_room(result, end - first):
             return False
         for ours in inverse_arcs[first:end]:
@@ -209,7 +209,7 @@ def _look_up_in_left(operands: _Operands, left: int, right: int, filter_state: i
         theirs = operands.right.arcs[at]
         if theirs.ilabel == 0:
             continue
-        first, end = _arcs_with_label(inverse_arcs, inverse_state, theirs.ilabel)
+        first, end = arcs_with_label(inverse_arcs, inverse_state, theirs.ilabel)
         if not _has_room(result, end - first):
             return False
         for ours in inverse_arcs[first:end]:
@@ -245,7 +245,7 @@ def _match(operands: _Operands, state: int, label: int) -> tuple[int, int, float
     arcs = operands.right.arcs
     cost = np.float64(0)
     while True:
-        first, end = _arcs_with_label(arcs, operands.right.states[state], label)
+        first, end = arcs_with_label(arcs, operands.right.states[state], label)
         phi = operands.phi_arcs[state]
         if first < end or phi == _NO_PHI:
             return first, end, cost
@@ -256,7 +256,7 @@ def _match(operands: _Operands, state: int, label: int) -> tuple[int, int, float
 
 
 @inner
-def _arcs_with_label(arcs: Array, state: Record, label: int) -> tuple[int, int]:
+def arcs_with_label(arcs: Array, state: Record, label: int) -> tuple[int, int]:
     low = wide(state.first)
     high = end = low + wide(state.count)
     while low < high:
