@@ -1,5 +1,7 @@
 """The dynamic HCLG, against static ones whose G is written out here with exact back-off."""
 
+import itertools
+import logging
 import math
 import random as python_random
 
@@ -8,15 +10,18 @@ import pynini
 import pytest
 
 import graphkit
-from graphkit import Decoder, build_hclg
+from graphkit import BuildError, Decoder, GraphError, InputError, build_hclg
 from hmm_support import (
     best_path,
+    build_monophone,
     lexicon_text,
     random_lexicon,
     random_system,
+    said_in_phones,
     write_sphinx_model,
 )
 from reference import LN10, arpa_text, random_ngrams, unigram_arpa
+from support import run
 
 WINDOWS = [(3, 1), (2, 1), (3, 1), (1, 0), (2, 0)]
 WORDS = ["w", "x", "y", "z"]
@@ -156,7 +161,7 @@ def test_another_grammar_keeps_the_slots_and_leaves_its_decoder_alone(graph, cap
     assert "'zz'" in caplog.text
     assert text_of(other, "b b c a b") == "Bb cab"
     assert text_of(other, "b b a c", boost=other.prepare(slots={"NAME": ["ac"]})) == "Bb ac"
-    assert text_of(decoder, "c a a b") == "ca ab"
+    assert text_of(decoder, "c a sil a b") == "ca ab"
     with pytest.raises(GraphError, match="Only a dynamic HCLG"):
         Decoder(build_monophone(LEXICON)).with_grammar(["ab"])
 

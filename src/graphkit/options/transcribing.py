@@ -21,7 +21,7 @@ class TranscribeOptions(DecodeOptions, TlgOptions):
         TlgOptions,
         "method",
         default=None,
-        help="As for tlg. Default: dynamic; for a CTC model's grammar direct.",
+        help="As for tlg. Default: dynamic; for a CTC grammar direct.",
     )
     open_vocabulary: bool = option(default=True, help="Spell out new words, where the tokens can.")
     as_written: bool = option(

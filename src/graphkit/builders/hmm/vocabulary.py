@@ -88,7 +88,8 @@ def make_vocabulary(
 
 def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[str, str], list[str]]:
     """The lexicon's word for each of the language's that has one, and what the build says of that."""
-    words = [word for word in language.words if word not in NOT_WORDS and word not in language.slots]
+    slots = language.slots_beside(set(known).__contains__)
+    words = [word for word in language.words if word not in NOT_WORDS and word not in slots]
     matched = match_words(words, known)
     cases = {_case_of(matched[word]) for word in recased_words(matched)}
     notes = [

@@ -74,6 +74,7 @@ def _match(
         for unit in units:
             letters += word_table.speller.letters_of([unit])
             starts.append(len(letters))
+    unknown_is_any_phones = word_table.graph.kind == "hclg" and word_table.graph.facts.unknown_phrases
     # For each word, by where it ends: where the word before ended, and where it starts.
     reached: list[dict[int, tuple[int, int]]] = [{0: (0, 0)}]
     for number, word in enumerate(words, 1):
@@ -86,6 +87,9 @@ def _match(
                 found: Iterable[int]
                 if span := spelled.get(number - 1):
                     found = [starts[span[1]]] if start == starts[span[0]] else []
+                elif unknown_is_any_phones and word_table[word] == UNKNOWN:
+                    spoken = [at + 1 for at in range(start, len(letters)) if letters[at] not in fillers]
+                    found = spoken if start + 1 in spoken[:1] else []
                 elif pronunciations:
                     is_last = number == len(words)
                     found = _ends(word_table, pronunciations, letters, fillers, start, cut_short=is_last)
