@@ -17,6 +17,7 @@ def parser_for(description):
     parser.add_argument("--work", type=Path, default=Path("work"), help="for the inputs, graphs and results")
     parser.add_argument("--sets", type=Path, help="has a folder for each further set, as sets.py describes")
     parser.add_argument("--kaldi-model", type=Path, help="a triphone model's folder, as hclg.py describes")
+    parser.add_argument("--speech", type=Path, help="has audio/, at 16 kHz, and its transcripts in text")
     parser.add_argument(
         "--phone-lexicon",
         type=Path,
