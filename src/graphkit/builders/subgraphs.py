@@ -17,7 +17,7 @@ from graphkit.builders.hmm.dynamic import require_hmms
 from graphkit.builders.hmm.l import compose_lexicon
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
 from graphkit.fst.splice import splice
-from graphkit.graph.given_phrases import slot_phrases
+from graphkit.graph.given_phrases import slot_phrases, warn_of_unpronounced
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
@@ -95,12 +95,7 @@ def admit_words(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> 
     }
     for word in dict.fromkeys(word for phrase in phrases for word in phrase.words):
         label_of[word] = label_of.get(word) or word_table.admit(word)
-    if lacking := [word for word, label in label_of.items() if not label]:
-        log.warning(
-            f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
-            f"{examples(lacking)}). Give one after the word, between slashes, in the model's "
-            f"{word_table.unit_names()}."
-        )
+    warn_of_unpronounced(word_table, [word for word, label in label_of.items() if not label], name)
     return label_of
 
 

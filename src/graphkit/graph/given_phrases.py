@@ -136,13 +136,18 @@ def _spelled(word_table: WordTable, phrases: list[Phrase], name: str) -> list[Ph
     spelled = speller.spell_phrases(phrases, name, lambda word: word_table.find(word) > 0)
     if guesser:
         guesser.report(name)
-    if lacking := spelled.lacking:
-        log.warning(
-            f"{name}: phrases are left out where a word has no pronunciation ({len(lacking):,}: "
-            f"{examples(lacking)}). Give one after the word, between slashes, in the model's "
-            f"{word_table.unit_names()}."
-        )
+    warn_of_unpronounced(word_table, spelled.lacking, name)
     return spelled.phrases
+
+
+def warn_of_unpronounced(word_table: WordTable, words: Sequence[str], name: str) -> None:
+    if words:
+        could_guess = word_table.is_phonetic and word_table.graph.g2p is None
+        log.warning(
+            f"{name}: phrases are left out where a word has no pronunciation ({len(words):,}: "
+            f"{examples(words)}). Give one after the word, between slashes, in the model's "
+            f"{word_table.unit_names()}{'; or build with --g2p auto' * could_guess}."
+        )
 
 
 def _list_speller(word_table: WordTable, guesser: Guesser | None = None) -> ListSpeller:

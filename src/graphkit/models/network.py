@@ -97,7 +97,8 @@ class Network:
 
     def scores(self, features: Array) -> Array:
         values, parts = self.checked(features), []
-        with Progress("Scoring in chunks", len(values)) as progress:
+        is_long = len(values) > self.longest_whole * self._rate(values.shape[1:])
+        with Progress("Scoring in chunks", len(values) if is_long else 0) as progress:
             for part in self.scores_of_blocks([values], values.shape[1:]):
                 parts += [part] if len(part) else []
                 progress.advance(len(part) * (self._strides.get(values.shape[1:]) or 0))
