@@ -262,7 +262,7 @@ class TestWithTheToyModel:
 
     def test_an_added_word_is_recognised_by_the_pronunciation_given(self, caplog):
         graph = self.build(text=["lock the car"], add_words="unbolt /ah n l aa k/\nzebra\n")
-        assert "--add-words or --slot are left out" in caplog.text and "'zebra'" in caplog.text
+        assert "words are left out, with any phrase" in caplog.text and "'zebra'" in caplog.text
         assert self.texts(graph)[1] == "unbolt the car"
 
     def test_an_lm_in_another_case_is_matched_and_keeps_its_own(self):

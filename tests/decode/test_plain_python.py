@@ -23,6 +23,7 @@ def results():
     workspace._FIRST_PATHS, workspace._FIRST_BACK_POINTERS = 8, 64
     found = {}
     boosts = {"1-subwords": ["a pear"], "1-tlg": None, "1-simulated": None, "2-as-written": None}
+    boosts["4-dynamic-hclg"] = ["cab"]
     graphs = {name: graphkit.load(SAVED / name) for name in boosts}
     graphs["dynamic"] = graphkit.build_tlg(
         tokens=DEMO / "tokens.txt", arpa=DEMO / "lm.arpa", method="dynamic"

@@ -48,6 +48,7 @@ def folders():
         (files_of(SAVED / "2-as-written"), np.eye(9)[[1, 2, 3, 4, 5]], "A pear,"),
         (files_of(SAVED / "1-hclg"), phones, "ab ba"),
         (files_of(SAVED / "1-simulated"), phones, "ab ba"),
+        (files_of(SAVED / "4-dynamic-hclg"), 100 * np.eye(4)[[0, 1, 2, 3, 1]], "ab ca"),
         (dynamic_files(), written("a pear ab"), "pear a"),
         (rasr_files(), np.zeros((9, 5)), "ab ba"),
     ]
@@ -74,6 +75,7 @@ def use(folder, scores, text):
         decode,
         lambda: decode(confidence=True),
         lambda: graphkit.Decoder(graph).decode(scores, boost=[text, "aaa"]).words,
+        lambda: graphkit.Decoder(graph).with_grammar([text, "Ab cab"]).decode(scores).words,
         align,
         lambda: check([("u", scores)], text),
         lambda: check([], "r2"),

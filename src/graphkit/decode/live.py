@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from graphkit.decode.frame_shift import frame_shift_of, stride_of
+from graphkit.decode.frame_shift import stride_of
 from graphkit.formats.arrays import as_matrix
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
@@ -49,8 +49,8 @@ class BufferedModel:
         self._num_unscored = 0  # of those rows
         self._num_given = 0  # of the window's frames
         self._held = NO_SCORES  # its further frames, as they were last scored
-        frame_shift = frame_shift_of(model) if delay == math.inf else None  # Else `feed` finds the stride.
-        self.stride = round(frame_shift * rate) if frame_shift else None
+        frame_shift = getattr(model, "frame_shift", None) if delay == math.inf else None
+        self.stride = round(frame_shift * rate) if frame_shift else None  # Otherwise `feed` finds it.
 
     def feed(self, values: Array) -> Array:
         self._chunks.append(values.copy())  # A sound card's buffer is used again.

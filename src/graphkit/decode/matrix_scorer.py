@@ -73,7 +73,7 @@ class MatrixScorer:
         if self._is_network and hasattr(model, "start"):
             started: LiveModel = self._run(model.start)
             return started
-        if self._is_network:
+        if self._is_network and hasattr(model, "input_rate"):
             rate = self._run(model.input_rate, values)
         else:
             rate = getattr(model, "sample_rate", None) if values.ndim == 1 else None
