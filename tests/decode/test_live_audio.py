@@ -24,7 +24,8 @@ class Edgy:
     def scores(self, samples):
         assert len(samples) >= 4 * STRIDE
         self.longest = max(self.longest, len(samples))
-        scores = samples[: len(samples) // STRIDE * STRIDE].reshape(-1, STRIDE) @ BANK
+        frames = samples[: len(samples) // STRIDE * STRIDE].reshape(-1, STRIDE)
+        scores = (frames.astype(float) @ BANK).astype(np.float32)  # In 32 bits, sums depend on the shape.
         scores[:2] = scores[-2:] = 0
         return scores
 
