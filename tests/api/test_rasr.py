@@ -301,3 +301,18 @@ def test_part_of_the_sphinx_system_recognises_a_recording_as_a_rasr_system(tmp_p
     options = ["--silence-states", "3", "--tdp", "0.5,1,inf,0", "--lm-scale", "6.5"]
     invoke("hclg", *files, *options, "--arpa", SPHINX_DATA / "turtle.lm.bin", "--out", tmp_path / "hclg")
     assert invoke("decode", tmp_path / "hclg", tmp_path / "scores").stdout == "go go forward ten meters\n"
+
+
+@pytest.mark.parametrize("method", ["direct", "dynamic"])
+def test_a_phrase_that_cannot_be_built_gets_a_warning(method, caplog):
+    lexicon = bliss_lexicon(["si", "a"], SILENCE_LEMMA + lemma("x", {("a",): 1}))
+    grammar = ["x", "x zebra", "x [unk]"]
+    graphkit.build_hclg(state_tying="monophone", lexicon=lexicon, grammar=grammar, method=method)
+    assert "'zebra', '[unk]'" in caplog.text or "'[unk]', 'zebra'" in caplog.text
+
+
+def test_a_dynamic_graph_refuses_a_lemma_that_is_not_one_lm_token():
+    with pytest.raises(graphkit.BuildError, match="'uh', 'long_one' have none or several"):
+        graphkit.build_hclg(
+            state_tying="monophone", lexicon=LEXICON, arpa=unigrams({"x": 1, "y": 2}), method="dynamic"
+        )

@@ -189,6 +189,10 @@ def test_what_a_dynamic_graph_cannot_do_is_refused(graph):
         build_hclg(**wide, lexicon=LEXICON, method="dynamic")
     with pytest.raises(InputError, match="--simulate-hmms"):
         build_monophone(LEXICON, method="dynamic", simulate_hmms=True)
+    with pytest.raises(BuildError, match="the lexicon has too"):
+        build_monophone(LEXICON + "$A a\n", grammar=["$A"], slots={"A": ["ab"]}, method="dynamic")
+    with pytest.raises(BuildError, match="graphkit prune"):
+        build_monophone(LEXICON, method="dynamic", max_memory="100M")
     with pytest.raises(GraphError, match="--method direct"):
         graph.to_fst()
 

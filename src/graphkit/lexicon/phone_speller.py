@@ -12,11 +12,13 @@ SILENCES = ("sil", "SIL", "<sil>", "<SIL>")
 
 
 class PhoneSpeller:
-    """Args:
-    symbols: The name of each phone.
-    usable: The phones that have an HMM.
-    suffixes: As `POSITIONS`.
-    entry_costs: Those of entering a word at its first and, with RASR's skips, at its second state.
+    """The phones of one HMM system.
+
+    Args:
+        symbols: The name of each phone.
+        usable: The phones that have an HMM.
+        suffixes: As `POSITIONS`.
+        entry_costs: Those of entering a word at its first and, with RASR's skips, at its second state.
     """
 
     def __init__(
@@ -58,8 +60,10 @@ class PhoneSpeller:
     def pronounce(self, phones: Sequence[str]) -> list[tuple[list[int], float]]:
         """The units of each way to enter such a word, with its cost. Nothing, if the model lacks a phone."""
         rows, last = [self._index[phone] for phone in phones], len(phones) - 1
-        units = [self._numbers[row][(at == 0) + 2 * (at == last)] * (row >= 0) for at, row in enumerate(rows)]
-        if not (units and all(units)):
+        if min(rows, default=-1) < 0:
+            return []
+        units = [self._numbers[row][(at == 0) + 2 * (at == last)] for at, row in enumerate(rows)]
+        if not all(units):
             return []
         firsts = units[0], self._exact.get(self._symbols[units[0]] + SKIPPED, 0)
         ways = zip(firsts, self._entry_costs, strict=False)

@@ -32,7 +32,7 @@ def normalized_sentences(lines: Iterable[list[str]], tokens: Sequence[Text] | No
 def _sentences(lines: Iterable[list[str]]) -> Iterator[list[str]]:
     sentence: list[str] = []
     for line in lines:
-        fields = [part for field in line for part in _AFTER_WIDE_STOP.split(field) if part]
+        fields = _AFTER_WIDE_STOP.sub(" ", " ".join(line)).split()  # at no-break spaces too
         for number, field in enumerate(fields):
             if sentence and _is_between_sentences(sentence, field, is_new_line=not number):
                 yield sentence

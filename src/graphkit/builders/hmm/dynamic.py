@@ -10,8 +10,10 @@ import numpy as np
 
 from graphkit.builders.hmm.c import compose_c
 from graphkit.builders.hmm.context_table import make_context_table
-from graphkit.builders.hmm.inputs import NOT_ONE_TOKEN, HclgInputs, Lemmata
+from graphkit.builders.hmm.families import read_hclg_inputs
+from graphkit.builders.hmm.inputs import NOT_ONE_TOKEN, Lemmata, check_route
 from graphkit.builders.hmm.l import compose_lexicon, with_rows
+from graphkit.builders.hmm.size import require_dynamic_memory
 from graphkit.builders.language import Language
 from graphkit.builders.ngram_table import make_table
 from graphkit.builders.prefix_tree import any_entry, entries_of, make_subtrees
@@ -24,19 +26,26 @@ from graphkit.hmm.silence import OptionalSilence
 from graphkit.lexicon.phrases import Phrase
 from graphkit.lexicon.pronunciations import PronunciationTable, make_pronunciations, taken
 from graphkit.lm.ngram import NgramModel
+from graphkit.options.building import HclgOptions
 from graphkit.runtime.arrays import Array, ranges
 from graphkit.runtime.report import examples, step
 
 STEPS = 4
 
 
-def make_dynamic_hclg(inputs: HclgInputs) -> Graph:
-    graph, system, silence, lexicon, _, lemmata = inputs
+def make_dynamic_hclg(options: HclgOptions) -> Graph:
+    check_route(options, "--method dynamic", "", "lang words simulate_hmms")
+    graph, system, silence, lexicon, _, lemmata = read_hclg_inputs(options)
     assert lemmata is not None and isinstance(lexicon, PronunciationTable)
+    require_dynamic_memory(lemmata.language.size, options)
     step(2, STEPS, "Making the tables of C and H")
     graph = dataclasses.replace(graph, context_table=make_context_table(system))
     word_table, language = WordTable(graph), lemmata.language
     slots = language.slots_beside(word_table.pronounces)
+    if pronounced := [slot for slot in slots if slot in graph.words]:
+        raise BuildError(
+            f"--slot fills {examples(pronounced)}, which the lexicon has too. Remove it from that."
+        )
     if isinstance(language.source, NgramModel):
         return _with_ngrams(with_slots(graph, language, slots), lemmata, lexicon, silence, slots)
     step(3, STEPS, "Composing L with G")

@@ -9,7 +9,6 @@ from graphkit.builders.hmm.c import compose_c
 from graphkit.builders.hmm.expansion import expand_hmms
 from graphkit.builders.hmm.families import read_hclg_inputs
 from graphkit.builders.hmm.h import Hmms
-from graphkit.builders.hmm.inputs import check_route
 from graphkit.builders.hmm.l import compose_lexicon
 from graphkit.builders.hmm.self_loops import add_self_loops
 from graphkit.builders.hmm.size import require_hclg_memory
@@ -31,8 +30,7 @@ def make_hclg(options: HclgOptions) -> Graph:
         require_pynini("--lang")
     step(1, dynamic.STEPS if options.method == "dynamic" else STEPS, "Reading the model and the words")
     if options.method == "dynamic":
-        check_route(options, "--method dynamic", "", "lang simulate_hmms")
-        return dynamic.make_dynamic_hclg(read_hclg_inputs(options))
+        return dynamic.make_dynamic_hclg(options)
     graph, system, silence, lexicon, make_g = read_hclg_inputs(options)[:-1]
 
     step(2, STEPS, "Making G")

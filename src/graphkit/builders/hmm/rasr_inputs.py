@@ -18,6 +18,7 @@ from graphkit.builders.hmm.inputs import (
     describe_hclg,
 )
 from graphkit.builders.hmm.rasr import Phoneme, PhoneSet, lemma_g
+from graphkit.builders.hmm.vocabulary import warn_of_unspoken
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
 from graphkit.builders.lists import look_up_in, with_lists_in_phones
@@ -32,6 +33,7 @@ from graphkit.hmm.allophones import NO_CONTEXT, Penalties
 from graphkit.hmm.silence import OptionalSilence
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, SymbolIndex
 from graphkit.lexicon.matching import match_words, recased_words
+from graphkit.lexicon.phone_speller import PhoneSpeller
 from graphkit.lexicon.pronunciations import PronunciationTable
 from graphkit.options.building import HclgOptions
 from graphkit.runtime.report import examples
@@ -73,6 +75,12 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
         )
     make_g, meanings, notes = _prepare_g(language, bliss.name, lemmata, label_of, options.lm_scale)
 
+    is_dynamic = options.method == "dynamic"
+    by_spelling = is_dynamic and options.grammar is not None
+    known = words if by_spelling else [token for lemma in lemmata for token in lemma.lm_tokens]
+    speller = PhoneSpeller(list(bliss.phonemes), range(len(phonemes)))
+    warn_of_unspoken(language, match_words(language.words, known), bliss.name, speller, is_dynamic=is_dynamic)
+
     phone_set = PhoneSet(phonemes, entry)
 
     def pronounce(labelled: Iterable[tuple[int, Lemma]]) -> PronunciationTable:
@@ -85,7 +93,7 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     by_lemma = pronounce(enumerate(lemmata, 1))
     by_word = pronounce((label_of[name], lemma) for lemma in lemmata for name in lemma.names)
     silence = OptionalSilence(pronounce((1, lemma) for lemma in lemmata if lemma.is_pause), repeat=True)
-    if options.method == "dynamic" or guesser:  # New words may have any phoneme in any place.
+    if is_dynamic or guesser:  # New words may have any phoneme in any place.
         phone_set.pronounce((1, [symbol] * length, 0) for symbol in bliss.phonemes for length in (1, 3))
     system = phone_set.system(tying, within_word=options.within_word)
     graph = describe_hclg(

@@ -9,6 +9,7 @@ from graphkit.options.building import HclgOptions
 from graphkit.runtime.memory import require_memory
 
 _BASE_BYTES, _BYTES_PER_HISTORY = 2.3e8, 2400
+_DYNAMIC_BASE_BYTES, _DYNAMIC_BYTES_PER_NGRAM = 3.2e8, 42
 
 
 def estimate_memory(
@@ -33,5 +34,12 @@ def require_hclg_memory(
         estimate_memory(system, pronunciations, g, simulate_hmms=options.simulate_hmms),
         options.max_memory,
         f"HCLG over a G of {len(g.arcs):,} arcs",
-        "Shrink the LM with graphkit prune" + ("." if options.simulate_hmms else ", or try --simulate-hmms."),
+        "Shrink the LM with graphkit prune, or try --method dynamic"
+        + ("." if options.simulate_hmms else " or --simulate-hmms."),
     )
+
+
+def require_dynamic_memory(num_ngrams: int, options: HclgOptions) -> None:
+    needed = _DYNAMIC_BASE_BYTES + _DYNAMIC_BYTES_PER_NGRAM * num_ngrams
+    what = f"A dynamic HCLG of {num_ngrams:,} n-grams"
+    require_memory(needed, options.max_memory, what, "Shrink the LM with graphkit prune.")

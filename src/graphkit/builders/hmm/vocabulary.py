@@ -71,8 +71,8 @@ def make_vocabulary(
             raise InputError(f"--unknown-word: {lexicon.name} lacks {unknown_word!r}. Add a line for it.")
         entries[unknown_word] = [Pronunciation(unknown_word, (noise,))]
     matched, notes = _match_words(language, list(entries), lexicon.name) if language else ({}, [])
-    if language:
-        is_dynamic = getattr(options, "method", "") == "dynamic"
+    if language and isinstance(options, HclgOptions):
+        is_dynamic = options.method == "dynamic"
         warn_of_unspoken(language, matched, lexicon.name, phones.speller(), is_dynamic=is_dynamic)
     taken = {*matched, *matched.values()}
     keys = matched | {word: word for word in entries if word not in taken}

@@ -50,5 +50,4 @@ def with_word_numbers(inputs: HclgInputs, source: Source) -> HclgInputs:
     rows = np.argsort(relabelled.label, kind="stable")
     pronunciations, silence = taken(relabelled, rows), graph.silence.of_rows(rows)
     graph = dataclasses.replace(graph, words=words, pronunciations=pronunciations, silence=silence)
-    lemmata = inputs.lemmata and inputs.lemmata._replace(word_of=numbers[inputs.lemmata.word_of])
-    return inputs._replace(graph=graph, make_g=make_g, lemmata=lemmata)
+    return inputs._replace(graph=graph, make_g=make_g, lemmata=None)
