@@ -155,6 +155,20 @@ def test_a_word_of_the_lexicon_needs_no_phones_and_any_other_gets_a_warning(grap
     assert "cannot be said (1: 'cc'). Write it in the model's phones ('sil', 'a', 'b', 'c')" in caplog.text
 
 
+def test_a_new_word_that_costs_more_than_the_beam_is_found_by_its_bonus():
+    arpa = unigram_arpa({"ab": -0.5, "ca": -0.5, "bb": -6, "ac": -6, "cc": -6, "bc": -6})
+    graph = build_monophone(LEXICON, arpa=arpa, method="dynamic", silence_prob=0)
+    scores = said_in_phones("a b c a b")
+    narrow, wide = (
+        Decoder(graph, beam=beam, boost_strength=10).decode(scores, boost=["cab /c a b/"])
+        for beam in (8, 1e4)
+    )
+    assert narrow.text == wide.text == "ab cab"
+    assert narrow.cost == pytest.approx(wide.cost)
+    unboosted = Decoder(graph, beam=1e4, boost_strength=1e-9).decode(scores, boost=["cab /c a b/"])
+    assert narrow.cost == pytest.approx(unboosted.cost - 10, abs=1e-4)
+
+
 def test_another_grammar_keeps_the_slots_and_leaves_its_decoder_alone(graph, caplog):
     decoder = Decoder(graph, slots={"NAME": ["cab /c a b/"]})
     other = decoder.with_grammar(["Bb $NAME", "ab", "ab zz"])
@@ -220,5 +234,5 @@ def test_no_word_needs_typed_phones_with_a_g2p(kind, caplog):
     assert "u: Guessed pronunciations (1): 'Pqp /a b a/'" in caplog.text
     if kind != "direct":
         decoder = Decoder(graph, slots={"NAME": ["qrq"]})
-        assert text_of(decoder, "a b a sil b c b", boost=["pqp", "rqr /c c c/"]) == "pqp qrq"
+        assert text_of(decoder, "a b a sil b c b", boost=["pqp!", "rqr /c c c/"]) == "pqp! qrq"
         assert "--boost: Guessed pronunciations (1): 'pqp /a b a/'" in caplog.text

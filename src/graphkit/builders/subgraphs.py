@@ -29,6 +29,7 @@ class Subgraph(NamedTuple):
     fst: FlatFst  # from tokens or phones to words
     first_entry: int  # its start state where it has the utterance's first word, which may lack its mark
     exits: Array  # the final states that return to the caller; in the others, only the input may end
+    deferred: float = 0.0  # of the cost of calling it, which its arcs that output a word have instead
 
 
 def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]]) -> dict[int, Subgraph]:
@@ -78,14 +79,21 @@ def boosted_labels(
     return label_of | dict.fromkeys(lacking, 0), []
 
 
-def new_word_subgraph(word_table: WordTable, labels: Sequence[int]) -> Subgraph:
-    """Any one of these words. Beside a language model of tokens, each is a token and takes no separator."""
+def new_word_subgraph(word_table: WordTable, labels: Sequence[int], bonus: float) -> Subgraph:
+    """Any one of these words. Beside a language model of tokens, each is a token and takes no separator.
+
+    `bonus` is the most that a word earns, as a cost of the graph. In an HCLG a new word costs more than the
+    beam, so that much of its cost waits for the bonus.
+    """
     if word_table.graph.facts.token_words:
         tokens = [units[0] for label in labels for units, _ in word_table.pronunciations_of(label)]
         arcs = make_arcs(tokens, labels, 0, PHRASE_END)
         return _subgraph(from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs), 0, [PHRASE_END])
     arcs = make_arcs(labels, labels, 0, PHRASE_END)
-    return _word_subgraph(word_table, from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs))
+    subgraph = _word_subgraph(word_table, from_arcs(0, [np.inf, 0], np.zeros(len(labels)), arcs))
+    deferred = min(bonus, word_table.graph.facts.new_word_cost) if word_table.graph.kind == "hclg" else 0.0
+    subgraph.fst.arcs["weight"][subgraph.fst.arcs["olabel"] > 0] += deferred
+    return subgraph._replace(deferred=deferred)
 
 
 def admit_words(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> dict[str, int]:

@@ -110,12 +110,14 @@ class Booster:
         pairs = zip(listed.phrases, bonuses, strict=True)
         forms = [(symbols, bonus) for phrase, bonus in pairs for symbols in listed.symbols_of(phrase.words)]
         layer, boost = self._setup.config.layer, boost_of(forms, listed.texts)
+        most_bonus = boost.step_size * int(boost.most_steps.max())
         if listed.new_labels:
-            layer = layer_of(word_table, self._called, new_word_subgraph(word_table, listed.new_labels))
+            lm_weight = self._setup.config.settings.lm_weight
+            new_words = new_word_subgraph(word_table, listed.new_labels, lm_weight and most_bonus / lm_weight)
+            layer = layer_of(word_table, self._called, new_words)
         setup = _with_words(
             self._bare, word_table, replace(layer, lg=replace(with_own_words(layer.lg), boost=boost))
         )
-        most_bonus = boost.step_size * int(boost.most_steps.max())
         settings = setup.config.settings._replace(
             most_bonus=most_bonus, is_boosted=bool(forms or listed.new_labels)
         )

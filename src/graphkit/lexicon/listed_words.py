@@ -158,7 +158,10 @@ class ListSpeller:
                 )
             return self._of_readings(dict.fromkeys(readings)) if len(set(readings)) > 1 else []
         found = next(filter(None, map(self._of_readings, readings_of(word, self._can_write))), [])
-        return self._guess(word) if self._guess and may_guess and not found else found
+        if found or not (self._guess and may_guess):
+            return found
+        forms = ("".join(readings[0]) for readings in readings_of(word) if readings)
+        return next(filter(None, map(self._guess, forms)), [])
 
     def as_units(self, given: Units, tokens: Speller) -> list[Units]:
         """A pronunciation that is given in tokens, or as words that sound like it; none if it is neither.

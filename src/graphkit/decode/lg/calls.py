@@ -110,5 +110,5 @@ def calls_of(graph: Graph, called: Sequence["Subgraph"], new_words: "Subgraph | 
         first_new_word_state=int(first_state),
         end_new_word_state=int(end_state),
         after_new_word=int(graph.fst.start if graph.context_table else first_state),  # before any silence
-        new_word_cost=float(facts.new_word_cost),
+        new_word_cost=float(facts.new_word_cost - (new_words.deferred if new_words else 0)),
     )
