@@ -82,8 +82,8 @@ def boosted_labels(
 def new_word_subgraph(word_table: WordTable, labels: Sequence[int], bonus: float) -> Subgraph:
     """Any one of these words. Beside a language model of tokens, each is a token and takes no separator.
 
-    `bonus` is the most that a word earns, as a cost of the graph. In an HCLG a new word costs more than the
-    beam, so that much of its cost waits for the bonus.
+    `bonus` is the most that a word earns, as a cost of the graph. In an HCLG a new word costs about as much
+    as the beam, so that much of its cost waits for the bonus.
     """
     if word_table.graph.facts.token_words:
         tokens = [units[0] for label in labels for units, _ in word_table.pronunciations_of(label)]
