@@ -311,6 +311,14 @@ def test_a_phrase_that_cannot_be_built_gets_a_warning(method, caplog):
     assert "'zebra', '[unk]'" in caplog.text or "'[unk]', 'zebra'" in caplog.text
 
 
+def test_a_dynamic_graph_aligns_as_a_static_one_and_skips_no_more_phonemes():
+    inputs = {"state_tying": "monophone", "lexicon": LEXICON, "grammar": ["Ab Ba"], "tdp": "0,0,9,0"}
+    graph = graphkit.build_hclg(**inputs, method="dynamic")
+    [aligned] = graphkit.align(graph, {"u": spoken_scores("_abn_ba_")}, text={"u": "Ab Ba"})
+    assert [(word.start, word.end) for word in aligned.best.words] == [(2, 8), (13, 19)]
+    assert not graph.facts.skippable
+
+
 def test_a_dynamic_graph_refuses_a_lemma_that_is_not_one_lm_token():
     with pytest.raises(graphkit.BuildError, match="'uh', 'long_one' have none or several"):
         graphkit.build_hclg(

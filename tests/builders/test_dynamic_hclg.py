@@ -205,6 +205,8 @@ def test_what_a_dynamic_graph_cannot_do_is_refused(graph):
         build_monophone(LEXICON, method="dynamic", simulate_hmms=True)
     with pytest.raises(BuildError, match="the lexicon has too"):
         build_monophone(LEXICON + "$A a\n", grammar=["$A"], slots={"A": ["ab"]}, method="dynamic")
+    with pytest.raises(InputError, match="a grammar has no pronunciations"):
+        Decoder(graph).with_grammar(["cab /c a b/ ab"])
     with pytest.raises(BuildError, match="graphkit prune"):
         build_monophone(LEXICON, method="dynamic", max_memory="100M")
     with pytest.raises(GraphError, match="--method direct"):

@@ -1,5 +1,6 @@
 import itertools
 import math
+import pickle
 import subprocess
 import sys
 import wave
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pocketsphinx
 import pytest
+import soundfile
 
 import graphkit
 from graphkit import Decoder, InputError, build_hclg
@@ -170,3 +172,14 @@ def test_a_recordings_scores_do_not_depend_on_those_before():
     assert np.array_equal(first := model.scores(noise), model.scores(noise))
     assert first.shape == (24, 5126) and np.all(first.max(axis=1) == 0)
     assert [len(model.scores(noise[:size])) for size in (0, 1, 100)] == [0, 1, 1]
+
+
+@needs_recordings
+def test_a_dynamic_graph_takes_new_names_and_grammars_on_real_audio():
+    lexicon = "four F AO R\nten T EH N\nof AH V\nclubs K L AH B Z\nyes Y EH S\nno N OW\n"
+    graph = graphkit.build_hclg(sphinx=ENGLISH / "en-us", lexicon=lexicon, method="dynamic")
+    decoder = graphkit.Decoder(graph, model=graphkit.load_model(f"sphinx:{ENGLISH / 'en-us'}"))
+    samples, _ = soundfile.read(RECORDINGS / "cards" / "002.wav", dtype="float32")
+    assert decoder.decode(samples, boost=["Kween /K W IY N/"]).text == "four Kween of clubs"
+    menu = pickle.loads(pickle.dumps(decoder.with_grammar(["yes", "no", "[unk]"])))
+    assert menu.decode(samples).text == "<unk>"

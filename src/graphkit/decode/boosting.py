@@ -48,10 +48,11 @@ class Booster:
         self._bare, self._fillings, self._options, self.auto = bare, fillings, options, auto
         facts = bare.word_table.graph.facts
         if lacking := [name for name in fillings if name not in facts.slots]:
+            others = f"only {examples(facts.slots)}" if facts.slots else "nor any other class"
             raise InputError(
-                f"--slot: this graph cannot fill {examples(lacking)} at decode time, "
-                f"only {examples(facts.slots)}. A TLG or a dynamic HCLG can fill the classes of its language "
-                "model or grammar; give any other HCLG its --slot when it is built."
+                f"--slot: this graph cannot fill {examples(lacking)} at decode time, {others}. "
+                "A TLG or a dynamic HCLG can fill the classes of its language model or grammar; "
+                "give any other HCLG its --slot when it is built."
             )
         self._setup = bare
         self._called: list[Subgraph] = []

@@ -24,7 +24,7 @@ class SphinxSenones:
     stream_delay = math.inf  # Its features have their mean over the whole utterance taken away.
 
     def __init__(self, folder: str) -> None:
-        self._pocketsphinx = import_extra("pocketsphinx", "sphinx")
+        import_extra("pocketsphinx", "sphinx")
         mdef = read_sphinx_model(folder).mdef  # PocketSphinx ends the process on some damaged files.
         self._folder, self._phone, self._senones = folder, mdef.phones[-1], mdef.num_senones
         config = self._decoder(None).config
@@ -32,7 +32,7 @@ class SphinxSenones:
 
     def _decoder(self, log_folder: str | None) -> Any:
         try:
-            return self._pocketsphinx.Decoder(
+            return import_extra("pocketsphinx", "sphinx").Decoder(
                 hmm=self._folder, lm=None, dict=None, senlogdir=log_folder, **_SETTINGS
             )
         except RuntimeError:

@@ -10,7 +10,7 @@ from graphkit.builders.hmm.vocabulary import warn_of_unspoken
 from graphkit.builders.inputs import read_language
 from graphkit.builders.language import Language
 from graphkit.builders.lists import with_lists_in_phones
-from graphkit.errors import GraphError
+from graphkit.errors import GraphError, InputError
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.entries import NOT_WORDS
@@ -25,6 +25,8 @@ def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions
         raise GraphError(
             "Only a dynamic HCLG takes another grammar. Build one with graphkit hclg --method dynamic."
         )
+    if grammar is None:
+        raise InputError("with_grammar got None. Give a file, a list of phrases, or a pynini.Fst.")
     language = read_language(LanguageOptions(grammar=grammar, add_words=options.add_words))
     guesser = word_table.guesser()
     language = with_lists_in_phones(language, word_table.typed_pronunciations, guesser, takes_unknown=True)
@@ -37,7 +39,14 @@ def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions
     language = dataclasses.replace(language, slots={slot: graph.facts.slots.get(slot, ()) for slot in slots})
     graph, labels = _with_words(word_table, language)
     spoken = {word for word, label in zip(language.words, labels, strict=True) if label}
-    warn_of_unspoken(language, spoken, "the graph's lexicon", word_table.phone_speller, is_dynamic=True)
+    warn_of_unspoken(
+        language,
+        spoken,
+        "the graph's lexicon",
+        word_table.phone_speller,
+        is_dynamic=True,
+        has_g2p=bool(guesser),
+    )
     facts = dataclasses.replace(graph.facts, new_word_states=None, unknown_phrases=allows_unknown)
     graph = dataclasses.replace(graph, ngrams=None, facts=facts, notes=(), identity="")
     return with_g(graph, language, labels, slots)

@@ -73,13 +73,19 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
         raise InputError(
             f"--unknown-word: the lexicon has no lemma {unknown!r} with a pronunciation. Add one."
         )
-    make_g, meanings, notes = _prepare_g(language, bliss.name, lemmata, label_of, options.lm_scale)
 
     is_dynamic = options.method == "dynamic"
     by_spelling = is_dynamic and options.grammar is not None
+    # A dynamic graph's grammar has the lemmata's spellings in place of their LM tokens.
+    tokenized = (
+        [lemma._replace(lm_tokens=tuple(lemma.names[:1])) for lemma in lemmata] if by_spelling else lemmata
+    )
+    make_g, meanings, notes = _prepare_g(language, bliss.name, tokenized, label_of, options.lm_scale)
     known = words if by_spelling else [token for lemma in lemmata for token in lemma.lm_tokens]
     speller = PhoneSpeller(list(bliss.phonemes), range(len(phonemes)))
-    warn_of_unspoken(language, match_words(language.words, known), bliss.name, speller, is_dynamic=is_dynamic)
+    name = bliss.name if by_spelling else f"the set of LM tokens in {bliss.name}"
+    matched = match_words(language.words, known)
+    warn_of_unspoken(language, matched, name, speller, is_dynamic=is_dynamic, has_g2p=bool(guesser))
 
     phone_set = PhoneSet(phonemes, entry)
 
@@ -94,7 +100,8 @@ def read_rasr(options: HclgOptions) -> HclgInputs:
     by_word = pronounce((label_of[name], lemma) for lemma in lemmata for name in lemma.names)
     silence = OptionalSilence(pronounce((1, lemma) for lemma in lemmata if lemma.is_pause), repeat=True)
     if is_dynamic or guesser:  # New words may have any phoneme in any place.
-        phone_set.pronounce((1, [symbol] * length, 0) for symbol in bliss.phonemes for length in (1, 3))
+        speech_phonemes = [symbol for symbol in bliss.phonemes if symbol != silence_phoneme]
+        phone_set.pronounce((1, [symbol] * length, 0) for symbol in speech_phonemes for length in (1, 3))
     system = phone_set.system(tying, within_word=options.within_word)
     graph = describe_hclg(
         system,

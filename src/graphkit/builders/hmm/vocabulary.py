@@ -72,8 +72,10 @@ def make_vocabulary(
         entries[unknown_word] = [Pronunciation(unknown_word, (noise,))]
     matched, notes = _match_words(language, list(entries), lexicon.name) if language else ({}, [])
     if language and isinstance(options, HclgOptions):
-        is_dynamic = options.method == "dynamic"
-        warn_of_unspoken(language, matched, lexicon.name, phones.speller(), is_dynamic=is_dynamic)
+        is_dynamic, has_g2p = options.method == "dynamic", options.g2p is not None
+        warn_of_unspoken(
+            language, matched, lexicon.name, phones.speller(), is_dynamic=is_dynamic, has_g2p=has_g2p
+        )
     taken = {*matched, *matched.values()}
     keys = matched | {word: word for word in entries if word not in taken}
     rows = [(label, entry) for label, key in enumerate(keys.values(), 1) for entry in entries[key]]
@@ -109,17 +111,23 @@ def _match_words(language: Language, known: list[str], name: str) -> tuple[dict[
 
 
 def warn_of_unspoken(
-    language: Language, spoken: Container[str], lexicon: str, speller: PhoneSpeller, *, is_dynamic: bool
+    language: Language,
+    spoken: Container[str],
+    lexicon: str,
+    speller: PhoneSpeller,
+    *,
+    is_dynamic: bool,
+    has_g2p: bool,
 ) -> None:
     """Of the user's own words that are not `spoken`, and of the slots that nothing can fill any more."""
     slots = language.slots_beside(spoken.__contains__)
-    in_grammar = () if isinstance(language.source, NgramModel) else language.own_words
-    listed = dict.fromkeys([*language.added, *language.slot_words, *in_grammar])
+    own_words = language.added if isinstance(language.source, NgramModel) else language.own_words
+    listed = dict.fromkeys([*own_words, *language.slot_words])
     if lacking := [word for word in listed if not (word in spoken or word in slots or word in NOT_WORDS)]:
         log.warning(
             f"{len(lacking):,} words are left out, with any phrase that has them, as {lexicon} lacks them: "
-            f"{examples(lacking)}. Give --g2p auto, or give each to --add-words with its phones, "
-            f"as in: {speller.example()}"
+            f"{examples(lacking)}. Give each to --add-words with its phones, as in: {speller.example()}"
+            + ("" if has_g2p else ". Or build with --g2p auto.")
         )
     if not is_dynamic and (empty := [slot for slot in slots if not language.slots.get(slot)]):
         log.warning(

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _JSGF = re.compile(
     r"\A\s*#JSGF|^[ \t]*(grammar[ \t]+\S+[ \t]*;|(public[ \t]+)?<[^<>\s]+>[ \t]*=)", re.I | re.M
 )
+_PHONES = re.compile(r" /[^/ ]+( [^/ ]+)+/(?= |$)")  # two or more, as other lists have them after a word
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+|inf|infinity)(e[-+]?[0-9]+)?", re.I)
 
 
@@ -91,7 +92,7 @@ def _of_phrases(entries: list[ListEntry], name: str) -> Grammar:
         words, weight = fields_and_weight(entry, is_share=True)
         for word in NOT_WORDS.intersection(words):
             raise InputError(f"{entry.place}: {word} is a special symbol, not a word. Remove it.")
-        if entry.pronunciation:
+        if entry.pronunciation or _PHONES.search(" ".join(words)):
             raise InputError(f"{entry.place}: a grammar has no pronunciations. Give those with --add-words.")
         phrases.append(Phrase(tuple(words), weight))
     if not phrases:
