@@ -12,7 +12,7 @@ from graphkit.runtime.arrays import Array, Record, record
 from graphkit.runtime.jit import inner, prefetch, unsigned, wide
 
 DAMAGED_TABLE = "The graph is damaged: its n-gram table points outside itself. Copy it again, or rebuild it."
-_MEMO_BITS = 14
+_MEMO_BITS, _RISE_BITS = 14, 17
 _MEMO = record([("history", "i4"), ("subtree", "i4"), ("cost", "f4"), ("first", "u4"), ("end", "u4")])
 
 
@@ -36,8 +36,23 @@ class Step(NamedTuple):
 
 
 def empty_memo() -> Array:
-    """Room for the latest search of a large range that had each hash. Its rows name the empty history."""
-    return np.zeros(1 << _MEMO_BITS, _MEMO)
+    """Room for the latest search of a large range that had each hash, and after that for `rise_along`."""
+    return np.zeros((1 << _MEMO_BITS) + (1 << _RISE_BITS), _MEMO)
+
+
+@inner
+def rise_along(
+    table: NgramTable, memo: Array, history: int, known: Lookahead, number: int, outputs_word: bool
+) -> float:
+    """What `follow_arc` adds to a path's cost. The answers for one state's arcs are kept side by side."""
+    first_row = wide(unsigned(history * 0x9E3779B1) >> (32 - _RISE_BITS))
+    kept = memo[unsigned((1 << _MEMO_BITS) + ((first_row + number) & ((1 << _RISE_BITS) - 1)))]
+    if kept.history != history or kept.subtree != number + 1:  # An unused row has 0.
+        step = follow_arc(table, memo, history, known, number, outputs_word)
+        kept.cost = step.cost + step.lookahead.cost - known.cost
+        kept.history = history
+        kept.subtree = number + 1
+    return np.float64(kept.cost)
 
 
 @inner

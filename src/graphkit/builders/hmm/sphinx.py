@@ -31,7 +31,7 @@ _DEFAULTS = Defaults(1.0, _SCALE, -math.log(_WORD_PROB) * _SCALE, _BEAM, 30000)
 # Those are the weights of PocketSphinx's first pass, which insert many short words. Its later passes weigh
 # the LM more. These were chosen on LibriSpeech's test-other, for as few errors in one pass. There max-active
 # limits the search; clean speech needs the wide beam.
-_DYNAMIC_DEFAULTS = Defaults(1.0, 1 / 8, 1.0, 14.0, 7000)
+_DYNAMIC_DEFAULTS = Defaults(1.0, 1 / 8, 1.0, 14.0, 4500)
 
 
 def read_sphinx(folder: Folder, options: HclgOptions) -> SystemAndWords:

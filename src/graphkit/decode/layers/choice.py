@@ -31,7 +31,7 @@ def layer_of(
     graph, facts = word_table.graph, word_table.graph.facts
     fst, root, free_token = fst_lg(graph.fst, facts.dead_end), NO_STATE, NO_TOKEN
     if graph.ngrams and graph.context_table:
-        fst = dynamic_lg(graph.fst, graph.ngrams, graph.fst.start, None)
+        fst = dynamic_lg(graph.fst, graph.ngrams, graph.fst.start, None, peeks_in_g=True)
     elif graph.ngrams and facts.new_word_states:
         root = int(facts.new_word_states[0])
         fst = dynamic_lg(graph.fst, graph.ngrams, root, facts.dead_end)

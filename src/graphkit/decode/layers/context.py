@@ -67,7 +67,7 @@ class ContextLayer(Layer):
             crossed = self.lg.follow_epsilon(state.lg, first_epsilon + number, stage)
             return _moved(crossed, state.hmm_state, state.context)
         if self.kind[unsigned(state.context)] == WAITING:
-            crossed = _staying(state) if self.lg.final_cost(state.lg) < np.inf else closed_arc(state.lg)
+            crossed = Arc(0, 0, self.lg.final_cost(state.lg), 0.0, state.lg)  # Paid now, so the beam sees it.
             return _moved(crossed, _entry(self, state, 0), END_CONTEXT)
         crossed = self.lg.follow(state.lg, first + number - (end_epsilon - first_epsilon))
         entry = _entry(self, state, crossed.ilabel)
@@ -75,8 +75,9 @@ class ContextLayer(Layer):
 
     def final_cost(self, state: State) -> float:
         kind = self.kind[unsigned(state.context)]
-        has_ended = state.hmm_state == BETWEEN_HMMS and (kind == ENDED) | (kind == IDLE)
-        return self.lg.final_cost(state.lg) if has_ended else np.inf
+        if state.hmm_state != BETWEEN_HMMS or (kind != ENDED) & (kind != IDLE):
+            return np.inf
+        return self.lg.final_cost(state.lg) if kind == IDLE else 0.0
 
 
 def context_layer(lg: Lg, table: ContextTable) -> ContextLayer:

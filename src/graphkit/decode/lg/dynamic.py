@@ -34,6 +34,7 @@ class DynamicLg(FstLg):
     """The FST is L, and the arcs are its arcs, under the same numbers."""
 
     ngrams: NgramTable  # G
+    peeks_in_g: bool  # That pays where scores rule out few arcs, and a state is left many times over.
     memo: Any = None  # of look-ups in G; see `with_memo`
 
     state_fields: ClassVar[list[tuple[str, str]]] = [
@@ -49,7 +50,12 @@ class DynamicLg(FstLg):
 
     def peek(self, state: LgState, number: int) -> Arc[LgState]:
         arc = stored_arc(self, state, number)
-        return Arc(arc.ilabel, arc.word, 0.0, 0.0, state)
+        weight = 0.0
+        if self.peeks_in_g:
+            history, ahead, outputs_word = state.history, state.lookahead, arc.word != 0
+            rise = table_search.rise_along(self.ngrams, self.memo, history, ahead, number, outputs_word)
+            weight = arc.weight + rise
+        return Arc(arc.ilabel, arc.word, weight, 0.0, state)
 
     def follow(self, state: LgState, number: int) -> Arc[LgState]:
         arc, ahead = stored_arc(self, state, number), state.lookahead
@@ -78,11 +84,13 @@ class DynamicLg(FstLg):
         table_search.prefetch_step(self.ngrams, self.memo, state.history, number)
 
 
-def dynamic_lg(fst: FlatFst, ngrams: NgramTable, root: int, dead_end: int | None) -> DynamicLg:
+def dynamic_lg(
+    fst: FlatFst, ngrams: NgramTable, root: int, dead_end: int | None, *, peeks_in_g: bool = False
+) -> DynamicLg:
     """`root` is the state of L between words."""
     lexicon = fst_lg(fst, dead_end)
     is_inner_epsilon = (fst.arcs["ilabel"] == 0) & (fst.arcs["next"] != lexicon.dead_end)
     if fst.start != root:  # No arc leads back to such a start.
         first, end, _, _ = lexicon.arcs_of(lg_state(fst.start))
         is_inner_epsilon[first:end] = False
-    return DynamicLg(fst.states, fst.arcs, lexicon.dead_end, bool(is_inner_epsilon.any()), ngrams)
+    return DynamicLg(fst.states, fst.arcs, lexicon.dead_end, bool(is_inner_epsilon.any()), ngrams, peeks_in_g)
