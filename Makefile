@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN = $(CURDIR)/.venv/bin
 
-.PHONY: demo demo-arm test test-hub test-portable lint fuzz bench bench-quick clean
+.PHONY: demo demo-arm test test-manual test-hub test-portable lint fuzz bench bench-quick clean
 
 # $(call demo,COMMAND,OUT) runs the demo with that command for graphkit.
 define demo
@@ -33,8 +33,13 @@ demo-arm: demo .venv-arm/stamp
 
 # The tests start hundreds of processes, which are much slower if no bytecode is kept, or if each starts
 # BLAS's threads. With worksteal, each worker starts on its own half of the tests.
+PYTEST = PATH="$(BIN):$$PATH" PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 pytest -n 2 --dist worksteal
+
 test: .venv/test.stamp
-	PATH="$(BIN):$$PATH" PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 pytest -n 2 --dist worksteal $(PYTEST_OPTIONS)
+	$(PYTEST) -m 'not manual' $(PYTEST_OPTIONS)
+
+test-manual: .venv/test.stamp
+	$(PYTEST) -m manual $(PYTEST_OPTIONS)
 
 # The tests that need PyTorch and transformers. They download wav2vec2 and DistilGPT2 from the Hugging Face Hub.
 test-hub: .venv/hub.stamp

@@ -22,6 +22,7 @@ def blocks_of(page):
     return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
+@pytest.mark.manual
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=lambda page: page.name)
 def test_the_examples_of_a_page_run(page, tmp_path):
     if not shutil.which("dot") and re.search(r"\.(svg|png)|tutorial/Makefile", str(blocks_of(page))):

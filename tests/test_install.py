@@ -8,6 +8,7 @@ import pytest
 from support import ROOT
 
 
+@pytest.mark.manual
 @pytest.mark.skipif(not (ROOT / ".git").exists(), reason="this is no git checkout")
 def test_a_wheel_from_a_git_url_builds_and_decodes_from_a_folder_that_cannot_be_written(tmp_path):
     site, demo = tmp_path / "site", ROOT / "data" / "demo"

@@ -1,20 +1,15 @@
 """Compiling all that one decoder can need, by running each of its kernels on one frame."""
 
-import dataclasses
-
 import numpy as np
 
 from graphkit.decode.boosting import Booster
 from graphkit.decode.folding import ScoreFolder
-from graphkit.decode.layers.choice import layer_of, start_state
 from graphkit.decode.phrase_forms import Listed
 from graphkit.decode.scores import prepare
 from graphkit.decode.search.back_pointers import reachable
 from graphkit.decode.search.utterance import UtteranceSearch
-from graphkit.decode.search.workspace import SpareWorkspaces
 from graphkit.decode.traceback.segments import runs_of, tally
 from graphkit.fst.hash_table import hash_table, table_with_room
-from graphkit.graph.word_table import WordTable
 
 
 def warm_up(booster: Booster, *, has_frame_model: bool) -> None:
@@ -24,18 +19,13 @@ def warm_up(booster: Booster, *, has_frame_model: bool) -> None:
         new_word = Listed([], graph.pronunciations.label[:1].tolist(), lambda _: ())
         configs.append(booster.setup_with(setup.word_table, new_word, []).config)
         table_with_room(hash_table(), 100)  # as a long list of them would
-    if graph.context_table and graph.ngrams:  # L can stand for the LG of a grammar, or of `graphkit check`.
-        without_g = dataclasses.replace(graph, ngrams=None)
-        layer = layer_of(WordTable(without_g), [])
-        configs.append(setup.config._replace(layer=layer, start=start_state(without_g)))
     for dtype in (np.float16, np.float32):
         scores = prepare(graph, np.zeros((1, graph.columns), dtype), "the warm-up")
     if setup.folds:
         ScoreFolder(setup.folds, graph.facts.blank).fold(scores.copy())
     for config in configs:
-        spares = setup.spare_workspaces if config.start == setup.config.start else SpareWorkspaces()
         for num_alternatives in (0, 1):  # The general search, of N-best lists, serves boosting too.
-            search = UtteranceSearch(config, spares, num_alternatives, None)
+            search = UtteranceSearch(config, setup.spare_workspaces, num_alternatives, None)
             if has_frame_model:
                 search.wanted_columns(graph.columns)
             search.advance_decoding(scores)

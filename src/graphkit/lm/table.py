@@ -49,6 +49,12 @@ class NgramTable(NamedTuple):
     subtrees: Array  # of SUBTREE, by arc of L
 
 
+def empty_table(num_lexicon_arcs: int) -> NgramTable:
+    """One with no words, in which every arc of L and every ending is free."""
+    arcs, subtrees = np.zeros(BLOCK_SIZE, LM_ARC), np.zeros(num_lexicon_arcs, SUBTREE)
+    return NgramTable(np.zeros(3, LM_STATE), arcs, arcs[:1], np.zeros(1, np.float32), subtrees)
+
+
 def minima_of(costs: Array) -> Array:
     """The least of each BLOCK_SIZE, and of those that are left at the end."""
     minima = np.array(costs[::BLOCK_SIZE], np.float32)

@@ -12,12 +12,12 @@ from graphkit.decode.layers.layer import EMPTY_STATE, Layer, State
 from graphkit.decode.lg.calls import calls_of
 from graphkit.decode.lg.dynamic import dynamic_lg
 from graphkit.decode.lg.fst import NO_STATE, fst_lg, lg_state
-from graphkit.decode.lg.own_words import Lg, OwnWordsLg, with_own_words
+from graphkit.decode.lg.own_words import Lg, OwnWordsLg
 from graphkit.fst.flat import arcs_of
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.ctc_rule import NO_TOKEN, ctc_rule
-from graphkit.lm.table import EMPTY_HISTORY, SENTENCE_START
+from graphkit.lm.table import EMPTY_HISTORY, SENTENCE_START, empty_table
 from graphkit.runtime.arrays import Array
 
 if TYPE_CHECKING:
@@ -30,8 +30,9 @@ def layer_of(
     """`called` has a sub-graph for each label from the graph's first call on."""
     graph, facts = word_table.graph, word_table.graph.facts
     fst, root, free_token = fst_lg(graph.fst, facts.dead_end), NO_STATE, NO_TOKEN
-    if graph.ngrams and graph.context_table:
-        fst = dynamic_lg(graph.fst, graph.ngrams, graph.fst.start, None, peeks_in_g=True)
+    if graph.context_table:  # A grammar gets a G that costs nothing, so that one compiled search serves both.
+        ngrams = graph.ngrams or empty_table(len(graph.fst.arcs))
+        fst = dynamic_lg(graph.fst, ngrams, graph.fst.start, None, peeks_in_g=True)
     elif graph.ngrams and facts.new_word_states:
         root = int(facts.new_word_states[0])
         fst = dynamic_lg(graph.fst, graph.ngrams, root, facts.dead_end)
@@ -41,8 +42,8 @@ def layer_of(
     subgraphs = [*called, new_words] if new_words else called
     lg: Lg = OwnWordsLg(fst, calls_of(graph, called, new_words)) if subgraphs else fst
 
-    if graph.context_table:  # A grammar's search is short, and not worth compiling a plain one for.
-        return context_layer(lg if graph.ngrams else with_own_words(lg), graph.context_table)
+    if graph.context_table:
+        return context_layer(lg, graph.context_table)
     if graph.hmms:
         num_hmms = count_hmms(graph.hmms)
         most_entries = int(graph.hmms.states["count"][:num_hmms].max(initial=1))
