@@ -158,6 +158,11 @@ def test_a_truncated_mp3_or_ogg_is_named(tmp_path, caplog):
     for data in (whole[: len(whole) // 2], whole[: len(whole) // 2] + whole):
         with pytest.raises(InputError, match=r"cut short, with 3\.\d s less"):
             read_audio(io.BytesIO(data))
+    read_audio(io.BytesIO(whole))
+    assert not caplog.text
+    read_audio(io.BytesIO(whole[:-1000]))  # a quarter of a second, which its header may be wrong by
+    assert "in the middle of an MP3 frame" in caplog.text
+    caplog.clear()
     for suffix, message in (("mp3", "in the middle of an MP3 frame"), ("ogg", "lacks its last page")):
         data = encoded(tmp_path, suffix, 6, "-b:a 32k", piped=True)
         assert count_beeps(read_audio(io.BytesIO(data[:-50]))) >= 5

@@ -76,7 +76,7 @@ def mp3_parts(cursor: Cursor, start: int) -> list[Part]:
             missing = run.announced * seconds_a_frame
         missing -= run.count * seconds_a_frame
     _refuse_missing(cursor, missing)
-    if runs and runs[-1].announced is None and _frame_of(bytes_at(cursor.file, runs[-1].end, 4)):
+    if runs and _frame_of(bytes_at(cursor.file, runs[-1].end, 4)):
         log.warning(f"{cursor.place}: it ends in the middle of an MP3 frame, so it may be cut short.")
     return [_part_of(cursor.file, run) for run in runs if run.count]
 
