@@ -7,15 +7,15 @@ from typing import Any
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
-from graphkit.lexicon.g2p.guesser import Guesser, Phones
-from graphkit.lexicon.listed_words import is_symbol
+from graphkit.lexicon.g2p.guesser import Guesser
+from graphkit.lexicon.listed_words import Units, is_symbol
 from graphkit.lexicon.matching import match_words
 from graphkit.runtime.report import examples, log
 
 AUTO = "auto"
 
 
-def guesser_of(source: Any, lexicon: Lexicon, can_say: Callable[[Phones], object]) -> Guesser | None:
+def guesser_of(source: Any, lexicon: Lexicon, can_say: Callable[[Units], object]) -> Guesser | None:
     """`source` is the option. `can_say` tells whether the acoustic model has some phones."""
     if source is None:
         return None
@@ -41,6 +41,5 @@ def with_guesses(language: Language, listed: Iterable[str], guesser: Guesser | N
     words = [word for word in language.words if word not in skipped and not is_symbol(word)]
     matched = match_words(words, list(dict.fromkeys(listed)))
     lacking = [word for word in words if word not in matched]
-    guesser.prepare(lacking)
     guessed = [Pronunciation(word, phones) for word in lacking for phones in guesser(word)]
     return dataclasses.replace(language, own_entries=[*language.own_entries, *guessed])

@@ -1,8 +1,8 @@
 """The parts of a dynamic graph: L and the n-gram table. `decode.lg.dynamic` composes them.
 
 L is the lexicon's prefix tree, made as LG is for a G of one state. Its output labels are at first
-entries, which `lm.table` explains. A word is output as soon as one
-pronunciation is left, and equal endings are shared from there on.
+entries, which `lm.table` explains. A word is output as soon as one pronunciation is left, and equal endings
+are shared from there on.
 """
 
 import numpy as np

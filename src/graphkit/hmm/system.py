@@ -79,6 +79,12 @@ class HmmSystem:
         alone: Array = np.bincount(self.tuples[:, 0], minlength=len(self.phones)) == self.lengths
         return alone & (self.lengths > 0)
 
+    @functools.cached_property
+    def alike(self) -> Array:
+        """For each phone, the first that is the same as a neighbour."""
+        _, first, kind = np.unique(self.contexts, return_index=True, return_inverse=True)
+        return first[kind].astype(np.int32)
+
     def tied_states(self, windows: Array) -> Array:
         """[window, state]: the row of `tuples`, or -1 past the phone's last state."""
         tied, has_hmm = self._look_up(windows)

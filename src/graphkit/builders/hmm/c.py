@@ -64,8 +64,7 @@ class _Work(NamedTuple):
 
 def compose_c(system: HmmSystem, lg: FlatFst) -> tuple[FlatFst, Hmms]:
     """C ∘ LG with HMMs for input labels, and those HMMs."""
-    _, first, kind = np.unique(system.contexts, return_index=True, return_inverse=True)
-    context = Context(system.width, system.center, first[kind].astype(np.int32), system.independent)
+    context = Context(system.width, system.center, system.alike, system.independent)
     clg, windows = compose_context(lg, context)
     hmms, hmm_of = hmms_of(system, windows)
     clg.arcs["ilabel"] = hmm_of[clg.arcs["ilabel"]]

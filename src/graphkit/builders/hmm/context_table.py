@@ -23,13 +23,11 @@ def make_context_table(system: HmmSystem) -> ContextTable:
     triphones = [_triphones(phone, *classes) for phone, classes in enumerate(sides, 1)]
     hmms, hmm_of = _hmms_of_triphones(system, np.concatenate(triphones))
     by_phone = np.split(hmm_of, offsets_of(np.array(list(map(len, triphones))))[1:-1])
-    _, first, alike = np.unique(system.contexts, return_index=True, return_inverse=True)
-    as_left = first[alike]
 
     # A context is a row: its kind, its last phone, and its HMM before each phone.
     blocks = [
         _contexts(ENDED, 0, np.full((1, count), NO_HMM)),
-        _contexts(IDLE, as_left, np.zeros((count,) * 2)),
+        _contexts(IDLE, system.alike, np.zeros((count,) * 2)),
     ]
     after = np.empty((count, count), np.int32)
     after[:, 0] = 1 + np.arange(count)
@@ -40,7 +38,7 @@ def make_context_table(system: HmmSystem) -> ContextTable:
         is_ready = (rows == rows[:, :1]).all(axis=1) & (rows[:, 0] != NO_HMM)
         kind = np.where(is_ready, READY, IDLE if system.skippable[phone] else WAITING)
         after[:, phone] = sum(map(len, blocks)) + left
-        blocks.append(_contexts(kind, as_left[phone], rows))
+        blocks.append(_contexts(kind, system.alike[phone], rows))
     contexts = np.concatenate(blocks)
     chosen, number_of = unique_rows(contexts)  # The one of kind ENDED stays first.
     kind, last_phone, hmm = contexts[chosen, 0], contexts[chosen, 1], contexts[chosen, 2:]

@@ -47,12 +47,12 @@ def make_dynamic_hclg(options: HclgOptions) -> Graph:
             f"--slot fills {examples(pronounced)}, which the lexicon has too. Remove it from that."
         )
     if isinstance(language.source, NgramModel):
-        return _with_ngrams(with_slots(graph, language, slots), lemmata, lexicon, silence, slots)
+        return _with_ngrams(_with_slots(graph, language, slots), lemmata, lexicon, silence, slots)
     step(3, STEPS, "Composing L with G")
     return with_g(graph, language, [word_table.find_alike(word) for word in language.words], slots)
 
 
-def with_slots(graph: Graph, language: Language, slots: Sequence[str]) -> Graph:
+def _with_slots(graph: Graph, language: Language, slots: Sequence[str]) -> Graph:
     """The graph, which has no calls yet, with one for each of these slots of the language."""
     entries = {slot: [Phrase(p.words, p.weight) for p in language.slots.get(slot, ())] for slot in slots}
     facts = dataclasses.replace(graph.facts, first_call=len(graph.words), slots=entries)
@@ -72,7 +72,7 @@ def with_g(graph: Graph, language: Language, labels: Sequence[int], slots: Seque
     g = language.make_g(label_of, fill_slots=False)
     g.arcs["weight"] *= graph.facts.lm_scale
     g.states["final"] *= graph.facts.lm_scale
-    return with_lg(with_slots(graph, language, slots), g)
+    return with_lg(_with_slots(graph, language, slots), g)
 
 
 def with_lg(graph: Graph, g: FlatFst) -> Graph:

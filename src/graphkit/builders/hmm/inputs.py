@@ -28,11 +28,11 @@ class Lemmata(NamedTuple):
     """What G's input labels stand for. Outside RASR, each is a word."""
 
     language: Language
-    token_of: Array  # by label: its index in the language's words, NO_TOKEN or NOT_ONE_TOKEN
+    token_of: Array  # by label: its index in the language's words, NOT_IN_LANGUAGE or NOT_ONE_TOKEN
     word_of: Array  # by label: its index in the graph's words
 
 
-NO_TOKEN, NOT_ONE_TOKEN = -1, -2  # The language lacks the lemma; or reads it as several words, or as none.
+NOT_IN_LANGUAGE, NOT_ONE_TOKEN = -1, -2  # The latter is several of its words, or none.
 
 
 class HclgInputs(NamedTuple):
@@ -71,9 +71,9 @@ class SystemAndWords(NamedTuple):
             notes=notes,
         )
         make_g = functools.partial(language.make_g, vocabulary.labels)
-        token_of = np.full(len(vocabulary.words), NO_TOKEN)
+        token_of = np.full(len(vocabulary.words), NOT_IN_LANGUAGE)
         token_of[vocabulary.labels] = np.arange(len(vocabulary.labels))
-        token_of[0] = NO_TOKEN
+        token_of[0] = NOT_IN_LANGUAGE
         lemmata = Lemmata(language, token_of, np.arange(len(token_of)))
         return HclgInputs(graph, system, silence, vocabulary.pronunciations, make_g, lemmata)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from graphkit.builders.guessing import guesser_of, with_guesses
 from graphkit.builders.hmm.inputs import (
-    NO_TOKEN,
+    NOT_IN_LANGUAGE,
     NOT_ONE_TOKEN,
     HclgInputs,
     Lemmata,
@@ -236,7 +236,7 @@ def _prepare_g(
         )
 
     word_of = np.array([0, *(label_of[lemma.names[0]] for lemma in lemmata)], np.int32)
-    token_of = np.full(len(word_of), NO_TOKEN)
+    token_of = np.full(len(word_of), NOT_IN_LANGUAGE)
     token_of[list(tokens)] = [some[0] - 1 if len(some) == 1 else NOT_ONE_TOKEN for some in tokens.values()]
 
     def make_g() -> FlatFst:

@@ -38,9 +38,9 @@ class G2p:
     def pronounce(self, words: Iterable[str], nbest: int = 1) -> list[Guess]:
         """A guess for each word, with up to `nbest` pronunciations. It logs nothing: see `report_changes`."""
         search = Search(self.fst, nbest)
-        return [self._guess(word, search) for word in words]
+        return [self.guess(word, search) for word in words]
 
-    def _guess(self, word: str, search: Search) -> Guess:
+    def guess(self, word: str, search: Search) -> Guess:
         letters, left_out, lacking = self._alphabet.spell(word)
         if lacking or (left_out and not letters):
             return Guess(word, [], [], f"the model lacks {examples(dict.fromkeys(lacking or left_out))}")
