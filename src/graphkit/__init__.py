@@ -13,6 +13,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
     from graphkit.api.export import export as export
     from graphkit.api.g2p import g2p as g2p, load_g2p as load_g2p, make_g2p as make_g2p
     from graphkit.api.graph import Graph as Graph, load as load
+    from graphkit.api.graph_scorer import GraphScorer as GraphScorer
     from graphkit.api.greedy import decode_greedy as decode_greedy
     from graphkit.api.kaldi import Topology as Topology, TransitionModel as TransitionModel, Tree as Tree
     from graphkit.api.lm import (
@@ -45,6 +46,7 @@ if TYPE_CHECKING:  # The same names, for type checkers and editors.
         HmmModel as HmmModel,
         MatrixModel as MatrixModel,
         ModelOptions as ModelOptions,
+        TransducerModel as TransducerModel,
     )
     from graphkit.decode.stream import Stream as Stream
     from graphkit.errors import (
@@ -73,10 +75,11 @@ _PUBLIC = {
     "api.scoring": "score",
     "api.greedy": "decode_greedy",
     "api.kaldi": "Topology Tree TransitionModel",
+    "api.graph_scorer": "GraphScorer",
     "decode.decoder": "Decoder",
     "decode.boosting": "OwnWords",
     "decode.stream": "Stream",
-    "decode.model": "MatrixModel FrameModel HmmModel Durations ModelOptions",
+    "decode.model": "MatrixModel FrameModel HmmModel Durations TransducerModel ModelOptions",
     "spotting.spotter": "Spotter SpotterStream",
     "result": "Hypothesis Word Segment Partial",
     "models.registry": "load_model",

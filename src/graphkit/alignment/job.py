@@ -9,7 +9,7 @@ from graphkit.alignment.aligner import Aligner
 from graphkit.corpus.decoding import scores_of
 from graphkit.corpus.job import Work
 from graphkit.corpus.records import Records
-from graphkit.decode.model import AcousticModel, Durations, MatrixModel
+from graphkit.decode.model import AcousticModel, Durations, MatrixModel, require_frames
 from graphkit.errors import InputError
 from graphkit.formats import results
 from graphkit.formats.kaldi.archive import format_int_vector
@@ -35,7 +35,8 @@ class Aligning:
     frame_shift: float | None = None  # for messages
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[Hypothesis]:
-        frame_model = None if isinstance(model, MatrixModel) else model
+        require_frames(model, "align")
+        frame_model: Any = None if isinstance(model, MatrixModel) else model
         aligner = Aligner(graph, frame_model, self.options, self.frame_shift)
         if isinstance(model, Durations):
             log.warning("align does not use the model's duration costs.")

@@ -8,7 +8,7 @@ from graphkit.corpus.job import Work
 from graphkit.corpus.records import Records
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import GreedyDecoder
-from graphkit.decode.model import AcousticModel, MatrixModel
+from graphkit.decode.model import AcousticModel, MatrixModel, is_tokenwise
 from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_array
@@ -104,6 +104,8 @@ class PrintingGreedily:
     right_to_left: bool
 
     def __call__(self, graph: Graph, model: AcousticModel | None) -> Work[bytes]:
+        if is_tokenwise(model):
+            raise InputError("--greedy is for a CTC model. For this one give --hypotheses 1, and no LM.")
         if not graph.facts.blank or not (model is None or isinstance(model, MatrixModel)):
             raise InputError("--greedy reads a matrix of CTC scores, with a TLG's tokens. Leave it out.")
         decoder = GreedyDecoder(graph, right_to_left=self.right_to_left)

@@ -5,6 +5,7 @@ none                   threads where the job suits them, since they start at onc
 TYPE:SOURCE            processes, each with its own model, since a model may hold the GIL
 a MatrixModel object   threads, which take turns at the model
 a FrameModel object    just the caller, since it is in one utterance at a time
+a transducer object    just the caller, since its search holds the GIL
 """
 
 import functools
@@ -13,7 +14,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from graphkit.corpus.job import Job, Outcomes, Result, Setup, Worker
-from graphkit.decode.model import FrameModel
+from graphkit.decode.model import FrameModel, is_tokenwise
 from graphkit.errors import InputError
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.folder import load
@@ -48,7 +49,7 @@ def run(
         from graphkit.corpus.cluster import run_on_dask
 
         return run_on_dask(job, opened.reopen, iter(utterances), options.scheduler)
-    if options.jobs == 1 or isinstance(job.model, FrameModel):
+    if options.jobs == 1 or isinstance(job.model, FrameModel) or is_tokenwise(job.model):
         worker = Worker(job)
         return (worker(utterance) for utterance in utterances)
     if isinstance(job.model, str) or (job.model is None and not setup.suits_threads(job.graph)):

@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from graphkit.corpus.decoding import scores_of
 from graphkit.corpus.edits import Errors, count_errors
 from graphkit.corpus.job import Work
 from graphkit.corpus.normalizing import Normalizer
 from graphkit.decode.decoder import Decoder
-from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel
+from graphkit.decode.model import AcousticModel, Durations, HmmModel, MatrixModel, TransducerModel, encoder_of
 from graphkit.decode.rescoring.rescorer import Rescorer, Weights, reranked
+from graphkit.decode.scorer import model_name
 from graphkit.formats.text import split_fields
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
@@ -19,6 +22,16 @@ from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import held_messages
 
 Setting = tuple[float, ...]  # the LM weight and the word penalty; in rescoring, then its `Weights`
+
+
+class _Encoded:
+    """A transducer that takes its encoder's frames, so that those are made once for all settings."""
+
+    def __init__(self, model: TransducerModel) -> None:
+        self.encode, self.predict, self.join, self.name = np.asarray, model.predict, model.join, model_name(model)
+        for name in ("durations", "tokens_a_frame", "context_size"):
+            if hasattr(model, name):
+                setattr(self, name, getattr(model, name))
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,8 @@ class Trials:
         once = isinstance(model, MatrixModel) and not isinstance(model, HmmModel | Durations)
         options = {k: v for k, v in self.options.items() if k not in RescoreOptions.__dataclass_fields__}
         options |= {"level": "text", "model": None if once else model}
+        if isinstance(model, TransducerModel) and not once:
+            options["model"], model, once = _Encoded(model), encoder_of(model), True
         decoders = {
             (weight, penalty): Decoder(graph, **{**options, "lm_weight": weight, "word_penalty": penalty})
             for weight, penalty in {setting[:2] for setting in self.settings}

@@ -17,14 +17,16 @@ from graphkit.decode.folding import fold_table
 from graphkit.decode.layers.choice import layer_of, start_state
 from graphkit.decode.lg.texts import NO_TEXTS, texts_of
 from graphkit.decode.live import DEFAULT_DELAY
-from graphkit.decode.model import FrameModel
+from graphkit.decode.model import FrameModel, TransducerModel, is_tokenwise
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.rescoring.rescorer import Rescorer
 from graphkit.decode.rescoring.stream import RescoredStream
 from graphkit.decode.scorer import score_whole
 from graphkit.decode.search.data import NO_BLANK, Labels, settings_of
 from graphkit.decode.search.workspace import SearchConfig, SpareWorkspaces
-from graphkit.decode.stream import Setup, Stream
+from graphkit.decode.stream import Setup, Stream, TokenwiseSettings
+from graphkit.decode.tokenwise.scorer import require_tokenwise
+from graphkit.decode.tokenwise.stream import TokenStream
 from graphkit.decode.traceback.segments import segment_rules
 from graphkit.decode.traceback.typed import NO_TYPED_FORMS
 from graphkit.decode.warm_up import warm_up
@@ -66,7 +68,9 @@ class Decoder:
         require_graph(graph, "Decoder")
         options = dataclasses.replace(options, **graph.defaults.overridden_by(options)._asdict())
         self._options, self._settings = options, settings_of(options)
-        if options.model is not None:
+        self._is_tokenwise = is_tokenwise(options.model)
+        _check_tokenwise(graph, options)
+        if options.model is not None and not self._is_tokenwise:
             lm_weight = self._settings.lm_weight
             graph = with_model(graph, options.model, options.duration_scale, lm_weight, options.self_loops)
         rescorer = _rescorer_of(graph, options)
@@ -101,6 +105,7 @@ class Decoder:
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
             typed_forms=NO_TYPED_FORMS,
+            tokenwise=TokenwiseSettings(options.hypotheses, options.internal_lm_share, options.level != "text"),
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
@@ -143,7 +148,7 @@ class Decoder:
             lengths: Each utterance's frames; or their share, in floats that are at most 1. Default: all.
             boost: Words and phrases to favour in every utterance, as for `decode`.
             jobs: How many threads search at once. The results and errors are those of one thread.
-                A model is called by one thread at a time, so a `FrameModel` gains nothing.
+                A model is called by one thread at a time, so a `FrameModel` or transducer gains nothing.
         """
         _JOBS.check("jobs", jobs)
         batch = as_array(scores, "the batch")
@@ -158,7 +163,7 @@ class Decoder:
                 "or shares up to 1."
             )
         utterances = [one[: int(size)] for one, size in zip(batch, sizes.tolist(), strict=True)]
-        num_threads = 1 if self._is_framewise else min(int(jobs), len(utterances))
+        num_threads = 1 if self._is_framewise or self._is_tokenwise else min(int(jobs), len(utterances))
         interrupted = threading.Event()
         searches = self._searches(self._booster.setup_for(boost), utterances, interrupted)
         return [hypotheses[0] for hypotheses in run_in_order(searches, num_threads, interrupted)]
@@ -167,7 +172,7 @@ class Decoder:
         self, setup: Setup, utterances: list[Array], interrupted: threading.Event
     ) -> Iterator[Callable[[], list[Hypothesis]]]:
         """One for each utterance. A `MatrixModel` runs here, so that only the searches run side by side."""
-        matrix_model = None if self._is_framewise else setup.model
+        matrix_model = None if self._is_framewise or self._is_tokenwise else setup.model
         if matrix_model is not None:
             setup = setup._replace(model=None)
         for number, scores in enumerate(utterances):
@@ -232,7 +237,7 @@ class Decoder:
 
     def warm_up(self) -> None:
         """Compile now all that any later call can need, so that none has to wait. The model is not run."""
-        warm_up(self._booster, has_frame_model=self._is_framewise)
+        warm_up(self._booster, has_frame_model=self._is_framewise, is_tokenwise=self._is_tokenwise)
 
     def _feed_whole(self, stream: Stream, scores: Any) -> list[Hypothesis]:
         with self._model_lock:  # A frame model is in one utterance at a time.
@@ -248,7 +253,22 @@ def _stream_of(
     interrupted: threading.Event | None = None,
     delay: float | None = None,
 ) -> Stream:
-    return (RescoredStream if setup.rescorer else Stream)(setup, nbest, name, interrupted, delay)
+    kind = TokenStream if is_tokenwise(setup.model) else RescoredStream if setup.rescorer else Stream
+    return kind(setup, nbest, name, interrupted, delay)
+
+
+def _check_tokenwise(graph: Graph, options: DecoderOptions) -> None:
+    """Refuse the options that mean nothing to this kind of model."""
+    kind, unused = "a CTC or HMM model", ["hypotheses", "internal_lm_share"]
+    if is_tokenwise(options.model):
+        require_tokenwise(graph)
+        kind, unused = "a transducer", ["right_to_left", "word_beam"]
+        if not isinstance(options.model, TransducerModel):
+            kind, unused = "Whisper", [*unused, "rescore", "internal_lm_share"]
+        if options.level == "states":
+            raise InputError(f"--level states is not for {kind}. Give words or tokens.")
+    if flags := options.given(unused):
+        raise InputError(f"{flags[0]} is not for {kind}. Leave it out.")
 
 
 def _rescorer_of(graph: Graph, options: DecoderOptions) -> Rescorer | None:

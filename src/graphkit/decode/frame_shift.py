@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from graphkit.decode.model import MatrixModel
+from graphkit.decode.model import FrameModel, TransducerModel, encoder_of
 from graphkit.formats.arrays import as_matrix
 from graphkit.runtime.arrays import Array
 
 PROBE_SECONDS = 1.2  # a whole number of frames at every usual frame shift
 
 
-def frame_shift_of(model: object) -> float | None:
+def frame_shift_of(model: Any) -> float | None:
     """In seconds, for a model that takes audio: what it says, or else what its output shows."""
     rate = getattr(model, "sample_rate", None)
-    if rate is None or not isinstance(model, MatrixModel):
+    if rate is None or (isinstance(model, FrameModel) and not hasattr(model, "scores")):
         return None
     if stated := getattr(model, "frame_shift", None):
         return float(stated)
-    stride = measure_stride(model.scores, rate)
+    stride = measure_stride((encoder_of(model) if isinstance(model, TransducerModel) else model).scores, rate)
     return stride and stride / rate
 
 

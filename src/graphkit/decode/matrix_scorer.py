@@ -14,13 +14,13 @@ from graphkit.runtime.arrays import Array
 
 
 class MatrixScorer:
-    """With no `delay`, each chunk is a whole utterance.
+    """With no `delay`, each chunk is a whole utterance. With no `graph`, the frames are an encoder's.
 
     graphkit's own networks have three members beyond the protocol: `scores_of_blocks`, `input_rate`, and if
     they stream `start`. `models.network` explains them.
     """
 
-    def __init__(self, model: Any, graph: Graph, name: str, delay: float | None) -> None:
+    def __init__(self, model: Any, graph: Graph | None, name: str, delay: float | None) -> None:
         self._model, self._graph, self._name, self._delay = model, graph, name, delay
         self._is_network = hasattr(model, "scores_of_blocks")
         self._live: LiveModel | None = None

@@ -2,12 +2,14 @@
 
 A `MatrixModel` scores a whole utterance at once. A `FrameModel` is asked frame by frame, and only
 for the states that the search can use. Either may also be an `HmmModel`, and have `Durations`.
+A `TransducerModel` has a search of its own.
 A state is a column of the score matrix, counted from 0.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, Protocol, runtime_checkable
+from typing import Any, Literal, Protocol, runtime_checkable
 
+from graphkit.errors import InputError
 from graphkit.runtime.arrays import Array
 
 
@@ -88,7 +90,66 @@ class Durations(Protocol):
     def hmm_duration_cost(self, hmm: int, frames: int, transition: Transition) -> float: ...
 
 
-AcousticModel = MatrixModel | FrameModel
+@runtime_checkable
+class TransducerModel(Protocol):
+    """An RNN-T or TDT. Its `sample_rate`, `frame_shift` and `stream_delay` are as for a `MatrixModel`.
+
+    It may also have:
+        durations: A TDT's, in frames. `join` scores them after the tokens.
+        tokens_a_frame: The most tokens that one frame gives. Default: 10.
+        context_size: How many of the last tokens a prediction depends on. Hypotheses that share them may
+            meet. Default: 8.
+    """
+
+    def encode(self, features: Array) -> Array:
+        """[frames, values]."""
+
+    def predict(self, tokens: Array, states: Sequence[Any]) -> tuple[Array, Sequence[Any]]:
+        """Give each state its token. Returns the predictions as [batch, values], and the new states.
+
+        The first token is the blank, and its state is None. A state must not be changed in place.
+        """
+
+    def join(self, frames: Array, predictions: Array) -> Array:
+        """Logits as [batch, tokens], with the blank among them, for a batch of frames and predictions."""
+
+
+@runtime_checkable
+class TokenModel(Protocol):
+    """One that searches by itself, as Whisper does. This protocol is private."""
+
+    def token_search(self, setup: Any, scorer: Any, paths: int, name: str, delay: float | None) -> Any:
+        """A `tokenwise.found.TokenSearch`."""
+
+
+AcousticModel = MatrixModel | FrameModel | TransducerModel | TokenModel
+
+
+def is_tokenwise(model: object) -> bool:
+    """Whether it is searched token by token, and not by the frame loop."""
+    return isinstance(model, TransducerModel | TokenModel) and not isinstance(model, MatrixModel | FrameModel)
+
+
+def require_frames(model: Any, user: str) -> None:
+    if is_tokenwise(model):
+        raise InputError(
+            f"{user} needs each frame's scores, which a transducer or Whisper does not give. "
+            "Give a CTC or HMM model."
+        )
+
+
+def encoder_of(model: Any) -> Any:
+    """A transducer's encoder, as a `MatrixModel`."""
+    return getattr(model, "encoder_network", None) or _Encoder(model)
+
+
+class _Encoder:
+    def __init__(self, model: Any) -> None:
+        self.scores, self.name = model.encode, getattr(model, "name", type(model).__name__)
+        for name in ("sample_rate", "frame_shift", "stream_delay"):
+            if hasattr(model, name):
+                setattr(self, name, getattr(model, name))
+
 
 OPTIONAL_MEMBERS = (
     *("sample_rate", "frame_shift", "hmms", "num_states"),

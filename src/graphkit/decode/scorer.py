@@ -32,7 +32,7 @@ def model_name(model: object) -> str:
     return str(getattr(model, "name", None) or getattr(model, "__name__", type(model).__name__))
 
 
-def score_whole(model: Any, graph: Graph, features: Any, name: str, first_frame: int) -> Array:
+def score_whole(model: Any, graph: Graph | None, features: Any, name: str, first_frame: int) -> Array:
     """A `MatrixModel`'s scores."""
     features = as_array(features, name)
     with blaming(model, f"{name}, from frame {first_frame}"):
@@ -40,10 +40,11 @@ def score_whole(model: Any, graph: Graph, features: Any, name: str, first_frame:
     return checked_scores(model, graph, scores, name, first_frame)
 
 
-def checked_scores(model: Any, graph: Graph, scores: Any, name: str, first_frame: int) -> Array:
+def checked_scores(model: Any, graph: Graph | None, scores: Any, name: str, first_frame: int) -> Array:
     with blaming(model, f"{name}, from frame {first_frame}"):
         matrix = as_matrix(scores, "its output")
-        check_width(graph, matrix, "its output")
+        if graph:
+            check_width(graph, matrix, "its output")
     if len(matrix) and len(bad := np.flatnonzero(~np.isfinite(matrix.max(axis=1)))):
         with blaming(model, f"{name}, frame {first_frame + bad[0]}"):
             raise ModelError("it gave NaN or infinity. Check its input.")

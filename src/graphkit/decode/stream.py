@@ -33,6 +33,14 @@ from graphkit.runtime.report import log
 _MOST_FRAMES_JUDGED = 100_000  # of one utterance
 
 
+class TokenwiseSettings(NamedTuple):
+    """For a model that is searched token by token."""
+
+    hypotheses: int | None
+    internal_lm_share: float
+    needs_times: bool
+
+
 class Setup(NamedTuple):
     """All that a decoder has worked out for one kind of search. Its streams share the last two fields."""
 
@@ -46,6 +54,7 @@ class Setup(NamedTuple):
     right_to_left: bool  # The decoder then feeds an utterance whole, and turns its results round.
     folds: FoldTable | None
     typed_forms: TypedForms  # of the boosted phrases, under a language model of tokens
+    tokenwise: TokenwiseSettings
     spare_workspaces: SpareWorkspaces
     fit_judge: FitJudge
 
@@ -81,6 +90,8 @@ class Stream:
         for part in (self._graph, *self._setup):
             if not isinstance(part, FrameModel):
                 copies.setdefault(id(part), part)
+        if network := getattr(self._setup.model, "encoder_network", None):
+            copies.setdefault(id(network), network)
         other = object.__new__(type(self))
         other.__dict__.update(copy.deepcopy(self.__dict__, copies))
         return other

@@ -8,11 +8,12 @@ from graphkit.decode.phrase_forms import Listed
 from graphkit.decode.scores import prepare
 from graphkit.decode.search.back_pointers import reachable
 from graphkit.decode.search.utterance import UtteranceSearch
+from graphkit.decode.tokenwise.scorer import TokenScorer
 from graphkit.decode.traceback.segments import runs_of, tally
 from graphkit.fst.hash_table import hash_table, table_with_room
 
 
-def warm_up(booster: Booster, *, has_frame_model: bool) -> None:
+def warm_up(booster: Booster, *, has_frame_model: bool, is_tokenwise: bool) -> None:
     setup = booster.setup_for(None)
     graph, configs = setup.word_table.graph, [setup.config]
     if graph.facts.new_word_states and graph.pronunciations:  # Any word can stand for a new one.
@@ -23,6 +24,9 @@ def warm_up(booster: Booster, *, has_frame_model: bool) -> None:
         scores = prepare(graph, np.zeros((1, graph.columns), dtype), "the warm-up")
     if setup.folds:
         ScoreFolder(setup.folds, graph.facts.blank).fold(scores.copy())
+    if is_tokenwise:
+        scorer = TokenScorer(setup)
+        scorer.costs(scorer.start)
     for config in configs:
         for num_alternatives in (0, 1):  # The general search, of N-best lists, serves boosting too.
             search = UtteranceSearch(config, setup.spare_workspaces, num_alternatives, None)

@@ -94,30 +94,28 @@ def config_of(name: str) -> dict[str, Any]:
 @contextlib.contextmanager
 def _explaining(name: str, fix: str) -> Iterator[None]:
     """Within the block transformers says nothing, and its errors become one line."""
-    logging = import_extra("transformers", "hf").utils.logging
-    verbosity = logging.get_verbosity()
-    logging.set_verbosity_error()
     try:
-        with _no_bar_for_loading(logging):
+        with quiet_transformers():
             yield
     except GraphkitError:
         raise
     except Exception as error:
         raise ModelError(f"The model {name} failed to load ({_first_line(error)}). {fix}") from None
-    finally:
-        logging.set_verbosity(verbosity)
 
 
 @contextlib.contextmanager
-def _no_bar_for_loading(logging: Any) -> Iterator[None]:
-    """On a terminal the bars stay, as a download can take minutes."""
-    hides = logging.is_progress_bar_enabled() and not os.isatty(2)
-    if hides:
+def quiet_transformers() -> Iterator[None]:
+    """On a terminal its bars stay, as a download can take minutes."""
+    logging = import_extra("transformers", "hf").utils.logging
+    verbosity, hides_bars = logging.get_verbosity(), logging.is_progress_bar_enabled() and not os.isatty(2)
+    logging.set_verbosity_error()
+    if hides_bars:
         logging.disable_progress_bar()
     try:
         yield
     finally:
-        if hides:
+        logging.set_verbosity(verbosity)
+        if hides_bars:
             logging.enable_progress_bar()
 
 

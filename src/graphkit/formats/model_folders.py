@@ -25,24 +25,49 @@ def files_of_model(source: Any, *, with_lm: bool = False) -> Any:
 
 
 def network_file(source: str) -> Path:
-    """The ONNX file itself; or a folder's, which is not quantized if it has both kinds."""
+    """The ONNX file itself; or a folder's, which is not quantized if it has both kinds. A transducer's is its encoder."""
     path, name = Path(source), f"The model {_ONNX}{source}"
     if not path.is_dir():
         if not path.is_file():
             raise ModelError(f"{name}: there is no such file or folder. Check the path.")
         return path
     files = sorted(path.glob("[!.]*.onnx")) or sorted(path.glob(f"{_ONNX_SUBFOLDER}/[!.]*.onnx"))
-    files = [file for file in files if not _QUANTIZED.search(file.name)] or files
+    if any("joiner" in file.name for file in files) and not any(_is_ctc(file) for file in files):
+        files = [file for file in files if "encoder" in file.name]
+    files = _unquantized(files)
     if usual := [file for file in files if file.name.partition(".")[0] == "model"]:
         files = usual
     if any("joiner" in file.name for file in files):
-        files = [file for file in files if "ctc" in file.name]
-        if not files:
-            raise ModelError(f"{name}: it is a transducer, with a joiner. Give a CTC model.")
+        files = list(filter(_is_ctc, files))
     if len(files) != 1:
         found = f"several networks ({examples(file.name for file in files)})" if files else "no .onnx file"
         raise ModelError(f"{name}: it has {found}. Name the file, as in {_ONNX}{path / 'model.onnx'}.")
     return files[0]
+
+
+def _is_ctc(file: Path) -> bool:
+    """Of the files beside a transducer's."""
+    is_named = "ctc" in file.name or file.name.partition(".")[0] == "model"
+    return is_named and not re.search("encoder|decoder|joiner", file.name)
+
+
+def _unquantized(files: list[Path]) -> list[Path]:
+    return [file for file in files if not _QUANTIZED.search(file.name)] or files
+
+
+def transducer_files(encoder: Path) -> list[Path]:
+    """The decoder and the joiner that go with this file; none if it is no transducer's encoder."""
+    parts = []
+    for part in ("decoder", "joiner") if "encoder" in encoder.name else ():
+        twin = encoder.with_name(encoder.name.replace("encoder", part))
+        files = sorted(file for file in encoder.parent.glob("[!.]*.onnx") if part in file.name)
+        plain = twin.with_name(_QUANTIZED.sub(".onnx", twin.name))
+        parts.append(next(([one] for one in (twin, plain) if one in files), _unquantized(files)))
+    if not (parts and parts[1]):
+        return []
+    if any(len(files) != 1 for files in parts):
+        raise ModelError(f"{encoder}: no single decoder and joiner lie beside it. Name the three files alike.")
+    return [files[0] for files in parts]
 
 
 def folder_of_network(file: Path) -> Path:

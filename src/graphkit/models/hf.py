@@ -1,19 +1,17 @@
-"""`hf:NAME` or `hf:FOLDER`: a CTC model of transformers, behind its own feature extractor."""
+"""`hf:NAME` or `hf:FOLDER`: a CTC model of transformers, behind its own feature extractor; or Whisper."""
 
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
 from graphkit.formats.hugging_face import PREFIX, config_of, load_network, load_preprocessor
 from graphkit.models.network import Network, threads_of
+from graphkit.models.whisper import Whisper
 from graphkit.runtime.arrays import Array
 
 
 class TransformersModel(Network):
     def __init__(self, name: str, options: ModelOptions) -> None:
         super().__init__(name, options.get("chunk", "auto"))
-        require_ctc(name)
         self._torch = import_extra("torch", "hf")
-        if threads := threads_of(options, 0, name):
-            self._torch.set_num_threads(threads)
         self._extractor = load_preprocessor(name, "AutoFeatureExtractor")
         self.sample_rate = self._extractor.sampling_rate
         self._network = load_network(name, "AutoModelForCTC", "a CTC model", options.get("device", "cpu"))
@@ -34,12 +32,23 @@ class TransformersModel(Network):
         return scores
 
 
-def require_ctc(name: str) -> None:
-    """transformers would put a random head on any other model of the same family."""
+def is_whisper(name: str) -> bool:
+    return config_of(name).get("model_type") == "whisper"
+
+
+def require_known_kind(name: str) -> None:
+    """transformers would put a random head on any other model of a CTC model's family."""
     kinds = config_of(name).get("architectures")
-    if isinstance(kinds, list) and kinds and not any("CTC" in str(kind) for kind in kinds):
-        raise ModelError(f"The model {name}: it is a {kinds[0]}, and no CTC model. Give one of those.")
+    if isinstance(kinds, list) and kinds and not (is_whisper(name) or any("CTC" in str(kind) for kind in kinds)):
+        raise ModelError(f"The model {name}: it is a {kinds[0]}, and no CTC model or Whisper. Give one of those.")
 
 
-def load(source: str, options: ModelOptions) -> TransformersModel:
-    return TransformersModel(PREFIX + source, options)
+def load(source: str, options: ModelOptions) -> TransformersModel | Whisper:
+    name = PREFIX + source
+    require_known_kind(name)
+    if threads := threads_of(options, 0, name):
+        import_extra("torch", "hf").set_num_threads(threads)
+    if is_whisper(name):
+        options.get("chunk")  # Its own are fixed.
+        return Whisper(name, options)
+    return TransformersModel(name, options)

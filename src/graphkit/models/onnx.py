@@ -1,21 +1,23 @@
-"""`onnx:FILE` or `onnx:FOLDER`: a CTC network that takes a waveform or features, run by ONNX Runtime.
+"""`onnx:FILE` or `onnx:FOLDER`: a CTC network or a transducer, run by ONNX Runtime.
 
 Its settings come from the model's options, or else from its metadata, or else from the files beside it.
 """
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from graphkit.decode.frame_shift import likeliest_stride
-from graphkit.decode.model import ModelOptions
+from graphkit.decode.model import ModelOptions, TransducerModel
 from graphkit.errors import ModelError
 from graphkit.formats.audio.part import RATES
-from graphkit.formats.model_folders import folder_of_network, network_file, preprocessor_settings
+from graphkit.formats.model_folders import folder_of_network, network_file, preprocessor_settings, transducer_files
 from graphkit.models.network import Network
 from graphkit.models.onnx_session import FLOATS, INTEGERS, Session
 from graphkit.models.onnx_streaming import StreamingNetwork, is_streaming
+from graphkit.models.onnx_transducer import EncoderSession, IcefallTransducer, NemoTransducer
 from graphkit.models.sherpa_features import USUAL_BINS, Fbank, family_of, fbank_of
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
@@ -140,9 +142,19 @@ def _fbank_of(session: Session, options: ModelOptions) -> Fbank:
     )
 
 
-def load(source: str, options: ModelOptions) -> Network:
-    file = network_file(source)
-    session = Session(file, f"onnx:{source}", options)
+def load(source: str, options: ModelOptions) -> Network | TransducerModel:
+    file, name = network_file(source), f"onnx:{source}"
+    if not (parts := transducer_files(file)):
+        return _network_of(Session(file, name, options), file, options)
+    session = EncoderSession(file, name, options)
+    encoder = _network_of(session, file, options)
+    decoder, joiner = (Session(part, name, ModelOptions()) for part in parts)  # Too small for more than a core.
+    if session.is_nemo:
+        return NemoTransducer(encoder, decoder, joiner, session)
+    return IcefallTransducer(encoder, decoder, joiner, file.parent)
+
+
+def _network_of(session: Session, file: Path, options: ModelOptions) -> Network:
     if is_streaming(session):
         options.get("chunk")  # Its own are short, so it keeps any limit.
         return StreamingNetwork(session, _fbank_of(session, options))

@@ -1,4 +1,4 @@
-"""The streaming CTC networks of icefall, WeNet and NeMo, as they are exported for sherpa-onnx.
+"""The streaming CTC networks and encoders of icefall, WeNet and NeMo, as they are exported for sherpa-onnx.
 
 Each reads a window of features and its caches, and gives some frames of scores and its next caches.
 """
@@ -17,7 +17,6 @@ from graphkit.runtime.arrays import Array
 
 _TAIL_SECONDS = 0.66  # of silence after the input. Such a network writes a token a while after its sound.
 _MARGIN = 1  # frames on each side of a window, since a frame reaches into its neighbours' samples
-_MOST_NUMBER = 1 << 14  # in the metadata
 _MOST_CACHE_VALUES = 1 << 28
 
 
@@ -38,22 +37,16 @@ class StreamingNetwork(Network):
         frames, _ = self.step(np.zeros((self.window, fbank.bins), np.float32), self.first_caches)
         self._strides[()] = self.shift * fbank.hop // len(frames)
 
-    def _number(self, key: str, default: int | None = None) -> int:
-        value = self._session.metadata.get(key, str(default))
-        if not (value.isdecimal() and 0 < int(value) <= _MOST_NUMBER):
-            raise self.error(f"its metadata has no usable {key}", "Export it again for sherpa-onnx.")
-        return int(value)
-
     def _window_and_shift(self) -> tuple[int, int]:
         if self._family == "wenet":
-            chunk, factor = self._number("chunk_size", 16), self._number("subsampling_factor")
-            return (chunk - 1) * factor + self._number("right_context") + 1, chunk * factor
+            chunk, factor = self._session.number("chunk_size", 16), self._session.number("subsampling_factor")
+            return (chunk - 1) * factor + self._session.number("right_context") + 1, chunk * factor
         keys = ("T", "decode_chunk_len") if self._family == "icefall" else ("window_size", "chunk_shift")
-        return self._number(keys[0]), self._number(keys[1])
+        return self._session.number(keys[0]), self._session.number(keys[1])
 
     def _first_caches(self) -> list[Array]:
         """The inputs after the features, in order. Most axes of no fixed size are the batch."""
-        nodes, number = self._session.inputs[1:], self._number
+        nodes, number = self._session.inputs[1:], self._session.number
         shapes = [[size if isinstance(size, int) else 1 for size in node.shape] for node in nodes]
         values = [0] * len(nodes)
         if (
@@ -83,6 +76,8 @@ class StreamingNetwork(Network):
             )
             return scores[0], [offset + scores.shape[1], size, *following, mask]
         scores, *following = self._session.run([features[None], *caches])
+        if len(following) < len(caches):  # A Conformer leaves it to its caller to count the frames.
+            following.append(caches[-1] + self.shift)
         return scores[0], following
 
     def start(self) -> "_Utterance":

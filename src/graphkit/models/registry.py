@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from graphkit.decode.model import AcousticModel, FrameModel, MatrixModel, ModelOptions
+from graphkit.decode.model import AcousticModel, ModelOptions
 from graphkit.errors import GraphkitError, ModelError
 from graphkit.runtime.report import examples, log
 
@@ -35,10 +35,10 @@ def load_model(model: str, options: Mapping[str, str] | None = None) -> Acoustic
             f"The model {model} failed to load ({type(error).__name__}: {error}). "
             "Check its source and its options."
         ) from error
-    if not isinstance(loaded, MatrixModel | FrameModel):
+    if not isinstance(loaded, AcousticModel):
         raise ModelError(
             f"The model {model} is a {type(loaded).__name__}, which is neither a MatrixModel nor a "
-            f"FrameModel. Mend {installed[kind].value}."
+            f"FrameModel nor a TransducerModel. Mend {installed[kind].value}."
         )
     if unread := given.unread():
         log.warning(f"The model {model} did not read the options {examples(unread)}. Check their spelling.")

@@ -76,6 +76,18 @@ class FirstPassOptions(Options):
         rule=_BEAM,
         help="A tighter beam for paths that have just passed a word.",
     )
+    hypotheses: int | None = option(
+        default=None,
+        metavar="N",
+        rule=Range(1, 1024, "{flag} is {value!r}. Give a whole number from 1 to {most}.", whole=True),
+        help="How many hypotheses a transducer or Whisper keeps; 1 is greedy. Default: 8; for Whisper 4.",
+    )
+    internal_lm_share: float = option(
+        default=0.7,
+        metavar="X",
+        rule=Range(0, 2),
+        help="The weight at which a transducer's own LM is taken away, as a share of the LM weight.",
+    )
     level: Level = option(
         default="words",
         rule=Choice(get_args(Level)),

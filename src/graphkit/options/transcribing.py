@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from graphkit.options.building import Method, TlgOptions, TokenSource
-from graphkit.options.declare import REQUIRED, Options, Range, like, option
+from graphkit.options.declare import REQUIRED, Options, PhraseSource, Range, like, option
 from graphkit.options.decoding import DELAY, DecodeOptions
 
 
@@ -30,6 +30,21 @@ class TranscribeOptions(DecodeOptions, TlgOptions):
     normalize: bool = option(default=True, help="Fit the prose of the text to the model's case and letters.")
     boost_strength: float | Literal["auto"] = like(DecodeOptions, "boost_strength", default="auto")
     as_listed: bool = like(DecodeOptions, "as_listed", default=True)
+
+
+class ScorerOptions(TlgOptions):
+    graph: Any = option(default=None, help="A TLG from `build_tlg` or `load`, best a dynamic one.")
+    tokens: TokenSource | None = like(  # type: ignore[assignment]
+        TlgOptions, "tokens", default=None, help="The model's tokens, with or without a blank; or hf:NAME."
+    )
+    method: Method | None = like(TranscribeOptions, "method")  # type: ignore[assignment]
+    open_vocabulary: bool = like(TranscribeOptions, "open_vocabulary")
+    as_written: bool = like(TranscribeOptions, "as_written")
+    normalize: bool = like(TranscribeOptions, "normalize")
+    lm_weight: float | None = like(DecodeOptions, "lm_weight")
+    word_penalty: float | None = like(DecodeOptions, "word_penalty")
+    boost: PhraseSource | None = like(DecodeOptions, "boost")
+    boost_strength: float | Literal["auto"] = like(DecodeOptions, "boost_strength")
 
 
 class PipeOptions(Options):

@@ -15,7 +15,7 @@ from graphkit.decode.decoder import Decoder
 from graphkit.decode.fit import FitJudge
 from graphkit.decode.live import DEFAULT_DELAY
 from graphkit.decode.matrix_scorer import MatrixScorer
-from graphkit.decode.model import FrameModel
+from graphkit.decode.model import FrameModel, require_frames
 from graphkit.decode.stream import Setup, Stream
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
@@ -48,6 +48,7 @@ class Spotter:
             graph: From `build_tlg`, `build_hclg` or `load`.
             {options}
         """
+        require_frames(options.model, "spot")
         given = {name: getattr(options, name) for name in _SETTINGS}
         self._decoder = Decoder(graph, level="tokens", as_listed=True, **given)
         booster, self._model = self._decoder._booster, options.model

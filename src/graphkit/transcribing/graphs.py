@@ -14,13 +14,14 @@ from graphkit.formats.lm.folder import find_saved_lm
 from graphkit.formats.lm.sentences import read_sentences
 from graphkit.formats.model_folders import files_of_model
 from graphkit.formats.text import name_of
+from graphkit.formats.tokens import read_tokens
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.folding import case_of
 from graphkit.lexicon.prose import normalized_sentences
-from graphkit.lexicon.tokens import Tokens
+from graphkit.lexicon.tokens import Tokens, choose_tokens
 from graphkit.lm.ngram import uniform_model
-from graphkit.options.building import HclgOptions, TlgOptions
-from graphkit.options.transcribing import TranscribeOptions
+from graphkit.options.building import HclgOptions, Method, TlgOptions
+from graphkit.options.transcribing import ScorerOptions, TranscribeOptions
 from graphkit.runtime.report import log
 
 Build = TypeVar("Build", TlgOptions, HclgOptions)
@@ -35,18 +36,33 @@ def build_options_of(options: TranscribeOptions) -> TlgOptions | HclgOptions:
     if options.tokens is None and kind not in ("hf", "onnx"):
         raise InputError(
             f"--model is {options.model!r:.80}. Give hf:NAME, onnx:PATH or sphinx:FOLDER. "
-            "Any other CTC model needs its --tokens too."
+            "Any other CTC model or transducer needs its --tokens too."
         )
     values = options.values_of(TlgOptions)
     values["tokens"] = options.model if options.tokens is None else options.tokens
     values["language"] = options.language or (options.model_options or {}).get("language")
-    values["method"] = options.method or ("dynamic" if options.grammar is None else "direct")
+    values["method"] = method_for(options)
     if kind == "hf":
-        from graphkit.models.hf import require_ctc
+        from graphkit.models.hf import require_known_kind
 
-        require_ctc(options.model)
+        require_known_kind(options.model)
     files_of_model(values["tokens"])  # A model that cannot be had is named before anything else is read.
     return TlgOptions(**values)
+
+
+def method_for(options: TranscribeOptions | ScorerOptions) -> Method:
+    return options.method or ("dynamic" if options.grammar is None else "direct")
+
+
+def lacks_blank(options: TlgOptions) -> bool:
+    if options.given(["blank", "append_blank", "blank_column"]):
+        return False
+    listed = read_tokens(options)
+    try:
+        choose_tokens(listed, options)
+    except InputError:  # If it is for another cause, the build says so.
+        return True
+    return False
 
 
 def _sphinx_options(folder: Path, options: TranscribeOptions) -> HclgOptions:

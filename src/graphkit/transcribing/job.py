@@ -1,5 +1,6 @@
 """What `transcribe` hands to the decoding job: the graph, and the options of the model and the search."""
 
+import dataclasses
 import functools
 import os
 from collections.abc import Iterator, Sequence
@@ -14,19 +15,39 @@ from graphkit.errors import InputError
 from graphkit.formats.audio.pipe import read_pipe
 from graphkit.formats.text import using_encoding
 from graphkit.formats.utterances import Utterance, utterances_of
-from graphkit.graph.graph import Graph
+from graphkit.graph.graph import Graph, require_graph
+from graphkit.options.building import TlgOptions
 from graphkit.options.decoding import DecodeOptions
-from graphkit.options.transcribing import TranscribeOptions
+from graphkit.options.transcribing import ScorerOptions, TranscribeOptions
 from graphkit.result import Hypothesis
 from graphkit.runtime.garbage import no_garbage_collection
 from graphkit.transcribing.cache import cached_graph
-from graphkit.transcribing.graphs import build, build_options_of
+from graphkit.transcribing.graphs import build, build_options_of, lacks_blank, method_for
+
+_SCORING = {"graph", "slots", "encoding", "lm_weight", "word_penalty", "boost", "boost_strength"}
 
 
 def graph_of(options: TranscribeOptions) -> OpenGraph:
     with using_encoding(options.encoding), no_garbage_collection():
         builder = functools.partial(build, normalize=options.normalize)
         return cached_graph(build_options_of(options), builder, options.normalize)
+
+
+def scorer_graph_of(options: ScorerOptions) -> tuple[Graph, int]:
+    """Also gives the number of the model's tokens, after which the graph may have a blank of its own."""
+    if options.graph is not None:
+        require_graph(options.graph, "GraphScorer")
+        if flags := options.given(ScorerOptions.__dataclass_fields__.keys() - _SCORING):
+            raise InputError(f"{min(flags)} is for building a graph, and one is given. Give one or the other.")
+        return options.graph, options.graph.columns
+    if options.tokens is None:
+        raise InputError("GraphScorer needs graph=, or the model's tokens=. Give one.")
+    building = TlgOptions(**options.values_of(TlgOptions) | {"method": method_for(options)})
+    adds_blank = lacks_blank(building)
+    building = dataclasses.replace(building, append_blank=building.append_blank or adds_blank)
+    builder = functools.partial(build, normalize=options.normalize)
+    graph = cached_graph(building, builder, options.normalize).graph
+    return graph, graph.columns - adds_blank
 
 
 def decode_options_of(options: TranscribeOptions) -> DecodeOptions:

@@ -50,7 +50,8 @@ def warm_up(jobs: int, folder: str | None = None, *, plugins: bool = False) -> N
 def _search(make_graph: Callable[[], Graph], plugins: bool) -> None:
     """Any HCLG may meet a frame model, since `kaldi-gmm:` is one."""
     graph = make_graph()
-    warm_up_decoder(Decoder(graph)._booster, has_frame_model=plugins or graph.kind == "hclg")
+    has_frame_model = plugins or graph.kind == "hclg"
+    warm_up_decoder(Decoder(graph)._booster, has_frame_model=has_frame_model, is_tokenwise=graph.facts.blank_loops)
 
 
 def _run_rounds(rounds: list[list[Example]], jobs: int) -> Iterator[None]:
