@@ -71,13 +71,13 @@ class GraphScorer:
         own = self._own(states)
         if tokens is None:
             tokens = np.broadcast_to(np.arange(self._columns), (len(own), self._columns))
-            costs = [self._scorer.costs(state)[: self._columns] for state in own]
+            costs = [self._scorer.costs(state)[0, : self._columns] for state in own]
         else:
             tokens = np.array(tokens.tolist() if hasattr(tokens, "tolist") else tokens)
             is_table = tokens.ndim == 2 and len(tokens) == len(own) and tokens.dtype.kind in "iu"
             if not (is_table and np.all((tokens >= 0) & (tokens < self._columns))):
                 raise InputError(f"tokens: give a row for each state, of numbers from 0 to {self._columns - 1}.")
-            costs = list(map(self._scorer.costs, own, tokens))
+            costs = [both[0] for both in map(self._scorer.costs, own, tokens)]
         return np.array(costs, np.float32).reshape(tokens.shape), NextStates(self, own, tokens)
 
     def end(self, states: Sequence[Hashable]) -> Array:

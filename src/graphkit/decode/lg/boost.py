@@ -97,6 +97,11 @@ def bonus_at_end(boost: Boost, phrase_node: int) -> float:
 
 
 @inner
+def advance_at(boost: Boost, phrase_node: int) -> float:
+    return np.float64(boost.advances[phrase_node >> 1])
+
+
+@inner
 def _has_edge_before(kind: int, follows_letter: bool) -> bool:
     return kind == LONE or (kind == LETTER and not follows_letter)
 

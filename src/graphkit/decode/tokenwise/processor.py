@@ -39,10 +39,10 @@ class LogitsProcessor:
             if not state:  # Beam search fills its beams with rows that were ruled out.
                 total[self._end_token] = 0
                 continue
-            total[tokens] = row[tokens] - self._scorer.costs(state, tokens)
+            total[tokens] = row[tokens] - self._scorer.costs(state, tokens)[0]
             ending = total[self._end_token] = row[self._end_token] - self._scorer.ending_cost(state)
             if self._scorer.is_grammar or total.max() < row[tokens[-1]] + self._scorer.most_bonus:
-                total[:known] = row[:known] - self._scorer.costs(state)[:known]
+                total[:known] = row[:known] - self._scorer.costs(state)[0, :known]
                 total[self._end_token] = ending
         return scores.new_tensor(totals)
 

@@ -45,16 +45,20 @@ class TokenScorer:
         return self
 
     def costs(self, state: State, tokens: Array | None = None) -> Array:
-        """Of these tokens, or of all. One that cannot come next costs infinity."""
+        """Of these tokens, or of all. One that cannot come next costs infinity.
+
+        A second row has the *sure* costs, without any advance on a boosted phrase that is not yet whole.
+        """
         labels, costs = self._labels, self._costs
         lowest, highest = self._ends
         if tokens is not None:
             labels, costs = labels[tokens], costs[tokens]
             lowest = highest = labels[labels != _CLOSED]
-        by_label = np.full(self.columns + 1, np.inf, np.float32)
+        by_label = np.full((2, self.columns + 1), np.inf, np.float32)
         least_costs(self._graph, np.frombuffer(state, MEMBER), lowest, highest, by_label)
-        by_label[self.blank + 1] = 0 if state else np.inf
-        least: Array = np.minimum(by_label[labels[:, 0]], by_label[labels[:, 1]] + costs[:, 1])
+        by_label[0, self.blank + 1] = 0 if state else np.inf
+        first, second = by_label.take(labels[:, 0], axis=1), by_label.take(labels[:, 1], axis=1)
+        least: Array = np.minimum(first, second + costs[:, 1])
         return least
 
     def after(self, state: State, token: int) -> State:

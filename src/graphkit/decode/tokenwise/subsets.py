@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from graphkit.decode.lg.boost import advance_at
 from graphkit.decode.lg.fst import AT_END, DAMAGED, Arc, LgState, lg_state
 from graphkit.decode.lg.own_words import OwnWordsLg
 from graphkit.errors import GraphError
@@ -40,17 +41,27 @@ class OutOfMembers(Exception):
 
 @brief_kernel
 def least_costs(graph: WeightedLg, subset: Array, lowest: Array, highest: Array, by_label: Array) -> None:
-    """Lower `by_label` to what it costs to read each label in these ranges, which include both ends."""
+    """Lower `by_label` to what the blank costs, and each label in these ranges, which include both ends.
+
+    Its first row has the costs. Its second has them without any advance on a phrase that is not yet whole.
+    """
     for member in subset:
         state = load_fields(member, _NO_STATE)
+        _lower(graph, by_label, graph.blank, state, np.float64(member.cost))
         arcs = graph.lg.arcs_of(state)
         for span in range(len(lowest)):
             for number in range(_first_arc(graph, state, lowest[span]), arcs.end):
                 label = graph.lg.peek(state, number).ilabel
                 if not lowest[span] <= label <= highest[span]:
                     break
-                cost = member.cost + _cost_of(graph, graph.lg.follow(state, number))
-                by_label[label] = min(by_label[label], cost)
+                arc = graph.lg.follow(state, number)
+                _lower(graph, by_label, label, arc.next, member.cost + _cost_of(graph, arc))
+
+
+@inner
+def _lower(graph: WeightedLg, by_label: Array, label: int, target: LgState, cost: float) -> None:
+    by_label[0, label] = min(by_label[0, label], cost)
+    by_label[1, label] = min(by_label[1, label], cost + advance_at(graph.lg.boost, target.phrase_node))
 
 
 @brief_kernel

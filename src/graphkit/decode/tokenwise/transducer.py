@@ -2,6 +2,9 @@
 
 Hypotheses that have the same future meet. If they have the same tokens, their probabilities are added.
 If not, the better one goes on, and the other stays with it as an alternative for N-best.
+
+An advance on a boosted phrase may push the right hypothesis out of a small beam. So with a list, every second
+place goes by the *sure* cost, which has no advance.
 """
 
 import copy
@@ -36,7 +39,7 @@ class _Prefix:
     graph_state: State
     model_state: Any  # until `prediction` is made, that of the tokens before the last
     prediction: Any = None
-    costs: Any = None  # that the search adds to each next token
+    costs: Any = None  # that the search adds to each next token, in the two rows of `TokenScorer.costs`
     children: dict[int, "_Prefix"] = field(default_factory=dict)
 
 
@@ -48,6 +51,7 @@ class _Path(NamedTuple):
 
 class _Hypothesis(NamedTuple):
     cost: float
+    advance: float  # on a boosted phrase, which `cost` has taken off
     frame: int  # the next that it reads
     num_in_frame: int  # the tokens that it has given in that frame
     prefix: _Prefix
@@ -71,7 +75,7 @@ class TransducerSearch:
 
     def _restart(self) -> None:
         start = _Prefix((self._scorer.blank,), self._scorer.start, None)
-        self._hypotheses = [_Hypothesis(0.0, 0, 0, start, [_Path(0.0, (), ())])]  # best first
+        self._hypotheses = [_Hypothesis(0.0, 0.0, 0, 0, start, [_Path(0.0, (), ())])]  # best first
         self._reclaimed: tuple[Token, ...] = ()  # that come before those of every path
         self._frame = 0
 
@@ -124,37 +128,54 @@ class TransducerSearch:
         if new := [one.prefix for one in due if one.prefix.prediction is None]:
             self._predict(list(dict.fromkeys(new)), frame)
         logits = self._join(frame, [one.prefix for one in due])
-        columns, scale = self._scorer.columns, self._settings.acoustic_scale
-        acoustic = _costs_of(logits[:, :columns])
-        totals = scale * acoustic + [one.prefix.costs for one in due] + [[one.cost] for one in due]
-        most = min(2 * self._size - 1, totals.size)  # Some will meet. With a size of 1, this is greedy search.
-        rows, tokens = np.divmod(np.argpartition(totals, most - 1, axis=None)[:most], columns)
-        costs, durations = totals[rows, tokens], np.zeros(most, int)
+        acoustic = _costs_of(logits[:, : self._scorer.columns])
+        if np.isnan(acoustic).any():
+            raise ModelError("it gave NaN or infinity. Check its input.")
+        before = self._settings.acoustic_scale * acoustic + [[one.cost] for one in due]
+        costs, sure_costs = before + np.array([one.prefix.costs for one in due]).swapaxes(0, 1)
+        if self._settings.is_boosted and self._size > 1:
+            places = np.union1d(self._best_of(costs, self._size + 1), self._best_of(sure_costs, self._size + 1))
+        else:  # Some will meet. With a size of 1, this is greedy search.
+            places = self._best_of(costs, 2 * self._size - 1)
+        rows, tokens = np.divmod(places, self._scorer.columns)
+        chosen = costs[rows, tokens]
+        advances, durations = sure_costs[rows, tokens] - chosen, np.zeros(len(places), int)
         if self._durations:
-            timed = costs[:, None] + scale * _costs_of(logits[rows, columns:])
-            best, kinds = np.divmod(np.argsort(timed, axis=None)[:most], len(self._durations))
-            rows, tokens, costs, durations = rows[best], tokens[best], timed[best, kinds], np.take(self._durations, kinds)
+            timed = self._settings.acoustic_scale * _costs_of(logits[rows, self._scorer.columns :])
+            timed += chosen[:, None]
+            kept, kinds = np.divmod(self._best_of(timed, 4 * self._size - 3), len(self._durations))
+            rows, tokens, advances = rows[kept], tokens[kept], advances[kept]
+            chosen, durations = timed[kept, kinds], np.take(self._durations, kinds)
 
         met = {_future(one): one for one in self._hypotheses if one.frame > self._frame}
-        cutoff = costs.min() + self._settings.beam
-        if not cutoff > -math.inf or np.isnan(totals).any():
-            raise ModelError("it gave NaN or infinity. Check its input.")
-        own_costs = acoustic[rows, tokens].tolist()
-        for cost, row, token, duration, own_cost in sorted(
-            zip(costs.tolist(), rows.tolist(), tokens.tolist(), durations.tolist(), own_costs, strict=True)
-        ):
-            if cost < cutoff:
-                one = self._extended(due[row], token, duration, cost, own_cost)
-                future = _future(one)
-                met[future] = self._merged(met[future], one) if future in met else one
+        candidates = (some.tolist() for some in (rows, chosen, advances, tokens, durations, acoustic[rows, tokens]))
+        for row, *candidate in zip(*candidates, strict=True):
+            one = self._extended(due[row], *candidate)
+            future = _future(one)
+            met[future] = self._merged(met[future], one) if future in met else one
         if not met:
             raise ModelError("it ruled out the blank and every token that the graph allows.")
-        self._hypotheses = sorted(met.values(), key=_cost)[: self._size]
+        self._hypotheses = self._pruned(sorted(met.values(), key=_cost))
 
-    def _extended(self, one: _Hypothesis, token: int, duration: int, cost: float, own_cost: float) -> _Hypothesis:
+    def _best_of(self, costs: Array, count: int) -> Array:
+        """Their flat indices, where they are within the beam."""
+        flat = costs.ravel()
+        within = np.flatnonzero(flat < flat.min() + self._settings.beam)
+        return within if len(within) <= count else within[np.argpartition(flat[within], count)[:count]]
+
+    def _pruned(self, by_cost: list[_Hypothesis]) -> list[_Hypothesis]:
+        if not self._settings.is_boosted:
+            return by_cost[: self._size]
+        by_sure_cost = sorted(range(len(by_cost)), key=lambda at: by_cost[at].cost + by_cost[at].advance)
+        in_turn = dict.fromkeys(at for pair in enumerate(by_sure_cost) for at in pair)
+        return [by_cost[at] for at in sorted(list(in_turn)[: self._size])]
+
+    def _extended(
+        self, one: _Hypothesis, cost: float, advance: float, token: int, duration: int, own_cost: float
+    ) -> _Hypothesis:
         frame, prefix = one.frame, one.prefix
         if token == self._scorer.blank:
-            return _Hypothesis(cost, frame + max(duration, 1), 0, prefix, one.paths)
+            return _Hypothesis(cost, advance, frame + max(duration, 1), 0, prefix, one.paths)
         if token not in prefix.children:
             context = (*prefix.context, token)[-self._context :]
             state = self._scorer.after(prefix.graph_state, token)
@@ -162,8 +183,8 @@ class TransducerSearch:
         timed = Token(token, frame, frame + max(duration, 1), own_cost)
         paths = [_Path(extra, (*columns, token), (*tokens, timed)) for extra, columns, tokens in one.paths]
         if duration or one.num_in_frame + 1 >= self._tokens_a_frame:
-            return _Hypothesis(cost, timed.end, 0, prefix.children[token], paths)
-        return _Hypothesis(cost, frame, one.num_in_frame + 1, prefix.children[token], paths)
+            return _Hypothesis(cost, advance, timed.end, 0, prefix.children[token], paths)
+        return _Hypothesis(cost, advance, frame, one.num_in_frame + 1, prefix.children[token], paths)
 
     def _merged(self, one: _Hypothesis, other: _Hypothesis) -> _Hypothesis:
         best, other = (one, other) if one.cost <= other.cost else (other, one)
@@ -186,10 +207,11 @@ class TransducerSearch:
             prefix.prediction, prefix.model_state = prediction, state
             prefix.costs = self._scorer.costs(prefix.graph_state)
         if self._internal_lm_weight:
-            is_scored = ~self._scorer.is_passed_over
             logits = self._join(np.zeros_like(frame), prefixes)[:, : self._scorer.columns]
-            for prefix, internal in zip(prefixes, _costs_of(logits[:, is_scored]), strict=True):
-                prefix.costs[is_scored] -= self._internal_lm_weight * internal
+            costs = _costs_of(np.where(self._scorer.is_passed_over, -np.inf, logits))
+            costs[costs == np.inf] = 0
+            for prefix, internal in zip(prefixes, costs, strict=True):
+                prefix.costs -= self._internal_lm_weight * internal
 
     def _join(self, frame: Array, prefixes: list[_Prefix]) -> Array:
         frames, predictions = frame[None].repeat(len(prefixes), 0), np.array([one.prediction for one in prefixes])
