@@ -76,7 +76,9 @@ class GraphScorer:
             tokens = np.array(tokens.tolist() if hasattr(tokens, "tolist") else tokens)
             is_table = tokens.ndim == 2 and len(tokens) == len(own) and tokens.dtype.kind in "iu"
             if not (is_table and np.all((tokens >= 0) & (tokens < self._columns))):
-                raise InputError(f"tokens: give a row for each state, of numbers from 0 to {self._columns - 1}.")
+                raise InputError(
+                    f"tokens: give a row for each state, of numbers from 0 to {self._columns - 1}."
+                )
             costs = [both[0] for both in map(self._scorer.costs, own, tokens)]
         return np.array(costs, np.float32).reshape(tokens.shape), NextStates(self, own, tokens)
 

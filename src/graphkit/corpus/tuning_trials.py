@@ -28,7 +28,12 @@ class _Encoded:
     """A transducer that takes its encoder's frames, so that those are made once for all settings."""
 
     def __init__(self, model: TransducerModel) -> None:
-        self.encode, self.predict, self.join, self.name = np.asarray, model.predict, model.join, model_name(model)
+        self.encode, self.predict, self.join, self.name = (
+            np.asarray,
+            model.predict,
+            model.join,
+            model_name(model),
+        )
         for name in ("durations", "tokens_a_frame", "context_size"):
             if hasattr(model, name):
                 setattr(self, name, getattr(model, name))

@@ -105,7 +105,9 @@ class Decoder:
             right_to_left=options.right_to_left,
             folds=None if graph.folds is None else fold_table(graph, graph.folds),
             typed_forms=NO_TYPED_FORMS,
-            tokenwise=TokenwiseSettings(options.hypotheses, options.internal_lm_share, options.level != "text"),
+            tokenwise=TokenwiseSettings(
+                options.hypotheses, options.internal_lm_share, options.level != "text"
+            ),
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )

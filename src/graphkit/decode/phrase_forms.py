@@ -65,7 +65,7 @@ def list_in_words(word_table: WordTable, phrases: list[Phrase], slot_words: Cont
     fold, words = _folding(word_table), {word for phrase in phrases for word in phrase.words}
     forms_of = {word: [fold(form.encode()) for form in [word, *forms(word)]] for word in words}
     labels = sorted({label for word in words for label in word_table.labels_alike(word)})
-    by_text = _by_text(word_table, forms_of, lambda text: text.translate(_KINDS_IN_WORDS), labels)
+    by_text = _by_text(word_table, forms_of, lambda text: text.translate(_KINDS_IN_WORDS), "words", labels)
     return Listed(phrases, new_labels, *by_text)
 
 
@@ -102,7 +102,9 @@ def list_in_tokens(word_table: WordTable, phrases: list[Phrase], slot_words: Con
         if word_table.graph.facts.ignores_marks
         else TypedForms(pair for pair in pairs if all(pair[0]) and list(pair[0]) != pair[1])
     )
-    return Listed(phrases, new_labels, *_by_text(word_table, forms_of, kinds.of), typed_forms, printed)
+    return Listed(
+        phrases, new_labels, *_by_text(word_table, forms_of, kinds.of, kinds.key), typed_forms, printed
+    )
 
 
 def forms_as_listed(
@@ -127,7 +129,8 @@ def _add_lacking_tokens(
     """
     graph, speller = word_table.graph, word_table.speller
     in_graph = (word for label, word in enumerate(graph.words) if word_table.is_in_graph(label))
-    known = {speller.representative[max(speller.labels[word], 0)] for word in in_graph}
+    tokens = (speller.representative[max(speller.labels[word], 0)] for word in in_graph)
+    known = word_table.kept("tokens", None, lambda: set(tokens))
 
     def letters_in(tokens: Iterable[int]) -> set[int]:
         return set(b"".join(speller.written[token] or b"" for token in tokens)) - set(b" ")
@@ -155,9 +158,13 @@ def _by_text(
     word_table: WordTable,
     forms_of: Mapping[str, list[bytes]],
     kinds_of: Callable[[bytes], bytes],
+    key: object,
     labels: list[int] | None = None,
 ) -> tuple[Callable[[Sequence[str]], Iterable[Symbols]], Texts]:
-    """`Listed.symbols_of` and `texts`, from the folded texts of each word. Only `labels` can print one."""
+    """`Listed.symbols_of` and `texts`, from the folded texts of each word. Only `labels` can print one.
+
+    `key` stands for `kinds_of`.
+    """
     distinct = {
         word: sorted({form.strip(b" ") for form in forms} - {b""}) for word, forms in forms_of.items()
     }
@@ -165,7 +172,7 @@ def _by_text(
     def symbols_of(words: Sequence[str]) -> list[Symbols]:
         return [with_edges(text, kinds_of(text)) for text in map(b" ".join, _choices(distinct, words))]
 
-    return symbols_of, texts_of(word_table, labels, _folding(word_table), kinds_of)
+    return symbols_of, texts_of(word_table, labels, _folding(word_table), kinds_of, key)
 
 
 def _choices(forms_of: Mapping[str, Sequence[Form]], words: Sequence[str]) -> Iterator[tuple[Form, ...]]:
@@ -182,6 +189,7 @@ class _Kinds(dict[str, bytes]):
         self._has_spaces = has_spaces
         letters_last = sorted(set(listed), key=lambda character: (character.isalpha(), character))
         self._by_first_byte = {character.encode()[0]: is_in_word(character) for character in letters_last}
+        self.key = has_spaces, {byte: kind for byte, kind in self._by_first_byte.items() if byte >= 0x80}
 
     def of(self, text: bytes) -> bytes:
         return b"".join(map(self.__getitem__, text.decode(errors="surrogateescape")))

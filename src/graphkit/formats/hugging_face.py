@@ -85,6 +85,10 @@ def load_preprocessor(name: str, loader: str) -> Any:
         return getattr(transformers, loader).from_pretrained(folder_of(name), trust_remote_code=False)
 
 
+def is_whisper(folder: Path) -> bool:
+    return read_settings(folder / "config.json").get("model_type") == "whisper"
+
+
 def config_of(name: str) -> dict[str, Any]:
     if not (config := read_settings(folder_of(name) / "config.json")):
         raise ModelError(f"The model {name}: it has no config.json. Give a model of transformers.")

@@ -12,6 +12,7 @@ from graphkit.runtime.report import examples
 
 _ONNX = "onnx:"
 _ONNX_SUBFOLDER = "onnx"  # where the Hub's repositories keep their exports
+_TRANSDUCER_LM_WEIGHT, _WHISPER_LM_WEIGHT = 0.35, 0.1
 _QUANTIZED = re.compile(r"[._-](u?int8|fp16|q4|q4f16|bnb4|quantized|quant)\.onnx$")
 
 
@@ -32,7 +33,7 @@ def network_file(source: str) -> Path:
             raise ModelError(f"{name}: there is no such file or folder. Check the path.")
         return path
     files = sorted(path.glob("[!.]*.onnx")) or sorted(path.glob(f"{_ONNX_SUBFOLDER}/[!.]*.onnx"))
-    if any("joiner" in file.name for file in files) and not any(_is_ctc(file) for file in files):
+    if _is_only_transducer(files):
         files = [file for file in files if "encoder" in file.name]
     files = _unquantized(files)
     if usual := [file for file in files if file.name.partition(".")[0] == "model"]:
@@ -43,6 +44,17 @@ def network_file(source: str) -> Path:
         found = f"several networks ({examples(file.name for file in files)})" if files else "no .onnx file"
         raise ModelError(f"{name}: it has {found}. Name the file, as in {_ONNX}{path / 'model.onnx'}.")
     return files[0]
+
+
+def lm_weight_for(folder: Path) -> float | None:
+    """A transducer and Whisper know more of the language than a CTC model does, so they want less of an LM."""
+    if _is_only_transducer(list(folder.glob("[!.]*.onnx"))):
+        return _TRANSDUCER_LM_WEIGHT
+    return _WHISPER_LM_WEIGHT if hugging_face.is_whisper(folder) else None
+
+
+def _is_only_transducer(files: list[Path]) -> bool:
+    return any("joiner" in file.name for file in files) and not any(map(_is_ctc, files))
 
 
 def _is_ctc(file: Path) -> bool:
@@ -66,7 +78,9 @@ def transducer_files(encoder: Path) -> list[Path]:
     if not (parts and parts[1]):
         return []
     if any(len(files) != 1 for files in parts):
-        raise ModelError(f"{encoder}: no single decoder and joiner lie beside it. Name the three files alike.")
+        raise ModelError(
+            f"{encoder}: no single decoder and joiner lie beside it. Name the three files alike."
+        )
     return [files[0] for files in parts]
 
 

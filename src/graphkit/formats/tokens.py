@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from graphkit.errors import InputError, import_extra
-from graphkit.formats.model_folders import files_of_model
+from graphkit.formats.model_folders import files_of_model, lm_weight_for
 from graphkit.formats.nemo import read_nemo_tokens
 from graphkit.formats.openfst.symbols import parse_number, symbol_list
 from graphkit.formats.text import (
@@ -52,7 +52,9 @@ def read_token_lists(options: TokenOptions, *, every_format: bool) -> dict[str |
             dict(source) if isinstance(source, Mapping) else list(source), "the tokens", language
         )
     elif is_path(source) and os.path.isdir(source):
-        lists[None] = _from_model_folder(Path(source), language)
+        lists[None] = _from_model_folder(Path(source), language)._replace(
+            lm_weight=lm_weight_for(Path(source))
+        )
     elif is_path(source) and str(source).endswith(".nemo"):
         lists[None] = read_nemo_tokens(str(source))
     else:

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from graphkit.lexicon.pronunciations import PronunciationTable, rows_of, table_o
 from graphkit.lexicon.speller import Speller
 from graphkit.runtime.report import examples
 
+Kept = TypeVar("Kept")
+
 
 class WordTable:
     """`table[label]` is a word. New words get the labels after the graph's."""
@@ -28,6 +31,15 @@ class WordTable:
         self._new_alike: dict[str, int] = {}  # by their `likeness`
         self._new_words: list[str] = []
         self._new_pronunciations: dict[int, list[tuple[list[int], float]]] = {}  # by label, old or new
+        self._kept: dict[str, tuple[object, Any]] = {}
+
+    def kept(self, name: str, key: object, make: Callable[[], Kept]) -> Kept:
+        """What `make` gave last under this name, if that was for the same key. All copies share it."""
+        last = self._kept.get(name)
+        if last is None or last[0] != key:
+            last = self._kept[name] = key, make()
+        value: Kept = last[1]
+        return value
 
     def copy(self) -> "WordTable":
         """One whose new words will not show in this one."""

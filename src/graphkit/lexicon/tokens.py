@@ -34,6 +34,7 @@ class TokenList(NamedTuple):
     appends_blank: bool = False  # the format's blank is an unlisted last column
     encode: Callable[[str], list[str]] | None = None  # a SentencePiece model's own cut of a text
     notes: tuple[str, ...] = ()
+    lm_weight: float | None = None  # that suits the model, if its folder shows that it is no CTC model
 
 
 class Tokens(NamedTuple):
@@ -54,6 +55,7 @@ class Tokens(NamedTuple):
     listed: list[int]  # the label of each of the file's tokens, in its order
     notes: list[str]
     warnings: tuple[str, ...] = ()
+    lm_weight: float | None = None
 
 
 def choose_tokens(listed: TokenList, options: TokenOptions) -> Tokens:
@@ -87,7 +89,17 @@ def choose_tokens(listed: TokenList, options: TokenOptions) -> Tokens:
     labels = {symbol: label for label, symbol in enumerate(symbols)}
     listed_labels = [labels.get(symbol, blank) for symbol in as_listed]  # A moved blank may be renamed.
     return Tokens(
-        listed.name, symbols, texts, blank, separator, is_named, listed.encode, listed_labels, notes
+        listed.name,
+        symbols,
+        texts,
+        blank,
+        separator,
+        is_named,
+        listed.encode,
+        listed_labels,
+        notes,
+        (),
+        listed.lm_weight,
     )
 
 

@@ -2,7 +2,14 @@
 
 from graphkit.decode.model import ModelOptions
 from graphkit.errors import ModelError, import_extra
-from graphkit.formats.hugging_face import PREFIX, config_of, load_network, load_preprocessor
+from graphkit.formats.hugging_face import (
+    PREFIX,
+    config_of,
+    folder_of,
+    is_whisper,
+    load_network,
+    load_preprocessor,
+)
 from graphkit.models.network import Network, threads_of
 from graphkit.models.whisper import Whisper
 from graphkit.runtime.arrays import Array
@@ -32,15 +39,17 @@ class TransformersModel(Network):
         return scores
 
 
-def is_whisper(name: str) -> bool:
-    return config_of(name).get("model_type") == "whisper"
-
-
 def require_known_kind(name: str) -> None:
     """transformers would put a random head on any other model of a CTC model's family."""
     kinds = config_of(name).get("architectures")
-    if isinstance(kinds, list) and kinds and not (is_whisper(name) or any("CTC" in str(kind) for kind in kinds)):
-        raise ModelError(f"The model {name}: it is a {kinds[0]}, and no CTC model or Whisper. Give one of those.")
+    if (
+        isinstance(kinds, list)
+        and kinds
+        and not (is_whisper(folder_of(name)) or any("CTC" in str(kind) for kind in kinds))
+    ):
+        raise ModelError(
+            f"The model {name}: it is a {kinds[0]}, and no CTC model or Whisper. Give one of those."
+        )
 
 
 def load(source: str, options: ModelOptions) -> TransformersModel | Whisper:
@@ -48,7 +57,7 @@ def load(source: str, options: ModelOptions) -> TransformersModel | Whisper:
     require_known_kind(name)
     if threads := threads_of(options, 0, name):
         import_extra("torch", "hf").set_num_threads(threads)
-    if is_whisper(name):
+    if is_whisper(folder_of(name)):
         options.get("chunk")  # Its own are fixed.
         return Whisper(name, options)
     return TransformersModel(name, options)

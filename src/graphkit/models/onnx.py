@@ -13,7 +13,12 @@ from graphkit.decode.frame_shift import likeliest_stride
 from graphkit.decode.model import ModelOptions, TransducerModel
 from graphkit.errors import ModelError
 from graphkit.formats.audio.part import RATES
-from graphkit.formats.model_folders import folder_of_network, network_file, preprocessor_settings, transducer_files
+from graphkit.formats.model_folders import (
+    folder_of_network,
+    network_file,
+    preprocessor_settings,
+    transducer_files,
+)
 from graphkit.models.network import Network
 from graphkit.models.onnx_session import FLOATS, INTEGERS, Session
 from graphkit.models.onnx_streaming import StreamingNetwork, is_streaming
@@ -148,7 +153,9 @@ def load(source: str, options: ModelOptions) -> Network | TransducerModel:
         return _network_of(Session(file, name, options), file, options)
     session = EncoderSession(file, name, options)
     encoder = _network_of(session, file, options)
-    decoder, joiner = (Session(part, name, ModelOptions()) for part in parts)  # Too small for more than a core.
+    decoder, joiner = (
+        Session(part, name, ModelOptions()) for part in parts
+    )  # Too small for more than a core.
     if session.is_nemo:
         return NemoTransducer(encoder, decoder, joiner, session)
     return IcefallTransducer(encoder, decoder, joiner, file.parent)

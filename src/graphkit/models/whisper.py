@@ -28,12 +28,16 @@ class Whisper:
     def __init__(self, name: str, options: ModelOptions) -> None:
         self.name, self._extractor = name, load_preprocessor(name, "AutoFeatureExtractor")
         self.sample_rate, self.stream_delay = self._extractor.sampling_rate, self._extractor.chunk_length
-        self._network = load_network(name, "AutoModelForSpeechSeq2Seq", "Whisper", options.get("device", "cpu"))
+        self._network = load_network(
+            name, "AutoModelForSpeechSeq2Seq", "Whisper", options.get("device", "cpu")
+        )
         config, language = self._network.generation_config, options.get("language")
         self.end_token, self.tells_times = config.eos_token_id, hasattr(config, "alignment_heads")
         codes = [token.strip("<|>") for token in getattr(config, "lang_to_id", None) or ["en"]]
         if language not in (None, *codes):
-            raise ModelError(f"The model {name}: it has no language {language!r}. Give one of {', '.join(codes)}.")
+            raise ModelError(
+                f"The model {name}: it has no language {language!r}. Give one of {', '.join(codes)}."
+            )
         self._task = {"language": language, "task": "transcribe"} if len(codes) > 1 else {}
 
     def token_search(self, setup: Setup, scorer: TokenScorer, _: int, name: str, __: Any) -> "_Search":
@@ -46,7 +50,9 @@ class Whisper:
 
     def segments(self, samples: Array, **settings: Any) -> list[dict[str, Any]]:
         """Of one window, as `generate` gives them."""
-        inputs = self._extractor(samples, sampling_rate=self.sample_rate, return_tensors="pt", return_attention_mask=True)
+        inputs = self._extractor(
+            samples, sampling_rate=self.sample_rate, return_tensors="pt", return_attention_mask=True
+        )
         with quiet_transformers():
             output = self._network.generate(
                 **inputs.to(self._network.device),

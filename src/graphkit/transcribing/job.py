@@ -38,7 +38,9 @@ def scorer_graph_of(options: ScorerOptions) -> tuple[Graph, int]:
     if options.graph is not None:
         require_graph(options.graph, "GraphScorer")
         if flags := options.given(ScorerOptions.__dataclass_fields__.keys() - _SCORING):
-            raise InputError(f"{min(flags)} is for building a graph, and one is given. Give one or the other.")
+            raise InputError(
+                f"{min(flags)} is for building a graph, and one is given. Give one or the other."
+            )
         return options.graph, options.graph.columns
     if options.tokens is None:
         raise InputError("GraphScorer needs graph=, or the model's tokens=. Give one.")

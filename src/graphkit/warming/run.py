@@ -51,7 +51,9 @@ def _search(make_graph: Callable[[], Graph], plugins: bool) -> None:
     """Any HCLG may meet a frame model, since `kaldi-gmm:` is one."""
     graph = make_graph()
     has_frame_model = plugins or graph.kind == "hclg"
-    warm_up_decoder(Decoder(graph)._booster, has_frame_model=has_frame_model, is_tokenwise=graph.facts.blank_loops)
+    warm_up_decoder(
+        Decoder(graph)._booster, has_frame_model=has_frame_model, is_tokenwise=graph.facts.blank_loops
+    )
 
 
 def _run_rounds(rounds: list[list[Example]], jobs: int) -> Iterator[None]:

@@ -208,7 +208,7 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
         units=tokens.symbols,
         labels=ctc_labels(columns),
         columns=columns,
-        defaults=CTC_DEFAULTS._replace(**language.settings),
+        defaults=CTC_DEFAULTS.overridden_by(tokens)._replace(**language.settings),
         facts=_facts(language, vocabulary, options),
         pronunciations=vocabulary.pronunciations,
         fillers=[

@@ -77,19 +77,32 @@ def texts_of(
     labels: Sequence[int] | None = None,
     fold: Callable[[bytes], bytes] = bytes,
     kinds_of: Callable[[bytes], bytes] = lambda _: b"",
+    key: object = None,
 ) -> Texts:
-    """For these sorted labels, or for all. `fold` changes each row's text."""
-    tokens, unknown = _unknown_word_rows(word_table), word_table.graph.facts.unknown
-    words = [
-        text_of_word(word_table, label) for label in (range(1, len(word_table)) if labels is None else labels)
-    ]
-    rows = [*map(fold, tokens), b"" if labels is None else _ANOTHER_WORD, *map(fold, words)]
+    """For these sorted labels, or for all. `fold` changes each row's text.
+
+    With a `key`, which stands for both functions, the rows that no list changes are kept for the next list.
+    """
+    unknown, num_words = word_table.graph.facts.unknown, len(word_table.graph.words)
+
+    def packed(rows: list[bytes]) -> tuple[bytes, bytes, Array]:
+        return b"".join(rows), b"".join(map(kinds_of, rows)), np.fromiter(map(len, rows), np.int64, len(rows))
+
+    def rows_of(some: Sequence[int]) -> list[bytes]:
+        return [fold(text_of_word(word_table, label)) for label in some]
+
+    def fixed_rows() -> tuple[bytes, bytes, Array]:
+        words = [b"", *rows_of(range(1, num_words))] if labels is None else [_ANOTHER_WORD]
+        return packed([*map(fold, _unknown_word_rows(word_table)), *words])
+
+    fixed = fixed_rows() if key is None else word_table.kept("texts", key, fixed_rows)
+    further = packed(rows_of(range(num_words, len(word_table)) if labels is None else labels))
     return Texts(
-        letters=np.frombuffer(b"".join(rows), np.uint8),
-        kinds=np.frombuffer(b"".join(map(kinds_of, rows)), np.uint8),
-        offsets=offsets_of(np.fromiter(map(len, rows), np.int64, len(rows))),
+        letters=np.frombuffer(fixed[0] + further[0], np.uint8),
+        kinds=np.frombuffer(fixed[1] + further[1], np.uint8),
+        offsets=offsets_of(np.append(fixed[2], further[2])),
         labels=np.array([] if labels is None else [0, *labels], np.int64),
-        num_tokens=len(tokens) // 2,
+        num_tokens=len(word_table.graph.units) * word_table.graph.facts.spells_unknown_words,
         unknown=unknown.label if unknown and unknown.spelled else 0,
     )
 

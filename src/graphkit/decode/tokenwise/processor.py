@@ -7,7 +7,7 @@ import numpy as np
 from graphkit.decode.tokenwise.scorer import State, TokenScorer
 from graphkit.errors import InputError
 
-_LIKELIEST = 64  # tokens of each row, which are scored first
+_LIKELIEST = 100  # tokens of each row. The others are ruled out, unless the graph is against all of these.
 
 
 class LogitsProcessor:
@@ -41,7 +41,7 @@ class LogitsProcessor:
                 continue
             total[tokens] = row[tokens] - self._scorer.costs(state, tokens)[0]
             ending = total[self._end_token] = row[self._end_token] - self._scorer.ending_cost(state)
-            if self._scorer.is_grammar or total.max() < row[tokens[-1]] + self._scorer.most_bonus:
+            if self._scorer.is_grammar or total.max() < row[tokens[-1]]:
                 total[:known] = row[:known] - self._scorer.costs(state)[0, :known]
                 total[self._end_token] = ending
         return scores.new_tensor(totals)
@@ -52,5 +52,7 @@ class LogitsProcessor:
         for row in rows:
             if row not in self._states:
                 state, token = self._states[row[:-1]], row[-1]
-                self._states[row] = self._scorer.after(state, token) if token < self._scorer.columns else state
+                self._states[row] = (
+                    self._scorer.after(state, token) if token < self._scorer.columns else state
+                )
         return [self._states[row] for row in rows]

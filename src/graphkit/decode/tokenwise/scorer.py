@@ -29,7 +29,6 @@ class TokenScorer:
         graph, settings = setup.word_table.graph, setup.config.settings
         require_tokenwise(graph)
         self.columns, self.blank = graph.columns, graph.facts.blank - 1
-        self.most_bonus = settings.most_bonus + settings.word_reward
         self.is_grammar = "grammar" in graph.inputs
         lg = with_own_words(setup.config.layer.lg).with_memo(empty_memo())
         self._graph = packed(WeightedLg(lg, settings.lm_weight, settings.word_penalty, graph.facts.blank))

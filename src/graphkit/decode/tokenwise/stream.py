@@ -29,7 +29,9 @@ _MOST_VALUES = 1 << 20  # of scores at once
 
 
 class TokenStream(Stream):
-    def __init__(self, setup: Setup, nbest: int, name: str, _: Any = None, delay: float | None = None) -> None:
+    def __init__(
+        self, setup: Setup, nbest: int, name: str, _: Any = None, delay: float | None = None
+    ) -> None:
         super().__init__(setup._replace(model=None), nbest, name)
         self._setup = setup
         model: Any = setup.model
@@ -109,7 +111,9 @@ class _Player(Stream):
         judge.is_watching = False
         config = setup.config._replace(settings=settings)
         super().__init__(
-            setup._replace(config=config, model=None, rescorer=None, confidence=False, fit_judge=judge), 1, name
+            setup._replace(config=config, model=None, rescorer=None, confidence=False, fit_judge=judge),
+            1,
+            name,
         )
         self.num_played = 0
         self.feed(self._sure_of([self._graph.facts.blank - 1]))

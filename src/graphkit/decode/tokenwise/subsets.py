@@ -2,14 +2,18 @@
 
 Several paths of LG may read the same tokens: `▁a` may be a word, the start of one, or part of an unknown one.
 A *subset* holds the states that they have reached, each with what its path costs beyond what has been paid.
+
+LG advances a boosted word's bonus only once it has output the word, and a small beam may have lost it by then.
+So the tokens' own text is followed through the phrases too, and a path is advanced by that.
+That changes when a cost is paid, and never the total.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from graphkit.decode.lg.boost import advance_at
-from graphkit.decode.lg.fst import AT_END, DAMAGED, Arc, LgState, lg_state
+from graphkit.decode.lg.boost import advance_at, with_bonus
+from graphkit.decode.lg.fst import AT_END, DAMAGED, SPELLED, Arc, LgState, lg_state
 from graphkit.decode.lg.own_words import OwnWordsLg
 from graphkit.errors import GraphError
 from graphkit.runtime.arrays import Array, record
@@ -19,11 +23,12 @@ from graphkit.runtime.records import load_fields, store_fields
 MEMBER = record(
     [
         ("cost", "f4"),
+        ("spelled_node", "i4"),  # the `phrase_node` of the tokens' own text
         *(("number", "i4"), ("return_state", "i4"), ("history", "i4"), ("phrase_node", "i4")),
         *(("lookahead.cost", "f4"), ("lookahead.first", "u4"), ("lookahead.end", "u4")),
     ]
 )
-"""A cost and an `LgState`."""
+"""The other fields are those of `LgState`."""
 _NO_STATE = lg_state(0)
 _NEGATIVE_CYCLE = "The graph has a cycle of epsilon arcs whose cost is negative. Raise the word penalty."
 
@@ -41,13 +46,13 @@ class OutOfMembers(Exception):
 
 @brief_kernel
 def least_costs(graph: WeightedLg, subset: Array, lowest: Array, highest: Array, by_label: Array) -> None:
-    """Lower `by_label` to what the blank costs, and each label in these ranges, which include both ends.
+    """Lower `by_label` to what it costs to read each label in these ranges, which include both ends.
 
-    Its first row has the costs. Its second has them without any advance on a phrase that is not yet whole.
+    Its first row has the costs. Its second has them with no advance, and that of the blank too.
     """
     for member in subset:
         state = load_fields(member, _NO_STATE)
-        _lower(graph, by_label, graph.blank, state, np.float64(member.cost))
+        _lower_sure_cost(graph, by_label, graph.blank, state, np.float64(member.cost))
         arcs = graph.lg.arcs_of(state)
         for span in range(len(lowest)):
             for number in range(_first_arc(graph, state, lowest[span]), arcs.end):
@@ -55,12 +60,15 @@ def least_costs(graph: WeightedLg, subset: Array, lowest: Array, highest: Array,
                 if not lowest[span] <= label <= highest[span]:
                     break
                 arc = graph.lg.follow(state, number)
-                _lower(graph, by_label, label, arc.next, member.cost + _cost_of(graph, arc))
+                cost, spelled = member.cost + _cost_of(graph, arc), _spell(graph, member.spelled_node, label)
+                by_label[0, label] = min(
+                    by_label[0, label], cost - _further_advance(graph, arc.next, spelled)
+                )
+                _lower_sure_cost(graph, by_label, label, arc.next, cost)
 
 
 @inner
-def _lower(graph: WeightedLg, by_label: Array, label: int, target: LgState, cost: float) -> None:
-    by_label[0, label] = min(by_label[0, label], cost)
+def _lower_sure_cost(graph: WeightedLg, by_label: Array, label: int, target: LgState, cost: float) -> None:
     by_label[1, label] = min(by_label[1, label], cost + advance_at(graph.lg.boost, target.phrase_node))
 
 
@@ -78,7 +86,7 @@ def read_token(
         state = load_fields(member, _NO_STATE)
         for way in range(len(labels)):
             if labels[way] == graph.blank:
-                count, _ = _add(reached, count, state, np.float64(member.cost))
+                count, _ = _add(reached, count, state, member.spelled_node, np.float64(member.cost))
                 least = min(least, 0.0)
                 continue
             for number in range(_first_arc(graph, state, labels[way]), graph.lg.arcs_of(state).end):
@@ -86,8 +94,9 @@ def read_token(
                     break
                 arc = graph.lg.follow(state, number)
                 cost = member.cost + costs[way] + _cost_of(graph, arc)
-                count, _ = _add(reached, count, _after_blank(graph, arc.next), cost)
-                least = min(least, cost)
+                spelled = _spell(graph, member.spelled_node, labels[way])
+                count, _ = _add(reached, count, _after_blank(graph, arc.next), spelled, cost)
+                least = min(least, cost - _further_advance(graph, arc.next, spelled))
     for index in range(count):
         reached[index].cost -= least
     count = _follow_epsilons(graph, reached, count, stage)
@@ -99,6 +108,22 @@ def _cost_of(graph: WeightedLg, arc: Arc[LgState]) -> float:
     if arc.weight == np.inf:
         return np.inf
     return graph.lm_weight * arc.weight + graph.word_penalty * (arc.word > 0) - arc.bonus
+
+
+@inner
+def _spell(graph: WeightedLg, spelled_node: int, label: int) -> int:
+    """The node after a token's text. Only the phrases of an open vocabulary have such texts."""
+    if label >= graph.lg.boost.texts.num_tokens:
+        return 0
+    at_node = LgState(0, 0, 0, _NO_STATE.lookahead, spelled_node)
+    return with_bonus(graph.lg.boost, Arc(label, SPELLED, 0.0, 0.0, at_node)).next.phrase_node
+
+
+@inner
+def _further_advance(graph: WeightedLg, state: LgState, spelled_node: int) -> float:
+    """What makes LG's advance that of the text. A word with a pronunciation of its own keeps LG's."""
+    advance = advance_at(graph.lg.boost, spelled_node)
+    return advance - advance_at(graph.lg.boost, state.phrase_node) if advance else 0.0
 
 
 @inner
@@ -121,7 +146,7 @@ def _after_blank(graph: WeightedLg, state: LgState) -> LgState:
 
 
 @inner
-def _add(members: Array, count: int, state: LgState, cost: float) -> tuple[int, int]:
+def _add(members: Array, count: int, state: LgState, spelled_node: int, cost: float) -> tuple[int, int]:
     """Gives the new count, and the index of the member that is new or cheaper; or else that count."""
     index = 0
     while index < count and not _is_same(load_fields(members[index], _NO_STATE), state):
@@ -132,6 +157,7 @@ def _add(members: Array, count: int, state: LgState, cost: float) -> tuple[int, 
         raise OutOfMembers
     store_fields(members[index], state)
     members[index].cost = cost
+    members[index].spelled_node = spelled_node
     return max(count, wide(index + 1)), index
 
 
@@ -158,7 +184,8 @@ def _follow_epsilons(graph: WeightedLg, members: Array, count: int, stage: int) 
             arcs = graph.lg.arcs_of(state)
             for number in range(arcs.first_epsilon, arcs.end_epsilon):
                 arc = graph.lg.follow_epsilon(state, number, stage)
-                count, changed = _add(members, count, arc.next, members[index].cost + _cost_of(graph, arc))
+                cost = members[index].cost + _cost_of(graph, arc)
+                count, changed = _add(members, count, arc.next, members[index].spelled_node, cost)
                 is_improved |= changed <= index
             index += 1
     return count

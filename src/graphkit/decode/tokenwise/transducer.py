@@ -105,7 +105,10 @@ class TransducerSearch:
             self._read(last_frames)
             endings = [self._scorer.ending_cost(one.prefix.graph_state) for one in self._hypotheses]
             endings = endings if min(endings) < math.inf else [0.0] * len(endings)
-            ended = [one._replace(cost=one.cost + cost) for one, cost in zip(self._hypotheses, endings, strict=True)]
+            ended = [
+                one._replace(cost=one.cost + cost)
+                for one, cost in zip(self._hypotheses, endings, strict=True)
+            ]
             best, *others = sorted((one for one in ended if one.cost < math.inf), key=_cost)
             for other in others:
                 best = self._merged(best, other)
@@ -134,7 +137,9 @@ class TransducerSearch:
         before = self._settings.acoustic_scale * acoustic + [[one.cost] for one in due]
         costs, sure_costs = before + np.array([one.prefix.costs for one in due]).swapaxes(0, 1)
         if self._settings.is_boosted and self._size > 1:
-            places = np.union1d(self._best_of(costs, self._size + 1), self._best_of(sure_costs, self._size + 1))
+            places = np.union1d(
+                self._best_of(costs, self._size + 1), self._best_of(sure_costs, self._size + 1)
+            )
         else:  # Some will meet. With a size of 1, this is greedy search.
             places = self._best_of(costs, 2 * self._size - 1)
         rows, tokens = np.divmod(places, self._scorer.columns)
@@ -148,7 +153,9 @@ class TransducerSearch:
             chosen, durations = timed[kept, kinds], np.take(self._durations, kinds)
 
         met = {_future(one): one for one in self._hypotheses if one.frame > self._frame}
-        candidates = (some.tolist() for some in (rows, chosen, advances, tokens, durations, acoustic[rows, tokens]))
+        candidates = (
+            some.tolist() for some in (rows, chosen, advances, tokens, durations, acoustic[rows, tokens])
+        )
         for row, *candidate in zip(*candidates, strict=True):
             one = self._extended(due[row], *candidate)
             future = _future(one)
@@ -214,7 +221,10 @@ class TransducerSearch:
                 prefix.costs -= self._internal_lm_weight * internal
 
     def _join(self, frame: Array, prefixes: list[_Prefix]) -> Array:
-        frames, predictions = frame[None].repeat(len(prefixes), 0), np.array([one.prediction for one in prefixes])
+        frames, predictions = (
+            frame[None].repeat(len(prefixes), 0),
+            np.array([one.prediction for one in prefixes]),
+        )
         logits = as_matrix(self._model.join(frames, predictions), "its joiner's output")
         if logits.shape != (len(prefixes), self._scorer.columns + len(self._durations)):
             raise ModelError(
