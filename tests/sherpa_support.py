@@ -20,11 +20,13 @@ import json, sys
 import numpy as np, sherpa_onnx
 
 samples, texts = np.load(sys.argv[1]), []
-for folder, maker, is_streaming, settings in json.loads(sys.argv[2]):
+for folder, maker, is_streaming, settings, loudness in json.loads(sys.argv[2]):
     kind = sherpa_onnx.OnlineRecognizer if is_streaming else sherpa_onnx.OfflineRecognizer
-    recognizer = getattr(kind, maker)(model=folder + "/model.onnx", tokens=folder + "/tokens.txt", **settings)
+    parts = ["encoder", "decoder", "joiner"] if maker == "from_transducer" else ["model"]
+    files = {part: f"{folder}/{part}.onnx" for part in parts}
+    recognizer = getattr(kind, maker)(**files, tokens=folder + "/tokens.txt", **settings)
     stream = recognizer.create_stream()
-    stream.accept_waveform(16000, samples)
+    stream.accept_waveform(16000, samples * loudness)
     if not is_streaming:
         recognizer.decode_stream(stream)
         texts.append(stream.result.text)
@@ -124,29 +126,136 @@ NETWORKS = {
 }
 
 
+def _nemo_encoder(text):
+    """Its output has the time last, and comes with its length."""
+    text = text.replace(_SCORES, f"float[N, {COLUMNS}, U] encoded")
+    if "lengths" not in text:
+        text = text.replace("encoded)", "encoded, int64[N] lengths)").replace(
+            "}", "lengths = Div(length, eight) }"
+        )
+    return text.replace("}", "encoded = Transpose<perm = [0, 2, 1]>(log_probs) }")
+
+
+def _two_caches(first, second, count=""):
+    state = "count = Cast<to = 1>(processed) turn = Sin(count)" if count else "turn = Sin(five)"
+    return f"""(float[N, 45, 80] x, float[{first}] one, float[{second}] two_{count})
+        => ({_SCORES}, float[{first}] new_one, float[{second}] new_two) {{
+        {_TURN} {state} a = ReduceMean<keepdims = 0>(one) b = ReduceMean<keepdims = 0>(two_)
+        state = Sum(turn, a, b) {_body(17, 4, bias="state")}
+        new_one = Sub(level, one) new_two = Sub(a, two_) }}"""
+
+
+_LSTM = {"model_type": "lstm", "T": 45, "decode_chunk_len": 32, "num_encoder_layers": 2}
+_CONFORMER = _LSTM | {"model_type": "conformer", "left_context": 3, "encoder_dim": 4, "pad_length": 13}
+_RNNT = _NEMO | {
+    "model_type": "EncDecRNNTBPEModel",
+    "vocab_size": COLUMNS - 1,
+    "normalize_type": "per_feature",
+}
+_RNNT |= {"pred_rnn_layers": 2, "pred_hidden": COLUMNS}
+TRANSDUCERS = {
+    name: (*network, "from_transducer")
+    for name, network in {
+        "icefall-rnnt": (_WHOLE, {"model_type": "zipformer2"}, 80, 7),
+        "icefall-rnnt-streaming": (_ICEFALL_STREAMING, _ICEFALL, 80, 17),
+        "lstm-streaming": (
+            _two_caches("2, N, 4", "2, N, 3"),
+            _LSTM | {"d_model": 4, "rnn_hidden_size": 3},
+            80,
+            17,
+        ),
+        "conformer-streaming": (
+            _two_caches("2, 3, N, 4", "2, 2, N, 4", ", int64[N] processed"),
+            _CONFORMER | {"cnn_module_kernel": 3},
+            80,
+            17,
+        ),
+        "nemo-rnnt": (_nemo_encoder(_nemo_whole(80)), _RNNT, 80, 8),
+        "nemo-tdt": (
+            _nemo_encoder(_nemo_whole(128)),
+            _RNNT | {"url": "parakeet-tdt", "feat_dim": 128},
+            128,
+            8,
+        ),
+        "nemo-giga-rnnt": (
+            _nemo_encoder(_nemo_whole(64)),
+            _RNNT | {"normalize_type": "", "is_giga_am": 1},
+            64,
+            8,
+        ),
+        "nemo-rnnt-streaming": (_nemo_encoder(_NEMO_STREAMING), _RNNT | _NEMO_CACHES, 80, 17),
+    }.items()
+}
+_ALL = NETWORKS | TRANSDUCERS
+_ICEFALL_DECODER = f"""(int64[N, 2] y) => (float[N, {COLUMNS}] out) {{
+    both = Gather(embedding, y) row = Flatten(both) out = MatMul(row, context) }}"""
+_ICEFALL_JOINER = f"""(float[N, {COLUMNS}] frame, float[N, {COLUMNS}] out) => (float[N, {COLUMNS}] logits) {{
+    sum = Add(frame, out) bent = Sin(sum) logits = MatMul(bent, output) }}"""
+_STATE = f"float[2, N, {COLUMNS}]"
+_NEMO_DECODER = f"""(int32[N, 1] y, int32[N] length, {_STATE} h, {_STATE} c)
+    => (float[N, {COLUMNS}, 1] out, int32[N] lengths, {_STATE} new_h, {_STATE} new_c) {{
+    embedded = Gather(embedding, y) turned = Transpose<perm = [1, 0, 2]>(embedded)
+    past = Add(h, c) faded = Mul(past, fade) mixed = Add(turned, faded)
+    new_h = Sin(mixed) new_c = Sub(h, turned) lengths = Identity(length)
+    mean = ReduceMean<axes = [0]>(new_h) out = Transpose<perm = [1, 2, 0]>(mean) }}"""
+_NEMO_JOINER = f"""(float[N, {COLUMNS}, 1] frame, float[N, {COLUMNS}, 1] out)
+    => (float[N, 1, 1, WIDTH] logits) {{
+    sum = Add(frame, out) bent = Sin(sum) row = Reshape(bent, shape) own = MatMul(row, output)
+    logits = Add(own, bias) }}"""
+
+
 def save_folder(folder, name):
-    text, metadata, bins, kernel, _ = NETWORKS[name]
+    text, metadata, bins, kernel, _ = _ALL[name]
     random = np.random.default_rng(0)
     folder.mkdir()
     tokens = [*LETTERS, "<blk>"] if name.startswith("nemo") else ["<blk>", *LETTERS]
+    if name.startswith("icefall-rnnt"):
+        tokens[2] = "<unk>"
     (folder / "tokens.txt").write_text("".join(f"{token} {column}\n" for column, token in enumerate(tokens)))
     constants = {
         "weights": random.normal(0, 0.5 / np.sqrt(bins * kernel), (COLUMNS, bins, kernel)).astype(np.float32),
         "spread": random.normal(0, 0.3, COLUMNS).astype(np.float32),
         "five": np.array(5, np.float32),
-        **{word: np.array(number) for word, number in (("two", 2), ("three", 3), ("four", 4))},
+        **{word: np.array(number) for word, number in (("two", 2), ("three", 3), ("four", 4), ("eight", 8))},
     }
-    save_network(folder / "model.onnx", text, metadata, **constants)
+    save_network(folder / ("model.onnx" if name in NETWORKS else "encoder.onnx"), text, metadata, **constants)
+    if name in TRANSDUCERS:
+        _save_decoder_and_joiner(folder, name, lambda *shape: random.normal(size=shape).astype(np.float32))
     return folder
+
+
+def _save_decoder_and_joiner(folder, name, normal):
+    decoder, joiner, embedding = folder / "decoder.onnx", folder / "joiner.onnx", normal(COLUMNS, COLUMNS)
+    if not name.startswith("nemo"):
+        metadata = {"vocab_size": COLUMNS, "context_size": 2}
+        save_network(
+            decoder, _ICEFALL_DECODER, metadata, embedding=embedding, context=normal(2 * COLUMNS, COLUMNS)
+        )
+        save_network(joiner, _ICEFALL_JOINER, {"joiner_dim": COLUMNS}, output=normal(COLUMNS, COLUMNS))
+        return
+    width = COLUMNS + 4 * (name == "nemo-tdt")
+    bias = 3 * np.eye(width, dtype=np.float32)[COLUMNS - 1]  # So that the blank often ends a frame.
+    constants = {"output": normal(COLUMNS, width), "bias": bias, "shape": np.array([-1, 1, 1, COLUMNS])}
+    save_network(
+        decoder, _NEMO_DECODER, embedding=embedding, fade=np.array(0.4, np.float32)
+    )  # More is chaos.
+    save_network(joiner, _NEMO_JOINER.replace("WIDTH", str(width)), **constants)
+
+
+def loudness_for(name):
+    """In quiet audio, NeMo's logarithm differs from Kaldi's."""
+    return 0.01 if name.startswith("nemo") else 1
 
 
 def sherpa_texts(folders, samples, scratch):
     """By each folder's name. The reference runs in its own process."""
     pytest.importorskip("onnxruntime")
     np.save(scratch / "samples.npy", samples)
-    orders = [
-        (str(folder), NETWORKS[name][4], name.endswith("streaming"), {"feature_dim": NETWORKS[name][2]})
-        for name, folder in folders.items()
-    ]
+    orders = []
+    for name, folder in folders.items():
+        is_streaming, settings = name.endswith("streaming"), {"feature_dim": _ALL[name][2]}
+        if name in TRANSDUCERS and name.startswith("nemo") and not is_streaming:
+            settings["model_type"] = "nemo_transducer"
+        orders.append((str(folder), _ALL[name][4], is_streaming, settings, loudness_for(name)))
     command = [sys.executable, "-c", _REFERENCE, scratch / "samples.npy", json.dumps(orders)]
     return dict(zip(folders, json.loads(subprocess.check_output(command, timeout=120)), strict=True))

@@ -50,7 +50,7 @@ def test_a_waveform_of_any_length_fits_an_input_of_any_usual_shape(tmp_path, sha
     [
         ([], "no .onnx file"),
         (["a.onnx", "b.onnx", "b.int8.onnx"], r"several networks \('a.onnx', 'b.onnx'\)"),
-        (["encoder.onnx", "decoder.onnx", "joiner.onnx"], "a transducer"),
+        (["encoder.onnx", "joiner.onnx"], "no single decoder and joiner"),
     ],
 )
 def test_a_folder_with_no_one_ctc_network_is_explained(tmp_path, files, message):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import graphkit
-from sherpa_support import NETWORKS, save_folder, sherpa_texts
+from sherpa_support import NETWORKS, TRANSDUCERS, loudness_for, save_folder, sherpa_texts
 
 pytestmark = pytest.mark.usefixtures("graph_cache")
 STREAMING = [name for name in NETWORKS if name.endswith("streaming")]
@@ -22,7 +22,7 @@ def babble():
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
     root = tmp_path_factory.mktemp("sherpa")
-    return {name: save_folder(root / name, name) for name in NETWORKS}
+    return {name: save_folder(root / name, name) for name in NETWORKS | TRANSDUCERS}
 
 
 @pytest.fixture(scope="module")
@@ -32,10 +32,22 @@ def expected(folders, tmp_path_factory):
 
 @pytest.mark.parametrize("name", NETWORKS)
 def test_a_folder_gives_the_text_of_sherpa_onnx(name, folders, expected):
-    (result,) = graphkit.transcribe(babble(), model=f"onnx:{folders[name]}")
+    (result,) = graphkit.transcribe(loudness_for(name) * babble(), model=f"onnx:{folders[name]}")
     assert len(expected[name]) > 20
     assert result.best.text == expected[name]
     assert result.frame_shift == (0.08 if name.startswith("nemo") else 0.04)
+
+
+@pytest.mark.parametrize("name", TRANSDUCERS)
+def test_a_transducer_with_one_hypothesis_gives_the_greedy_text_of_sherpa_onnx(name, folders, expected):
+    (result,) = graphkit.transcribe(
+        loudness_for(name) * babble(), model=f"onnx:{folders[name]}", hypotheses=1
+    )
+    assert len(set(expected[name])) > 5
+    assert result.best.text == expected[name]
+    assert result.frame_shift == (0.08 if name.startswith("nemo") else 0.04)
+    (wider,) = graphkit.transcribe(loudness_for(name) * babble(), model=f"onnx:{folders[name]}")
+    assert wider.best.cost < result.best.cost
 
 
 @pytest.mark.parametrize("name", STREAMING)

@@ -31,6 +31,8 @@ _LETTERS_A_SYLLABLE = 3  # in a script with no spaces
 _LEAST_BONUS = 1.0
 _COMMON_COST, _RARE_COST = math.log(1e3), math.log(1e5)  # The letters count from nothing to fully.
 _MOST_COST = math.log(1e6)  # No word counts as rarer than one in a million.
+_OWN_LM_COST = 13.0  # of a rare word, under a transducer or Whisper
+_LETTERS_OF_FULL_WORD = 6  # There a shorter word gets less.
 _PENALTY = 6.0  # for each word of a phrase to be avoided, at the mean weight
 
 
@@ -40,8 +42,8 @@ def bonus_scale(graph: Graph, settings: Settings) -> float:
 
 
 class AutoStrength:
-    def __init__(self, graph: Graph, settings: Settings) -> None:
-        self._graph, self._settings = graph, settings
+    def __init__(self, graph: Graph, settings: Settings, is_tokenwise: bool) -> None:
+        self._graph, self._settings, self._is_tokenwise = graph, settings, is_tokenwise
 
     def bonuses(self, word_table: WordTable, phrases: Sequence[Phrase]) -> list[float]:
         """Only the ratios of the weights count. One below 0 gives a penalty."""
@@ -53,6 +55,8 @@ class AutoStrength:
             if phrase.weight < 0:
                 return scale * _PENALTY * len(phrase.words) * phrase.weight / mean
             share_cost = math.log(total / phrase.weight)
+            if self._is_tokenwise:
+                return scale * _tokenwise_bonus(phrase, share_cost)
             costs = [self._cost_of(word_table.find_alike(word)) for word in phrase.words]
             bonus = self._settings.lm_weight * (sum(costs) - share_cost)
             if self._graph.kind == "tlg":
@@ -82,11 +86,20 @@ class AutoStrength:
         return costs
 
 
+def _tokenwise_bonus(phrase: Phrase, share_cost: float) -> float:
+    """A transducer or Whisper has an LM of its own, whose costs are not known beforehand."""
+    words = sum(min(_letters_in(word) / _LETTERS_OF_FULL_WORD, 1) for word in phrase.words)
+    return max(words * (_OWN_LM_COST - max(share_cost, _LEAST_SHARE_COST)), _LEAST_BONUS)
+
+
+def _letters_in(word: str) -> int:
+    return len(word) + (_LETTERS_A_SYLLABLE - 1) * len(UNSPACED_SCRIPT.findall(word))
+
+
 def _rare_letters(word: str, cost: float) -> float:
     """Its letters, which count for less the commoner it is."""
-    letters = len(word) + (_LETTERS_A_SYLLABLE - 1) * len(UNSPACED_SCRIPT.findall(word))
     rarity = min(max(cost - _COMMON_COST, 0) / (_RARE_COST - _COMMON_COST), 1)
-    return max(min(letters, _MOST_LETTERS) - _FREE_LETTERS, 0) * rarity
+    return max(min(_letters_in(word), _MOST_LETTERS) - _FREE_LETTERS, 0) * rarity
 
 
 def _find_first_words(graph: Graph, costs: Array) -> None:

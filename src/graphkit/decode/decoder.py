@@ -112,7 +112,9 @@ class Decoder:
             fit_judge=FitJudge(graph),
         )
         self._slots = slots
-        self._booster = Booster(self._setup, slots, options, AutoStrength(graph, settings))
+        self._booster = Booster(
+            self._setup, slots, options, AutoStrength(graph, settings, self._is_tokenwise)
+        )
 
     def decode(
         self, scores: Any, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None

@@ -26,7 +26,7 @@ def files_of_model(source: Any, *, with_lm: bool = False) -> Any:
 
 
 def network_file(source: str) -> Path:
-    """The ONNX file itself; or a folder's, which is not quantized if it has both kinds. A transducer's is its encoder."""
+    """The ONNX file itself; or a folder's network or encoder, which is not quantized if it has both kinds."""
     path, name = Path(source), f"The model {_ONNX}{source}"
     if not path.is_dir():
         if not path.is_file():
@@ -47,7 +47,7 @@ def network_file(source: str) -> Path:
 
 
 def lm_weight_for(folder: Path) -> float | None:
-    """A transducer and Whisper know more of the language than a CTC model does, so they want less of an LM."""
+    """A transducer and Whisper know more of the language than a CTC model, so they want less of an LM."""
     if _is_only_transducer(list(folder.glob("[!.]*.onnx"))):
         return _TRANSDUCER_LM_WEIGHT
     return _WHISPER_LM_WEIGHT if hugging_face.is_whisper(folder) else None

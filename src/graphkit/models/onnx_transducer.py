@@ -23,8 +23,10 @@ class EncoderSession(Session):
     def __init__(self, file: Path, name: str, options: ModelOptions) -> None:
         super().__init__(file, name, options)
         self.is_nemo = family_of(self.metadata) == "nemo"
-        if not self.is_nemo:  # All of icefall's encoders take the same features.
-            self.metadata = self.metadata | {"model_type": "zipformer2"}
+        # All of icefall's encoders take the same features.
+        self.metadata = self.metadata | (
+            {"is_encoder": "1"} if self.is_nemo else {"model_type": "zipformer2"}
+        )
 
     def run(self, inputs: Sequence[Array], outputs: list[str] | None = None) -> list[Array]:
         frames, *others = super().run(inputs, outputs)
@@ -83,7 +85,7 @@ class NemoTransducer(_OnnxTransducer):
     def predict(self, tokens: Array, states: Sequence[Any]) -> tuple[Array, list[Any]]:
         before = np.stack([self._first_state if state is None else state for state in states], axis=2)
         predictions, _, *after = self._decoder.run([tokens[:, None], np.ones(len(tokens)), *before])
-        return predictions[:, :, 0], list(np.moveaxis(after, 2, 0))
+        return predictions[:, :, 0], list(np.moveaxis(np.array(after), 2, 0))
 
     def join(self, frames: Array, predictions: Array) -> Array:
         return self._joiner.run([frames[:, :, None], predictions[:, :, None]])[0].reshape(len(frames), -1)

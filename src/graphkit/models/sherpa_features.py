@@ -28,6 +28,7 @@ class Fbank(NamedTuple):
     preemphasis: float = 0.97
     pads_window: bool = True  # to a power of two
     is_librosa: bool = False  # whose mel scale and areas differ from Kaldi's
+    log_guard: float = 0.0  # If above 0, it is added before the logarithm, in place of Kaldi's floor.
     is_whisper: bool = False  # Then only the rate and the bins count.
     normalizes: bool = False  # each bin, to zero mean and unit variance over the input
 
@@ -43,6 +44,8 @@ class Fbank(NamedTuple):
         computer.input_finished()
         frames = [computer.get_frame(frame) for frame in range(computer.num_frames_ready)]
         features: Array = np.array(frames, np.float32).reshape(-1, self.bins)
+        if self.log_guard:
+            features = np.log(features + np.float32(self.log_guard))
         if self.normalizes and len(features):
             features = (features - features.mean(axis=0)) / (features.std(axis=0) + 1e-5)
         return features
@@ -65,6 +68,7 @@ class Fbank(NamedTuple):
         frame.samp_freq, frame.dither, frame.snip_edges = self.rate, 0.0, False
         frame.window_type, frame.remove_dc_offset = self.window, self.removes_offset
         frame.preemph_coeff, frame.round_to_power_of_two = self.preemphasis, self.pads_window
+        options.use_log_fbank = not self.log_guard
         mel.num_bins, mel.is_librosa = self.bins, self.is_librosa
         mel.low_freq, mel.high_freq = self.low_frequency, self.high_frequency
         return library.OnlineFbank(options)
@@ -96,4 +100,8 @@ def fbank_of(metadata: Mapping[str, str], rate: int, bins: int, *, is_streaming:
     )
     if metadata.get("is_giga_am", "0") != "0":
         return fbank._replace(preemphasis=0.0, pads_window=False)
-    return fbank._replace(is_librosa=True)
+    if (
+        metadata.get("is_encoder") and not is_streaming
+    ):  # Here sherpa-onnx keeps these two as icefall has them.
+        fbank = fbank._replace(high_frequency=-400.0, window="povey")
+    return fbank._replace(is_librosa=True, log_guard=2**-24 if is_streaming or fbank.normalizes else 0)

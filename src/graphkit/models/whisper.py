@@ -44,7 +44,7 @@ class Whisper:
         if setup.tokenwise.needs_times and not self.tells_times:
             raise ModelError(
                 f"The model {self.name}: its generation_config.json has no alignment_heads, so it gives no "
-                'times. Copy those of the model that it was trained from, or give --format text, or level="text".'
+                "times. Copy those of the model that it was trained from, or give --format text."
             )
         return _Search(self, setup, scorer, name)
 

@@ -44,7 +44,9 @@ def scorer_graph_of(options: ScorerOptions) -> tuple[Graph, int]:
         return options.graph, options.graph.columns
     if options.tokens is None:
         raise InputError("GraphScorer needs graph=, or the model's tokens=. Give one.")
-    building = TlgOptions(**options.values_of(TlgOptions) | {"method": method_for(options)})
+    values = options.values_of(TlgOptions)
+    values["method"] = method_for(options)
+    building = TlgOptions(**values)
     adds_blank = lacks_blank(building)
     building = dataclasses.replace(building, append_blank=building.append_blank or adds_blank)
     builder = functools.partial(build, normalize=options.normalize)

@@ -3,7 +3,7 @@
 Several paths of LG may read the same tokens: `▁a` may be a word, the start of one, or part of an unknown one.
 A *subset* holds the states that they have reached, each with what its path costs beyond what has been paid.
 
-LG advances a boosted word's bonus only once it has output the word, and a small beam may have lost it by then.
+LG advances a boosted word's bonus once it has output the word, and a small beam may have lost it by then.
 So the tokens' own text is followed through the phrases too, and a path is advanced by that.
 That changes when a cost is paid, and never the total.
 """
@@ -139,10 +139,13 @@ def _first_arc(graph: WeightedLg, state: LgState, label: int) -> int:
 @inner
 def _after_blank(graph: WeightedLg, state: LgState) -> LgState:
     """A static graph has T in it. After a blank, it neither holds the last token nor forbids it."""
-    number = _first_arc(graph, state, graph.blank)
-    if number < graph.lg.arcs_of(state).end and graph.lg.peek(state, number).ilabel == graph.blank:
+    if not graph.lg.is_finished(state):
+        return state
+    arcs, number = graph.lg.arcs_of(state), _first_arc(graph, state, graph.blank)
+    if number < arcs.end and graph.lg.peek(state, number).ilabel == graph.blank:
         return graph.lg.peek(state, number).next
-    return state
+    # In the compact topology, an epsilon arc takes the blank's place.
+    return graph.lg.peek(state, arcs.first_epsilon).next if arcs.first_epsilon < arcs.first else state
 
 
 @inner

@@ -8,8 +8,9 @@ place goes by the *sure* cost, which has no advance.
 """
 
 import copy
+import functools
 import math
-import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -109,9 +110,10 @@ class TransducerSearch:
                 one._replace(cost=one.cost + cost)
                 for one, cost in zip(self._hypotheses, endings, strict=True)
             ]
-            best, *others = sorted((one for one in ended if one.cost < math.inf), key=_cost)
-            for other in others:
-                best = self._merged(best, other)
+            distinct = self._met(
+                (one for one in ended if one.cost < math.inf), lambda one: one.paths[0].columns
+            )
+            best = functools.reduce(self._merged, distinct)
             found = [Found(best.cost + path.extra_cost, self._reclaimed + path.tokens) for path in best.paths]
             return found, self._frame, next_start
         finally:
@@ -127,7 +129,7 @@ class TransducerSearch:
                     self._reclaim()
 
     def _step(self, due: list[_Hypothesis], frame: Array) -> None:
-        """Give each hypothesis that is due one more token or blank. They compete with those that are ahead."""
+        """Give each hypothesis that is due one more token or blank. They compete with those ahead."""
         if new := [one.prefix for one in due if one.prefix.prediction is None]:
             self._predict(list(dict.fromkeys(new)), frame)
         logits = self._join(frame, [one.prefix for one in due])
@@ -152,17 +154,23 @@ class TransducerSearch:
             rows, tokens, advances = rows[kept], tokens[kept], advances[kept]
             chosen, durations = timed[kept, kinds], np.take(self._durations, kinds)
 
-        met = {_future(one): one for one in self._hypotheses if one.frame > self._frame}
-        candidates = (
-            some.tolist() for some in (rows, chosen, advances, tokens, durations, acoustic[rows, tokens])
-        )
-        for row, *candidate in zip(*candidates, strict=True):
-            one = self._extended(due[row], *candidate)
-            future = _future(one)
-            met[future] = self._merged(met[future], one) if future in met else one
+        fields = rows, chosen, advances, tokens, durations, acoustic[rows, tokens]
+        candidates = zip(*(some.tolist() for some in fields), strict=True)
+        extended = [self._extended(due[row], *candidate) for row, *candidate in candidates]
+        met = self._met([one for one in self._hypotheses if one.frame > self._frame] + extended, _future)
         if not met:
             raise ModelError("it ruled out the blank and every token that the graph allows.")
-        self._hypotheses = self._pruned(sorted(met.values(), key=_cost))
+        self._hypotheses = self._pruned(met)
+
+    def _met(
+        self, hypotheses: Iterable[_Hypothesis], key: Callable[[_Hypothesis], object]
+    ) -> list[_Hypothesis]:
+        """One for each key, best first."""
+        met: dict[object, _Hypothesis] = {}
+        for one in hypotheses:
+            other = met.get(own := key(one))
+            met[own] = self._merged(other, one) if other else one
+        return sorted(met.values(), key=_cost)
 
     def _best_of(self, costs: Array, count: int) -> Array:
         """Their flat indices, where they are within the beam."""
@@ -236,7 +244,9 @@ class TransducerSearch:
 
     def _shared(self) -> int:
         """How many tokens all hypotheses start with."""
-        return len(os.path.commonprefix([one.paths[0].columns for one in self._hypotheses]))
+        sequences = [one.paths[0].columns for one in self._hypotheses]
+        first, last = min(sequences), max(sequences)
+        return next((at for at, column in enumerate(first) if column != last[at]), len(first))
 
     def _reclaim(self) -> None:
         best = self._hypotheses[0].paths[0]
