@@ -85,7 +85,8 @@ def test_an_unknown_word_costs_its_tokens_and_a_special_token_nothing():
 
 
 def test_a_grammar_allows_only_its_sentences_and_what_fills_its_slots():
-    scorer = GraphScorer(tokens=[*PIECES, "1", ","], grammar=["a $NAME"], slots={"NAME": ["abc"]})
+    graph = graphkit.build_tlg(tokens=[*PIECES, "1", ",", "<blk>"], grammar=["a $NAME"], as_written=True)
+    scorer = GraphScorer(graph=graph, slots={"NAME": ["abc"]})
     other = scorer.with_words(slots={"NAME": ["c c"]})
     first, second, comma, digit = pieces("▁a ▁a bc"), pieces("▁a ▁c ▁ c"), len(PIECES) + 1, len(PIECES)
     allowed = [

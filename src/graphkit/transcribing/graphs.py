@@ -83,7 +83,7 @@ def _sphinx_options(folder: Path, options: TranscribeOptions) -> HclgOptions:
     return HclgOptions(sphinx=folder, **values)
 
 
-def build(options: TlgOptions | HclgOptions, normalize: bool) -> Graph:
+def build(options: TlgOptions | HclgOptions, normalize: bool, is_tokenwise: bool = False) -> Graph:
     """A TLG's `open_vocabulary` and `as_written` are kept only where they suit the model."""
     if isinstance(options, HclgOptions):
         from graphkit.builders.hmm.hclg import make_hclg
@@ -98,10 +98,12 @@ def build(options: TlgOptions | HclgOptions, normalize: bool) -> Graph:
     is_phones = inputs.lexicon is not None and is_phonetic(inputs.lexicon)
     spells_words = not (is_phones or choose_lm_units(inputs, options).are_tokens)
     may_be_open = spells_words and options.grammar is None and options.method != "pynini"
+    # Held to a grammar that it does not hear, Whisper would fill the sentence with marks.
+    is_held = options.grammar is not None and (is_tokenwise or inputs.tokens.lm_weight is not None)
     suited = dataclasses.replace(
         options,
         open_vocabulary=options.open_vocabulary and may_be_open,
-        as_written=options.as_written and spells_words and _writes_text(inputs.tokens),
+        as_written=options.as_written and spells_words and _writes_text(inputs.tokens) and not is_held,
     )
     return make_tlg(suited, inputs)
 

@@ -49,8 +49,8 @@ def scorer_graph_of(options: ScorerOptions) -> tuple[Graph, int]:
     building = TlgOptions(**values)
     adds_blank = lacks_blank(building)
     building = dataclasses.replace(building, append_blank=building.append_blank or adds_blank)
-    builder = functools.partial(build, normalize=options.normalize)
-    graph = cached_graph(building, builder, options.normalize).graph
+    builder = functools.partial(build, normalize=options.normalize, is_tokenwise=True)
+    graph = cached_graph(building, builder, (options.normalize, "scorer")).graph
     return graph, graph.columns - adds_blank
 
 

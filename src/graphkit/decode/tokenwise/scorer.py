@@ -26,14 +26,21 @@ class TokenScorer:
     """A token is a column of the model. Its kernels keep the GIL, so threads may share one."""
 
     def __init__(self, setup: Setup) -> None:
-        graph, settings = setup.word_table.graph, setup.config.settings
+        word_table = setup.word_table
+        graph, settings = word_table.graph, setup.config.settings
         require_tokenwise(graph)
         self.columns, self.blank = graph.columns, graph.facts.blank - 1
         self.is_grammar = "grammar" in graph.inputs
         lg = with_own_words(setup.config.layer.lg).with_memo(empty_memo())
         self._graph = packed(WeightedLg(lg, settings.lm_weight, settings.word_penalty, graph.facts.blank))
-        self._labels, self._costs = _readings(graph, self.is_grammar)
+        self._labels, self._costs = word_table.kept(
+            "readings", None, lambda: _readings(graph, self.is_grammar)
+        )
         self.is_passed_over: Array = self._labels[:, 0] == graph.facts.blank  # by token
+        self.lacks_letters: Array = np.isin(self._labels[:, 0], graph.fillers)  # Those, and a lone space.
+        self.is_special: Array = word_table.kept(
+            "special", None, lambda: np.array([text is None for text in word_table.speller.written[1:]])
+        )
         self._ends = np.array([1]), np.array([self.columns])  # of the range of all labels
         self._room = 32  # for members
         first = np.zeros(1, MEMBER)
