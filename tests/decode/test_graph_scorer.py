@@ -122,3 +122,8 @@ def test_what_cannot_be_scored_is_refused():
     ):
         with pytest.raises(InputError, match=message):
             GraphScorer(**options)
+
+
+def test_a_few_pieces_in_another_conventions_form_do_not_hide_a_tokenizers_own():
+    tokens = ["Ġa", "Ġb", "Ġc", "Ġab", "b", "###", "####", "▁x", "▁y"]
+    assert total_cost(GraphScorer(tokens=tokens, grammar=["ab"]), [0, 4]) == pytest.approx(0)

@@ -35,6 +35,8 @@ class Decoding:
         decoder = Decoder(graph, model=model, **self.options)
         if self.boost:
             decoder.prepare(list(self.boost))  # A bad list ends the run, not each utterance.
+        if self.nbest and is_tokenwise(model):
+            decoder.stream(self.nbest)  # So does a model that gives no lists.
 
         def decode(utterance: Utterance, scores: Array) -> list[Hypothesis]:
             boost = [*self.boost, *(utterance.extra or ())] or None

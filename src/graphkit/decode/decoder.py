@@ -17,7 +17,7 @@ from graphkit.decode.folding import fold_table
 from graphkit.decode.layers.choice import layer_of, start_state
 from graphkit.decode.lg.texts import NO_TEXTS, texts_of
 from graphkit.decode.live import DEFAULT_DELAY
-from graphkit.decode.model import FrameModel, TransducerModel, is_tokenwise
+from graphkit.decode.model import FrameModel, TokenModel, TransducerModel, is_tokenwise
 from graphkit.decode.model_hmms import with_model
 from graphkit.decode.rescoring.rescorer import Rescorer
 from graphkit.decode.rescoring.stream import RescoredStream
@@ -257,6 +257,8 @@ def _stream_of(
     interrupted: threading.Event | None = None,
     delay: float | None = None,
 ) -> Stream:
+    if nbest > 1 and isinstance(setup.model, TokenModel):
+        raise InputError("--nbest is not for Whisper, whose search gives only its best. Leave it out.")
     kind = TokenStream if is_tokenwise(setup.model) else RescoredStream if setup.rescorer else Stream
     return kind(setup, nbest, name, interrupted, delay)
 

@@ -80,11 +80,13 @@ def _convention_of(pieces: list[str], *, has_space: bool) -> tuple[Callable[[str
         return lambda piece: _encoded(piece.replace(mark, " "))
 
     marked = count(f"{WORD_START}.+|.+{WORD_START}")
-    if count("##.+") > max(1, marked):
+    # A large vocabulary has a few pieces in every other convention's form, such as ###, so the most win.
+    otherwise_marked = max(count("Ġ.+"), count(".+</w>"), count(".+@@"))
+    if count("##.+") > max(1, marked, otherwise_marked):
         return _wordpiece_text, "##"
     if _is_icefall(pieces):
         return lambda piece: bytes(map(_ICEFALL_BYTES.__getitem__, piece)), "icefall's bytes"
-    if marked > 1 or (marked and (WORD_START in pieces or not has_space)):
+    if marked >= otherwise_marked and (marked > 1 or (marked and (WORD_START in pieces or not has_space))):
         return mark_as_space(WORD_START), WORD_START
     is_in_gpt2_alphabet = _GPT2_BYTES.keys() >= set("".join(pieces))
     if is_in_gpt2_alphabet and (count("Ġ.+") > 1 or count(".") > 250):

@@ -15,7 +15,7 @@ class TranscribeOptions(DecodeOptions, TlgOptions):
         help="The acoustic model: hf:NAME, hf:FOLDER, onnx:FOLDER, onnx:FILE or sphinx:FOLDER.",
     )
     tokens: TokenSource | None = like(  # type: ignore[assignment]
-        TlgOptions, "tokens", default=None, help="The CTC model's tokens. Default: those in its folder."
+        TlgOptions, "tokens", default=None, help="The model's tokens. Default: those in its folder."
     )
     method: Method | None = like(  # type: ignore[assignment]
         TlgOptions,
