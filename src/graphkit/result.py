@@ -68,6 +68,8 @@ class Hypothesis:
     states: list[Segment] = field(default_factory=list)  # at level "states"
     labels: list[int] = field(default_factory=list)  # at level "states": each frame's input label
     lines: list[Word] = field(default_factory=list)  # of an alignment: each line, as one word
+    spoken_words: list[Word] = field(default_factory=list)  # as they were said, if rules wrote `words`
+    tags: list[str] = field(default_factory=list)  # of a JSGF grammar, in the order of their ends
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"words": self.words}

@@ -17,7 +17,7 @@ HEAD = "#JSGF V1.0;\ngrammar com.example.g;\n"
 
 def sentences(source, longest=30):
     """Each sentence's probability."""
-    fst, words, _ = read_grammar(source)
+    fst, words, _, _ = read_grammar(source)
     assert words[0] == "<eps>"
     assert fst.arcs["ilabel"].tolist() == fst.arcs["olabel"].tolist()
     found = paths(to_pynini(fst).rmepsilon(), longest)
@@ -83,7 +83,7 @@ def test_jsgf_accepts_what_the_same_regular_expression_does_and_has_no_cycle_of_
         (rule, pattern), (main, outer) = random_rule(rng, 2), random_rule(rng, 3)
         text = f"{HEAD}<c> = {rule};\npublic <main> = {main.replace('c', '<c>')};"
         expected = set(filter(re.compile(outer.replace("c", f"(?:{pattern})")).fullmatch, strings))
-        fst, words, _ = read_grammar(text)
+        fst, words, _, _ = read_grammar(text)
         plain = pynini.determinize(pynini.arcmap(to_pynini(fst), map_type="rmweight").rmepsilon())
         assert {"".join(words[label] for label in labels) for labels, _ in paths(plain, 3)} == expected
         free = to_pynini(fst)
@@ -115,7 +115,7 @@ def test_jsgf_is_read_in_the_encoding_that_it_declares():
         ("public <a> = /-1/ x | /1/ y;", "not a weight"),
         ("<a> = x;", "no rule is public"),
         ("<a> = x; <a> = y;", "already defined"),
-        ("import <other.*>;", "imports"),
+        ("import <other.*>;", "no file other.gram lies beside"),
         ("public <a> = x <a>;", "no sentence"),
         ('public <a> = "<eps>";', "special symbol"),
         pytest.param("public <a> = " + "(" * 5000 + "x;", "nested", id="brackets"),
@@ -159,7 +159,7 @@ def test_an_fst_gives_its_output_words(source):
 @pytest.mark.parametrize(
     ("source", "message"),
     [
-        (pynini.accep("yes"), "no output symbols"),
+        (pynini.accep("[1][2]"), "no output symbols"),
         ("0 1 7 7\n1\n", "only numbers"),
         ("0 1 yes\n1 2 no\n", "no final state"),
         ("0 1 yes\n1 2 no heavy\n2\n", "line 2"),

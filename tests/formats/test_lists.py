@@ -7,8 +7,8 @@ import random
 import pytest
 
 from graphkit import InputError
-from graphkit.formats.grammar.reader import read_grammar
-from graphkit.formats.phrases import line_of, read_new_words, read_phrases, read_slots
+from graphkit.formats.grammar.reader import read_grammar, read_slots
+from graphkit.formats.phrases import line_of, read_new_words, read_phrases
 from graphkit.lexicon.phrases import Phrase
 
 PORTS = [Phrase(("oslo",), 2.5), Phrase(("new", "york"), 1.0), Phrase(("são", "paulo"), 3.0)]
@@ -42,7 +42,7 @@ def file_of(folder, name, text):
 def test_each_form_serves_boosts_slots_and_grammars(tmp_path, name, text):
     path = file_of(tmp_path, name, text)
     assert read_phrases(path) == read_slots({"PORT": path})["$PORT"] == PORTS
-    fst, words, phrases = read_grammar(path)
+    fst, words, phrases, _ = read_grammar(path)
     first_arcs = fst.arcs[: fst.states["count"][0]]
     shares = {words[arc["olabel"]]: math.exp(-arc["weight"]) for arc in first_arcs}
     assert (phrases, shares) == (PORTS, pytest.approx({"oslo": 2.5 / 6.5, "new": 1 / 6.5, "são": 3 / 6.5}))

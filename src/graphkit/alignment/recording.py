@@ -1,5 +1,6 @@
 """The frames of one utterance, and searching any stretch of them through any graph."""
 
+import dataclasses
 from typing import Any, Literal
 
 import numpy as np
@@ -57,7 +58,13 @@ class Recording:
         if model is not None and wildcard_scores is not None:
             model = _WithWildcard(model, self.graph.columns)
         options.setdefault("max_active", max(len(graph.fst.states), graph.defaults.max_active))
-        decoder = Decoder(graph, model=model, acoustic_scale=self.acoustic_scale, duration_scale=0, **options)
+        decoder = Decoder(
+            dataclasses.replace(graph, grammars={}),
+            model=model,
+            acoustic_scale=self.acoustic_scale,
+            duration_scale=0,
+            **options,
+        )
         stream = decoder.stream(name=self.name)
         size = min(_BLOCK_FRAMES, _BLOCK_VALUES // graph.columns + 1)
         with held_messages() as self.messages:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Self
 
 from graphkit.errors import GraphError
 from graphkit.fst.flat import is_sound
-from graphkit.fst.openfst.convert import require_pynini, to_pynini
+from graphkit.fst.openfst.convert import require_pynini, stored_to_pynini
+from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.graph import folder as folders, graph as compiled
 
 if TYPE_CHECKING:
@@ -35,12 +36,23 @@ class Graph(compiled.Graph):
         folders.save(self, folder)
 
     def to_fst(self) -> "pynini.Fst":
-        """A copy of the TLG or HCLG. A dynamic graph has none."""
+        """A copy of the TLG or HCLG, with its symbol tables. A dynamic graph has none.
+
+        A TLG's input symbols are its tokens. An HCLG's are each label with its phone and HMM state, as in
+        `7:AH[1]`; or where HMMs are simulated, their numbers.
+        """
         require_pynini("Graph.to_fst")
         compiled.require_whole_fst(self, "be given as an FST")
         if not is_sound(self.fst):  # OpenFst trusts every index.
             raise GraphError("The graph is damaged: an arc or state points outside it. Copy it again.")
-        return to_pynini(self.fst)
+        units, states = self.labels["unit"].tolist(), self.labels["state"].tolist()
+        inputs = [
+            f"{n}:{self.units[unit]}[{state}]"
+            for n, (unit, state) in enumerate(zip(units, states, strict=True))
+        ]
+        inputs = list(map(str, range(len(self.hmms.states)))) if self.hmms else inputs
+        sides = self.units if self.kind == "tlg" else ["<eps>", *inputs[1:]], self.words
+        return stored_to_pynini(StoredFst.of(self.fst, *(Symbols.listing(enumerate(side)) for side in sides)))
 
 
 def load(folder: str | os.PathLike[str], *, verify: bool = False) -> Graph:

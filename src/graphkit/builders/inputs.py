@@ -9,14 +9,16 @@ from graphkit.builders.guessing import AUTO
 from graphkit.builders.language import Language
 from graphkit.builders.lists import as_in_language
 from graphkit.errors import InputError
+from graphkit.formats.grammar.reader import WHOLE, read_grammar, read_slots
 from graphkit.formats.lm.reader import read_lm
 from graphkit.formats.lm.sentences import read_sentences
-from graphkit.formats.phrases import read_new_words, read_slots
+from graphkit.formats.phrases import read_new_words
 from graphkit.formats.text import digest, is_path, name_of
 from graphkit.fst.flat import ARC, from_arcs
 from graphkit.lexicon.conventions import is_special
 from graphkit.lexicon.entries import NOT_WORDS, Lexicon, Pronunciation
 from graphkit.lexicon.phrases import refuse_nesting
+from graphkit.lexicon.rules import MAIN, GrammarSlot, grammars_of, unstamped
 from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import NgramModel, uniform_model
 from graphkit.options.building import LanguageOptions
@@ -38,11 +40,14 @@ def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> L
     if sum(source is not None for source in (arpa, text, grammar)) > 1:
         raise InputError(f"Give exactly one of {_LANGUAGES}.")
     added = read_new_words(options.add_words) if options.add_words is not None else []
-    fillings = read_slots(options.slots)
+    fillings, own_rules = read_slots(options.slots, options.spoken_side), {}
     if grammar is not None:
-        from graphkit.formats.grammar.reader import read_grammar
-
-        fst, words, listed = read_grammar(grammar)
+        keeps_symbols = getattr(options, "lm_units", None) is not None
+        fst, words, listed, rules = read_grammar(grammar, options.spoken_side, keeps_symbols=keeps_symbols)
+        if rules and rules.reads_bytes:
+            fillings[WHOLE] = GrammarSlot([], rules)
+        elif rules:
+            own_rules[MAIN] = rules
         language = Language(name_of(grammar), fst, words, phrases=listed)
     elif arpa is not None:
         language = _of_model(name_of(arpa), read_lm(arpa))
@@ -55,7 +60,10 @@ def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> L
     else:
         raise InputError(f"Give exactly one of {_LANGUAGES}; or a --lexicon alone, for equally likely words.")
     added = as_in_language(added, language)
-    if grammar is not None and (unused := sorted({p.words[0] for p in added} - set(language.own_words))):
+    grammars = grammars_of(fillings)
+    in_grammars = [phrase.words[0] for slot in grammars for phrase in fillings[slot]]
+    used = {*language.own_words, *map(unstamped, in_grammars)} if grammar is not None else set()
+    if grammar is not None and (unused := sorted({p.words[0] for p in added} - used)):
         log.warning(f"--add-words: the grammar has no place for {examples(unused)}. Add them to it.")
     if added:
         usual = language.new_word_logprob
@@ -69,10 +77,14 @@ def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> L
             )
     phrases = added + [phrase for filling in fillings.values() for phrase in filling]
     given = dict.fromkeys(pair for phrase in phrases for pair in phrase.pronunciations)
+    twins = [
+        (word, units) for word in in_grammars for plain, units in given if unstamped(word) == plain != word
+    ]
     return dataclasses.replace(
         language,
+        grammars=own_rules | grammars,
         added=[phrase.words[0] for phrase in added],
-        own_entries=[Pronunciation(*pair) for pair in given],
+        own_entries=[Pronunciation(*pair) for pair in [*given, *twins]],
         slots=fillings,
     )
 

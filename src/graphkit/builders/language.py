@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from graphkit.builders.ctc.spelled import refuse_unlisted
 from graphkit.builders.g import make_g
 from graphkit.errors import BuildError
+from graphkit.formats.grammar.acceptor import slot_acceptor
 from graphkit.fst.connect import connect
 from graphkit.fst.epsilons import without_epsilons
 from graphkit.fst.flat import FlatFst, from_arcs, join_arcs, make_arcs, sources
@@ -17,12 +19,26 @@ from graphkit.fst.splice import splice
 from graphkit.lexicon.entries import Pronunciation
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, with_letters_only
+from graphkit.lexicon.rules import Rules, require_printable
 from graphkit.lm.ngram import END, LOG_ZERO, UNKNOWN, NgramModel
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
 UNKNOWN_LOGPROB = -2.0  # for a model that gives <unk> none: about one word in a hundred is new
 _LEAST_NEW_WORD_LOGPROB = -6.0
+
+
+def slot_g(
+    slot: str, phrases: Sequence[Phrase], rules: Rules | None, label_of: Callable[[str], int]
+) -> FlatFst:
+    """From state 0 to PHRASE_END, of a slot's list or grammar. What has a word of label 0 is left out."""
+    if rules is None:
+        return phrase_tree(phrases, label_of)
+    fst, words = slot_acceptor(rules, slot)
+    labels = np.array([0, *map(label_of, words[1:])])[fst.arcs["ilabel"]]
+    kept = (labels > 0) | (fst.arcs["ilabel"] == 0)
+    arcs = make_arcs(labels, labels, fst.arcs["weight"], fst.arcs["next"])
+    return from_arcs(fst.start, fst.states["final"], sources(fst)[kept], arcs[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +52,7 @@ class Language:
     settings: Mapping[str, Any] = field(default_factory=dict)  # the decoder's, that were saved with the model
     lost_slot_words: Sequence[str] = ()  # those for which entries were left out; the build names them
     phrases: Sequence[Phrase] = ()  # of a grammar that is a list of them
+    grammars: Mapping[str, Rules] = field(default_factory=dict)  # as `Graph` has them
     allows_unknown: bool = False  # that list had [unk], which stands for --allow-unknown
 
     @cached_property
@@ -74,8 +91,12 @@ class Language:
         label_of = dict(zip(self.words, labels.tolist(), strict=True))
         labels[[self.words.index(slot) for slot in self.slots]] = spare + np.arange(len(self.slots))
         g = self._own_g(labels, backoff_label)
-        for label, phrases in enumerate(self.slots.values(), spare):
-            g = splice(g, label, phrase_tree(phrases, label_of.__getitem__), np.array([PHRASE_END]))
+        for label, (slot, phrases) in enumerate(self.slots.items(), spare):
+            rules = self.grammars.get(slot)
+            if rules and rules.reads_bytes:
+                raise refuse_unlisted(slot, "only --method direct or dynamic spells them")
+            part = slot_g(slot, phrases, rules, lambda word: label_of.get(word, 0))
+            g = splice(g, label, part, np.array([PHRASE_END]))
         return g
 
     def _own_g(self, labels: Array, backoff_label: int) -> FlatFst:
@@ -123,6 +144,7 @@ class Language:
 
     def with_letters_only(self) -> "Language":
         """For `--as-written`: a word with no letters, such as a number, drops out of each phrase."""
+        require_printable(self.grammars)
         lettered = dataclasses.replace(
             self,
             own_entries=[entry for entry in self.own_entries if has_letters(entry.word)],

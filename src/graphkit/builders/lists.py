@@ -4,9 +4,11 @@ import dataclasses
 import functools
 from collections.abc import Callable, Iterable, Sequence
 
+from graphkit.builders.ctc.spelled import refuse_unlisted
 from graphkit.builders.ctc.vocabulary import is_phonetic
 from graphkit.builders.language import Language
 from graphkit.errors import BuildError
+from graphkit.formats.grammar.reader import WHOLE
 from graphkit.lexicon.conventions import WORD_START
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 from graphkit.lexicon.folding import has_letters, is_turkish
@@ -14,6 +16,7 @@ from graphkit.lexicon.g2p.guesser import Guesser
 from graphkit.lexicon.listed_words import ListSpeller, Units, is_symbol, repronounced, reworded
 from graphkit.lexicon.matching import AlikeWords
 from graphkit.lexicon.phrases import Phrase, phrase_grammar
+from graphkit.lexicon.rules import unstamped
 from graphkit.lexicon.speller import Speller, SpellingRules
 from graphkit.lexicon.tokens import Tokens
 from graphkit.lm.ngram import UNKNOWN, NgramModel
@@ -35,6 +38,8 @@ def with_lists_in_tokens(
     """For a TLG. Its tokens spell what the lexicon lacks, unless they are phones."""
     if not _has_lists(language):
         return language
+    if lexicon is not None and is_phonetic(lexicon):
+        _require_listed(language)
     alphabet = "".join(text.decode(errors="ignore") for text in tokens.texts if text)
     turkish = is_turkish(language.words, alphabet)
     rules = SpellingRules(
@@ -71,9 +76,16 @@ def with_lists_in_phones(
     """For an HCLG with this lexicon. `takes_unknown` says that --allow-unknown would work."""
     if not _has_lists(language):
         return language
+    _require_listed(language)
     if takes_unknown and not look_up(UNKNOWN_PHRASE):
         language = _with_unknown_phrase(language)
     return _with_lists_spelled(language, ListSpeller(look_up, guess=guesser), lambda _: False)
+
+
+def _require_listed(language: Language) -> None:
+    for slot, rules in language.grammars.items():
+        if rules.reads_bytes:
+            raise refuse_unlisted(language.name if slot == WHOLE else slot)
 
 
 def _with_pronunciations(language: Language, in_units: Callable[[Units], list[Units]]) -> Language:
@@ -156,7 +168,7 @@ def _with_sayable_phrases(
         lost_slot_words += lacking
     kept = {pair for phrases in slots.values() for phrase in phrases for pair in phrase.pronunciations}
     added = set(language.added)
-    own_entries = [e for e in language.own_entries if e.word in added or (e.word, e.units) in kept]
+    own_entries = [e for e in language.own_entries if unstamped(e.word) in added or (e.word, e.units) in kept]
 
     phrases, lacking = speller.spell_phrases(language.phrases, language.name, is_known)
     has_changed = [phrase.words for phrase in phrases] != [phrase.words for phrase in language.phrases]

@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 
 from graphkit.builders.ctc.calls import composed_anew, unknown_lg, without_t
 from graphkit.builders.ctc.l import compose_l
+from graphkit.builders.ctc.spelled import spelled_lg
 from graphkit.builders.hmm.dynamic import require_hmms
 from graphkit.builders.hmm.l import compose_lexicon
+from graphkit.builders.language import slot_g
 from graphkit.fst.flat import FlatFst, from_arcs, make_arcs
 from graphkit.fst.splice import splice
 from graphkit.graph.given_phrases import slot_phrases, warn_of_unpronounced
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, refuse_nesting
+from graphkit.lexicon.phrases import PHRASE_END, Phrase, refuse_nesting, with_letters_only
+from graphkit.lexicon.rules import grammars_with
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
 
@@ -35,17 +38,23 @@ class Subgraph(NamedTuple):
 def called_subgraphs(word_table: WordTable, slots: Mapping[str, Sequence[Phrase]]) -> dict[int, Subgraph]:
     """The sub-graph of each call, by its label. `slots` replace the entries that the graph was built with."""
     facts, subgraphs = word_table.graph.facts, {}
+    grammars = grammars_with(word_table.graph.grammars, slots)
     for name, phrases in {**facts.slots, **slots}.items():
+        call, rules = word_table.find(name), grammars.get(name)
+        if rules and rules.reads_bytes:
+            subgraphs[call] = _subgraph(*spelled_lg(word_table, rules, name))
+            continue
         if not phrases:
             log.warning(
                 f"The slot {name} is empty, so nothing can be said in its place. Fill it with --slot."
             )
         refuse_nesting(name, phrases, facts.slots)
+        if facts.ignores_marks and name in slots:
+            phrases = with_letters_only(phrases)
         phrases = slot_phrases(word_table, phrases, name)
-        label_of = admit_words(word_table, phrases, name)
-        subgraphs[word_table.find(name)] = _word_subgraph(
-            word_table, phrase_tree(phrases, label_of.__getitem__)
-        )
+        labels = admit_words(word_table, phrases, name)
+        label_of = word_table.find_alike if rules else labels.__getitem__
+        subgraphs[call] = _word_subgraph(word_table, slot_g(name, phrases, rules, label_of))
     if facts.unknown:
         subgraphs[facts.unknown.label] = _subgraph(*unknown_lg(word_table.speller, facts.unknown))
     return subgraphs

@@ -51,9 +51,12 @@ def decode_command(
 
     options = gather(DecodeOptions, values)
     check_format(format, records, options.nbest)
-    if greedy and (format != "text" or options.given(["nbest", "boost", "boost_per_utterance", "rescore"])):
+    if greedy and (
+        format != "text" or options.given(["nbest", "boost", "boost_per_utterance", "rescore", "rewrite"])
+    ):
         raise InputError(
-            "--greedy gives plain text with no search. Leave out --format, --nbest, --rescore and boosting."
+            "--greedy gives plain text with no search. "
+            "Leave out --format, --nbest, --rescore, --rewrite and boosting."
         )
     utterances = with_boosts(utterances_of(inputs, options), options.boost_per_utterance)
     decoding = decoding_of(options)

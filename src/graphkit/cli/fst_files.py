@@ -148,7 +148,7 @@ def print_command(source: str, out: str, **flags: Any) -> None:
 @choice("--arc-filter", "any epsilon iepsilon oepsilon", "The arcs along which components are counted.")
 @choice("--info-type", "auto long short", "Short gives only the types and the symbol tables.")
 def info_command(source: str, arc_filter: str, info_type: str) -> None:
-    """Describe an FST, or a graph folder.
+    """Describe an FST or a graph folder, or list the rules of a FAR.
 
     Of a type other than vector and const, it gives what the header tells.
 
@@ -157,7 +157,7 @@ def info_command(source: str, arc_filter: str, info_type: str) -> None:
       graphkit info L.fst
       graphkit info exp/tlg
     """
-    from graphkit.formats.openfst.binary import read_any_type
+    from graphkit.formats.openfst.binary import read_fst_or_far
     from graphkit.fst.header import ForeignFst
 
     if os.path.isdir(source):
@@ -167,7 +167,11 @@ def info_command(source: str, arc_filter: str, info_type: str) -> None:
             raise click.UsageError("--arc-filter and --info-type apply to an FST's file, not to a folder.")
         click.echo(load(source).describe())
         return
-    fst = read_any_type(source)
+    fst = read_fst_or_far(source)
+    if isinstance(fst, dict):
+        sizes = (f"{key:50}{len(one.finals):,} states, {len(one.arcs):,} arcs\n" for key, one in fst.items())
+        _write("-", ["".join(sizes).encode(errors="surrogateescape")])
+        return
     types = fst.header if isinstance(fst, ForeignFst) else fst
     facts: dict[str, object] = {"fst type": types.fst_type, "arc type": types.arc_type}
     for side, table in (("input", fst.isymbols), ("output", fst.osymbols)):

@@ -10,13 +10,17 @@ from graphkit.decode.decoder import Decoder
 from graphkit.decode.greedy import GreedyDecoder
 from graphkit.decode.model import AcousticModel, MatrixModel, is_tokenwise
 from graphkit.decode.scorer import blaming
+from graphkit.decode.writing.rewriting import read_rewrites
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_array
-from graphkit.formats.phrases import line_of, read_phrases, read_slots
+from graphkit.formats.grammar.reader import read_slots
+from graphkit.formats.phrases import line_of, read_phrases
 from graphkit.formats.text import Source, name_of, read_rows
 from graphkit.formats.transcripts import as_id
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.rules import GrammarSlot
+from graphkit.options.building import SpokenSide
 from graphkit.options.decoding import DecodeOptions, SearchOptions
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
@@ -51,6 +55,7 @@ class Decoding:
             self.options["confidence"]
             or self.options["as_listed"]
             or self.options["rescore"] is not None
+            or self.options["rewrite"]
             or self.options["level"] not in ("text", "words")
         )
         return not (has_details or self.nbest or graph.facts.joins_tokens)
@@ -64,9 +69,19 @@ def decoding_of(options: DecodeOptions) -> Decoding:
 
 
 def decoder_keywords(options: SearchOptions) -> dict[str, Any]:
-    """With the slots' files read, so that a job can carry them to its workers."""
-    slots = {name: list(map(line_of, phrases)) for name, phrases in read_slots(options.slots).items()}
-    return options.values_of(SearchOptions) | {"slots": slots}
+    """With the files of slots and rules read, so that a job can carry them to its workers."""
+    read = {
+        "slots": portable_slots(options.slots, options.spoken_side),
+        "rewrite": read_rewrites(options.rewrite),
+    }
+    return options.values_of(SearchOptions) | read
+
+
+def portable_slots(slots: Mapping[str, Any] | None, side: SpokenSide | None = None) -> dict[str, Any]:
+    fillings = read_slots(slots, side).items()
+    return {
+        name: some if isinstance(some, GrammarSlot) else list(map(line_of, some)) for name, some in fillings
+    }
 
 
 @dataclass(frozen=True)

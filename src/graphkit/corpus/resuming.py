@@ -9,6 +9,7 @@ from typing import Any
 
 from graphkit.corpus.output import Layout, Output, open_output
 from graphkit.errors import InputError
+from graphkit.formats.openfst.far import split_rule
 from graphkit.formats.utterances import Utterance, is_single
 from graphkit.graph.graph import Graph
 from graphkit.runtime.atomic import refuse_overwriting
@@ -31,11 +32,11 @@ def open_resumable(
 
 
 def _files_in(value: Any) -> Iterator[str]:
-    """The files that an option names, also as in `ark:F` or `onnx:F`."""
+    """The files that an option names, also as in `ark:F`, `onnx:F` or `F:RULE`."""
     if isinstance(value, str) and os.path.isdir(value):
         yield from (e.path for e in os.scandir(value) if is_single(e.name) and e.is_file())
     elif isinstance(value, str):
-        yield from filter(os.path.isfile, {value, re.sub(r"^[\w,-]+:", "", value)})
+        yield from filter(os.path.isfile, {value, re.sub(r"^[\w,-]+:", "", value), split_rule(value)[0]})
     elif isinstance(value, tuple | list | dict):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _files_in(item)

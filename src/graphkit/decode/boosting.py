@@ -14,11 +14,13 @@ from graphkit.decode.lg.own_words import with_own_words
 from graphkit.decode.lg.texts import text_of_word
 from graphkit.decode.phrase_forms import Listed, forms_as_listed, list_in_tokens, list_in_words
 from graphkit.decode.stream import Setup
+from graphkit.decode.writing.grammars import GrammarWriter
 from graphkit.errors import InputError
 from graphkit.formats.phrases import read_phrases
 from graphkit.graph.given_phrases import boosted_phrases, with_pieces_joined
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import Phrase, with_letters_only
+from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.rules import grammars_with, require_printable
 from graphkit.options.declare import PhraseSource
 from graphkit.options.decoding import SearchOptions
 from graphkit.runtime.report import examples, log
@@ -45,7 +47,7 @@ class Booster:
     def __init__(
         self, bare: Setup, fillings: Mapping[str, list[Phrase]], options: SearchOptions, auto: AutoStrength
     ) -> None:
-        self._bare, self._fillings, self._options, self.auto = bare, fillings, options, auto
+        self._fillings, self._options, self.auto = fillings, options, auto
         facts = bare.word_table.graph.facts
         if lacking := [name for name in fillings if name not in facts.slots]:
             others = f"only {examples(facts.slots)}" if facts.slots else "nor any other class"
@@ -54,14 +56,19 @@ class Booster:
                 "A TLG or a dynamic HCLG can fill the classes of its language model or grammar; "
                 "give any other HCLG its --slot when it is built."
             )
-        self._setup = bare
+        grammars = grammars_with(bare.word_table.graph.grammars, fillings)
+        if facts.as_written:
+            require_printable(grammars)
+        read_again = {name: rules for name, rules in grammars.items() if rules.is_read_again}
+        writer = (
+            GrammarWriter(read_again, {**facts.slots, **fillings}, facts.as_written) if read_again else None
+        )
+        self._setup = self._bare = bare = bare._replace(writer=bare.writer._replace(grammars=writer))
         self._called: list[Subgraph] = []
         if facts.slots or facts.unknown:
             from graphkit.builders.subgraphs import called_subgraphs
 
             word_table = bare.word_table.copy()
-            if facts.ignores_marks:
-                fillings = {name: with_letters_only(phrases) for name, phrases in fillings.items()}
             self._called = [one for _, one in sorted(called_subgraphs(word_table, fillings).items())]
             self._setup = _with_words(bare, word_table, layer_of(word_table, self._called))
         self._slot_words = {

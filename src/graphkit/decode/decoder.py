@@ -30,10 +30,12 @@ from graphkit.decode.tokenwise.stream import TokenStream
 from graphkit.decode.traceback.segments import segment_rules
 from graphkit.decode.traceback.typed import NO_TYPED_FORMS
 from graphkit.decode.warm_up import warm_up
+from graphkit.decode.writing.rewriting import read_rewrites
+from graphkit.decode.writing.writer import Writer
 from graphkit.errors import GraphError, InputError
 from graphkit.formats.arrays import as_array
 from graphkit.formats.audio.reader import Audio
-from graphkit.formats.phrases import read_slots
+from graphkit.formats.grammar.reader import read_slots
 from graphkit.graph.graph import Graph, require_graph
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.phrases import Phrase
@@ -80,7 +82,8 @@ class Decoder:
                 "--right-to-left and --as-written need all of a frame's scores. Use a MatrixModel."
             )
         self._model_lock = ThreadLock() if self._is_framewise else contextlib.nullcontext()
-        self._set_up(graph, read_slots(options.slots), rescorer)
+        self._rewrites = read_rewrites(options.rewrite)
+        self._set_up(graph, read_slots(options.slots, options.spoken_side), rescorer)
 
     def _set_up(self, graph: Graph, slots: Mapping[str, list[Phrase]], rescorer: Rescorer | None) -> None:
         """All that depends on the graph's words and FST."""
@@ -108,6 +111,7 @@ class Decoder:
             tokenwise=TokenwiseSettings(
                 options.hypotheses, options.internal_lm_share, options.level != "text"
             ),
+            writer=Writer(rewrites=self._rewrites),
             spare_workspaces=SpareWorkspaces(),
             fit_judge=FitJudge(graph),
         )
@@ -209,16 +213,15 @@ class Decoder:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
         return _stream_of(self._booster.setup_for(boost), int(nbest), name, delay=delay)
 
-    def prepare(
-        self, boost: PhraseSource | None = None, slots: Mapping[str, PhraseSource] | None = None
-    ) -> OwnWords:
+    def prepare(self, boost: PhraseSource | None = None, slots: Mapping[str, Any] | None = None) -> OwnWords:
         """Check one user's words and make their tables, once. Give the result to any call as its `boost`.
 
         Args:
             boost: Words and phrases to favour: a file, a list, or a mapping from phrase to weight.
-            slots: The phrases that fill each class $NAME. Any other class stays as the decoder has it.
+            slots: The list or grammar that fills each class $NAME. Any other stays as the decoder has it.
         """
-        booster = self._booster.with_slots(read_slots(slots)) if slots else self._booster
+        fillings = read_slots(slots, self._options.spoken_side)
+        booster = self._booster.with_slots(fillings) if fillings else self._booster
         return OwnWords(booster.setup_for(boost))
 
     @takes(GrammarOptions)
@@ -228,7 +231,7 @@ class Decoder:
         It needs a dynamic HCLG. A class $NAME that both have keeps its phrases.
 
         Args:
-            grammar: Phrases, JSGF or an FST of words.
+            grammar: Phrases, JSGF, FSG or an FST.
             {options}
         """
         from graphkit.builders.hmm.grammar import with_grammar

@@ -21,6 +21,7 @@ from graphkit.decode.traceback.joining import mirrored
 from graphkit.decode.traceback.preview import Preview
 from graphkit.decode.traceback.transcript import Transcript
 from graphkit.decode.traceback.typed import TypedForms
+from graphkit.decode.writing.writer import Writer
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
 from graphkit.graph.word_table import WordTable
@@ -55,6 +56,7 @@ class Setup(NamedTuple):
     folds: FoldTable | None
     typed_forms: TypedForms  # of the boosted phrases, under a language model of tokens
     tokenwise: TokenwiseSettings
+    writer: Writer
     spare_workspaces: SpareWorkspaces
     fit_judge: FitJudge
 
@@ -180,7 +182,10 @@ class Stream:
             self._best_scores.append(scores.max(axis=1))
 
     def partial(self) -> Partial:
-        """The best words so far, and how many of them can no longer change."""
+        """The best words so far, and how many of them can no longer change. No rule has rewritten them."""
+        return self._setup.writer.partial(self._partial())
+
+    def _partial(self) -> Partial:
         search = self._begun()
         return self._fresh_preview(search).partial(search.best_so_far())
 
@@ -224,6 +229,9 @@ class Stream:
 
     def finish_nbest(self) -> list[Hypothesis]:
         """End the utterance, and give up to `nbest` hypotheses with different words, best first."""
+        return self._setup.writer(self._finish_spoken(), self._name)
+
+    def _finish_spoken(self) -> list[Hypothesis]:
         if not self._matrix_scorer:
             return self._finish_search()
         return self._finish_with(*self._matrix_scorer.finish())

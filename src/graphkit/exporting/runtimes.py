@@ -18,6 +18,7 @@ from graphkit.fst.flat import FlatFst
 from graphkit.fst.stored import StoredFst
 from graphkit.graph.folder import load
 from graphkit.graph.graph import Defaults, Graph, check_fst, require_whole_fst, token_texts
+from graphkit.lexicon.rules import needs_graphs_words
 from graphkit.lexicon.tokens import SPACE, unused_name
 from graphkit.options.declare import Folder
 from graphkit.options.exchange import RUNTIMES, ExportOptions
@@ -39,6 +40,11 @@ def export_graph(source: Graph | Folder, options: ExportOptions) -> None:
     weights = graph.defaults.overridden_by(options)
     if not all(map(math.isfinite, weights)) or weights.lm_weight < 0 or weights.acoustic_scale <= 0:
         raise InputError("--lm-weight must be 0 or more, --acoustic-scale above 0, and each a finite number.")
+    if needs_graphs_words(graph.grammars):
+        raise BuildError(
+            "This graph cannot be exported: what its transducers write is found after graphkit's own search. "
+            f"Give it acceptors of the spoken words, and let {runtime} rewrite the result."
+        )
     if reason := _obstacle(graph, runtime, streaming):
         raise BuildError(f"This graph cannot be exported for {runtime}: {reason}")
     if isinstance(source, Graph):  # A folder's was checked as it was loaded.

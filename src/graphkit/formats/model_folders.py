@@ -12,7 +12,7 @@ from graphkit.runtime.report import examples
 
 _ONNX = "onnx:"
 _ONNX_SUBFOLDER = "onnx"  # where the Hub's repositories keep their exports
-_TRANSDUCER_LM_WEIGHT, _WHISPER_LM_WEIGHT = 0.35, 0.1
+_TRANSDUCER_LM_WEIGHT, _WHISPER_LM_WEIGHT = 0.35, 0.05
 _QUANTIZED = re.compile(r"[._-](u?int8|fp16|q4|q4f16|bnb4|quantized|quant)\.onnx$")
 
 

@@ -10,11 +10,14 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from graphkit.errors import InputError
+from graphkit.formats.grammar.forms import refuse_any_grammar
 from graphkit.formats.json_list import read_json_list
 from graphkit.formats.lexicon import NUMBER, RESERVED_WORDS
 from graphkit.formats.list_entry import ListEntry, parse_weight
+from graphkit.formats.openfst.far import is_far
 from graphkit.formats.spreadsheet import is_comment, read_spreadsheet
 from graphkit.formats.text import decode_text, name_of, read_bytes, split_fields, split_words
+from graphkit.fst.binary import MAGIC
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import Phrase
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
@@ -33,12 +36,8 @@ def read_phrases(source: PhraseSource) -> list[Phrase]:
     return [phrase for phrase in phrases if phrase.weight]
 
 
-def read_slots(slots: Mapping[str, PhraseSource] | None) -> dict[str, list[Phrase]]:
-    """The phrases of each slot, by its word: $NAME."""
-    return {
-        "$" + name.removeprefix("$"): [_phrase(entry, is_share=True) for entry in _entries(source)]
-        for name, source in (slots or {}).items()
-    }
+def slot_phrase(entry: ListEntry) -> Phrase:
+    return _phrase(entry, is_share=True)
 
 
 def read_new_words(source: PhraseSource) -> list[Phrase]:
@@ -158,7 +157,10 @@ def _entries(source: Any, *, tabs_need_header: bool = False) -> list[ListEntry]:
     if _is_file(source):
         data, name = read_bytes(source), name_of(source)
         refuse_workbook(data, name)
-        return entries_in(decode_text(data, name), name, tabs_need_header=tabs_need_header)
+        if data.startswith(MAGIC) or is_far(data):
+            raise InputError(f"{name}: this is an FST, and no list. Give it with --grammar or --slot.")
+        refuse_any_grammar(text := decode_text(data, name), name)
+        return entries_in(text, name, tabs_need_header=tabs_need_header)
     return entries_of(source)
 
 

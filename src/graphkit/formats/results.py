@@ -85,7 +85,7 @@ def _json_word(word: "Word", key: str, frame_shift: float | None) -> dict[str, A
 
 def _json_hypothesis(one: "Hypothesis", level: str, frame_shift: float | None) -> dict[str, Any]:
     record = functools.partial(_json_timed, frame_shift=frame_shift)
-    result = {
+    result: dict[str, Any] = {
         "text": one.text,
         "cost": _rounded(one.cost),
         "graph_cost": _rounded(one.graph_cost),
@@ -93,6 +93,10 @@ def _json_hypothesis(one: "Hypothesis", level: str, frame_shift: float | None) -
         "reached_final": bool(one.reached_final),
         "words": [_json_word(word, "word", frame_shift) for word in one.words],
     }
+    if one.spoken_words:
+        result["spoken_words"] = [_json_word(word, "word", frame_shift) for word in one.spoken_words]
+    if one.tags:
+        result["tags"] = one.tags
     if level != "words":
         result["tokens" if level == "tokens" else "phones"] = [record(u, symbol=u.symbol) for u in one.units]
     if level == "states":

@@ -76,9 +76,10 @@ def write_const(fst: FlatFst, file: IO[bytes]) -> None:
         file.write(block)
 
 
-def parse_fst(data: bytes, name: str) -> StoredFst:
-    """The FST in any file's bytes. Every count, index, label and weight is checked."""
+def parse_fst(data: bytes, name: str, start: int = 0) -> StoredFst:
+    """The FST in any file's bytes, from `start` on. Every count, index, label and weight is checked."""
     cursor = Cursor(data, name)
+    cursor.at = start
     header = read_header(cursor)
     if header.version not in (ALIGNED_VERSION, VERSION) or not 0 <= header.flags < 2 * IS_ALIGNED:
         raise cursor.damaged(f"its header has the version {header.version} and the flags {header.flags}")

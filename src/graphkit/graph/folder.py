@@ -30,6 +30,7 @@ from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.g2p.model import G2p
 from graphkit.lexicon.g2p.search import is_searchable
 from graphkit.lexicon.pronunciations import PronunciationTable
+from graphkit.lexicon.rules import Rules
 from graphkit.lm.table import NgramTable
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.atomic import atomic_file
@@ -98,6 +99,8 @@ def _tables(graph: Graph) -> dict[str, Array]:
     if graph.g2p:
         names = [list(side.items()) for side in (graph.g2p.letter_names, graph.g2p.phone_names)]
         tables["g2p_symbols"] = np.frombuffer(json.dumps(names).encode(), np.uint8)
+    if graph.grammars:
+        tables["grammars"] = np.frombuffer(json.dumps(dict(graph.grammars)).encode(), np.uint8)
     if graph.folds is not None:
         tables["folds"] = graph.folds
     if graph.hmm_system and graph.silence:
@@ -121,7 +124,7 @@ def load(folder: Folder, *, verify: bool = False) -> Graph:
         raise GraphError(f"{folder}: damaged, as {error} does not fit the other files. {REBUILD}") from None
     except InputError as error:
         raise GraphError(f"{error} {REBUILD}") from None
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
         raise GraphError(f"{folder}: the graph is damaged ({error!r}). {REBUILD}") from None
     if verify:
         check_fst(graph, str(folder))
@@ -141,6 +144,7 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
     if _CONTEXT_HMMS_FILE in files:
         sizes = len(files[_UNITS_FILE[kind]]), len(files["labels.npy"])
         context_table = ContextTable.from_tables(tables, files[_CONTEXT_HMMS_FILE], *sizes)
+    grammars = json.loads(tables["grammars"].tobytes()) if "grammars" in tables else {}
     graph = Graph(
         kind=kind,
         fst=files[_fst_file(kind, ngrams, context_table)],
@@ -160,6 +164,7 @@ def _checked_graph(path: Path, manifest: dict[str, Any], files: dict[str, Any]) 
         omitted=tables["omitted"].tobytes() if "omitted" in tables else None,
         token_texts=tables["token_texts"].tobytes() if "token_texts" in tables else None,
         g2p=_checked_g2p(files[_G2P_FILE], tables["g2p_symbols"], path) if _G2P_FILE in files else None,
+        grammars={name: Rules.from_json(rules) for name, rules in grammars.items()},
         folds=tables.get("folds"),
         identity=manifest["checksum"],
         **{key: manifest[key] for key in ("columns", "fillers", "options", "inputs", "notes")},

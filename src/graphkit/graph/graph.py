@@ -17,6 +17,7 @@ from graphkit.hmm.system import HmmSystem
 from graphkit.lexicon.conventions import WORD_START, Text, is_special
 from graphkit.lexicon.g2p.model import G2p
 from graphkit.lexicon.pronunciations import PronunciationTable, check_pronunciations
+from graphkit.lexicon.rules import Rules
 from graphkit.lm.table import NgramTable, check_table, is_sound_table
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.checks import INT32_END, are_within, has_form, is_index, require
@@ -84,6 +85,8 @@ class Graph:
     hmm_system: HmmSystem | None = None
     silence: OptionalSilence | None = None
     g2p: G2p | None = None  # guesses the pronunciations of words that come later
+    # By slot, those that fill one; and under MAIN the graph's own, if the result must be read again by it.
+    grammars: Mapping[str, Rules] = field(default_factory=dict)
     omitted: bytes | None = None  # JSON that `omissions` reads; it can be large, and is seldom needed
     options: Mapping[str, Any] = field(default_factory=dict)  # of the build, for the record
     inputs: Mapping[str, str] = field(default_factory=dict)  # option name to the SHA-256 of its file

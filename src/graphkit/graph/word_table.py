@@ -118,11 +118,11 @@ class WordTable:
             self._new_pronunciations[label] = known + [one for one in found if one not in known]
         return label
 
-    def add_token(self, token: int) -> int:
-        """A new word that is just this token, beside a language model of tokens. Gives its label."""
+    def add_token(self, token: int, word: str | None = None) -> int:
+        """A new word that is just this token, and by default has its name. Gives its label."""
         label = len(self)
-        self._new_words.append(self.graph.units[token])
-        self._new_pronunciations[label] = [([token], 0.0)]
+        self._new_words.append(word or self.graph.units[token])
+        self._new_pronunciations[label] = [(self.speller.letters_of([token]), 0.0)]
         return label
 
     def pronounce(self, units: Sequence[str]) -> list[tuple[list[int], float]]:

@@ -24,6 +24,7 @@ CtcTopology = Literal["full", "compact", "minimal"]
 Backoff = Literal["epsilon", "phi"]
 LmUnits = Literal["words", "tokens", "nemo"]
 Method = Literal["direct", "dynamic", "pynini"]
+SpokenSide = Literal["input", "output"]
 TokenSource = Source | Sequence[str] | Mapping[str, int]
 PhoneSource = Source | Sequence[str]
 Penalties = str | Sequence[float]
@@ -120,13 +121,24 @@ class LanguageOptions(Options):
     )
     order: int = option(default=3, metavar="N", help="The order of the model that is estimated.")
     grammar: Any = option(
-        default=None, metavar="FILE", help="In place of a language model: phrases, JSGF or an FST of words."
+        default=None,
+        metavar="FILE",
+        help="In place of a language model: phrases, JSGF, FSG, an FST, or FILE.far:RULE.",
+    )
+    spoken_side: SpokenSide | None = option(
+        default=None,
+        rule=Choice(get_args(SpokenSide)),
+        help="Which side of a grammar's or slot's FST is said. With input, its output is printed. "
+        "Default: output for a grammar, and input for a slot.",
     )
     add_words: PhraseSource | None = option(
         default=None, metavar="FILE", help="Further words, perhaps with weights and pronunciations."
     )
-    slots: Mapping[str, PhraseSource] | None = option(
-        default=None, flag="--slot", metavar="NAME=FILE", help="The phrases that fill each class $NAME."
+    slots: Mapping[str, Any] | None = option(
+        default=None,
+        flag="--slot",
+        metavar="NAME=FILE",
+        help="The list or grammar that fills each class $NAME.",
     )
 
 
@@ -286,6 +298,7 @@ class GrammarOptions(UnknownOptions):
     add_words: PhraseSource | None = like(
         LanguageOptions, "add_words", help="Pronunciations for its words, beside the lexicon's."
     )
+    spoken_side: SpokenSide | None = like(LanguageOptions, "spoken_side")
 
 
 class TOptions(EncodingOption, TokenOptions):

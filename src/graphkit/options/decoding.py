@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, get_args
 
-from graphkit.options.building import LexiconOptions, TokenOptions, TokenSource
+from graphkit.options.building import LanguageOptions, LexiconOptions, SpokenSide, TokenOptions, TokenSource
 from graphkit.options.declare import Choice, Options, PhraseSource, Range, Source, like, option
 
 Level = Literal["text", "words", "tokens", "phones", "states"]
@@ -114,8 +114,18 @@ class FirstPassOptions(Options):
         help="The bonus for each word of a boosted phrase; or auto, to suit each word and the list.",
     )
     as_listed: bool = option(default=False, help="Print a boosted phrase with the list's capitals.")
-    slots: Mapping[str, PhraseSource] | None = option(
-        default=None, flag="--slot", metavar="NAME=FILE", help="The phrases that fill each class $NAME anew."
+    slots: Mapping[str, Any] | None = option(
+        default=None,
+        flag="--slot",
+        metavar="NAME=FILE",
+        help="The list or grammar that fills each class $NAME anew.",
+    )
+    spoken_side: SpokenSide | None = like(LanguageOptions, "spoken_side")
+    rewrite: Any = option(
+        default=(),
+        metavar="FILE[:RULE]",
+        repeated=True,
+        help="Rewrite the result by this FST, or this rule of a FAR. Several are applied in order.",
     )
 
 
@@ -183,7 +193,7 @@ class SpotterOptions(Options):
     word_penalty: float | None = like(SearchOptions, "word_penalty")
     beam: float | None = like(SearchOptions, "beam")
     max_active: int | None = like(SearchOptions, "max_active")
-    slots: Mapping[str, PhraseSource] | None = like(SearchOptions, "slots")
+    slots: Mapping[str, Any] | None = like(SearchOptions, "slots")
 
 
 class SpotterModelOptions(SpotterOptions):

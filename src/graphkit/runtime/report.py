@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import logging
+import re
 import threading
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -17,7 +18,10 @@ def step(number: int, total: int, doing: str) -> None:
 
 def examples(items: Iterable[object], most: int = 5) -> str:
     """The first few items, quoted, for a message."""
-    shown = [repr(str(item)[:40]) for item in itertools.islice(items, most + 1)]
+    plain = (
+        re.sub("[\U000e0001-\U000e007f]", "", str(item)) for item in items
+    )  # A slot's words bear stamps.
+    shown = [repr(item[:40]) for item in itertools.islice(plain, most + 1)]
     return ", ".join([*shown[:most], "..."] if len(shown) > most else shown) or "none"
 
 

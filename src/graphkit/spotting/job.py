@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from graphkit.corpus.decoding import portable_slots
 from graphkit.corpus.job import Work
 from graphkit.corpus.records import Records
 from graphkit.decode.model import AcousticModel
-from graphkit.formats.phrases import line_of, read_slots
+from graphkit.formats.phrases import line_of
 from graphkit.formats.results import format_hits_json
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
@@ -32,7 +33,7 @@ class Spotting:
 
 def spotting_of(options: SpotOptions) -> Spotting:
     """With the lists' files read, so that the job can carry them to its workers."""
-    slots = {name: list(map(line_of, phrases)) for name, phrases in read_slots(options.slots).items()}
+    slots = portable_slots(options.slots)
     keywords = list(map(line_of, read_keywords(options.keywords)))
     return Spotting(options.values_of(SpotterOptions) | {"slots": slots, "keywords": keywords})
 

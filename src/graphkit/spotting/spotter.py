@@ -17,6 +17,7 @@ from graphkit.decode.live import DEFAULT_DELAY
 from graphkit.decode.matrix_scorer import MatrixScorer
 from graphkit.decode.model import FrameModel, require_frames
 from graphkit.decode.stream import Setup, Stream
+from graphkit.decode.writing.writer import Writer
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
 from graphkit.formats.phrases import read_phrases
@@ -112,7 +113,9 @@ class SpotterStream:
         if spotter._model is not None and not self._is_framewise:
             self._scorer = MatrixScorer(spotter._model, spotter._setups[0].word_table.graph, name, delay)
         self._streams = [
-            Stream(setup if self._is_framewise else setup._replace(model=None), 1, name)
+            Stream(
+                setup._replace(model=setup.model if self._is_framewise else None, writer=Writer()), 1, name
+            )
             for setup in spotter._setups
         ]
 

@@ -17,6 +17,7 @@ import platformdirs
 from graphkit.builders.inputs import names_a_language
 from graphkit.corpus.run import OpenGraph, open_graph
 from graphkit.errors import GraphError, GraphkitError
+from graphkit.formats.grammar.reader import files_behind
 from graphkit.formats.lm.folder import find_saved_lm
 from graphkit.formats.text import Content, digest, encoding_in_use, is_path, name_of, read_bytes
 from graphkit.formats.tokens import read_token_lists
@@ -114,6 +115,8 @@ def _key(options: BuildOptions, variant: object) -> str:
     values = options.values_of(type(options)) | {"encoding": encoding_in_use(), "max_memory": None}
     values |= {name: _content(values[name]) for name in _FILE_OPTIONS if name in values and name != "tokens"}
     values["slots"] = {name: _content(source) for name, source in (options.slots or {}).items()}
+    grammars = [options.grammar, *(options.slots or {}).values()]
+    values["files"] = [digest(file) for grammar in grammars for file in files_behind(grammar)]
     if isinstance(options, TlgOptions):  # A model's folder also has its weights, which do not count.
         lists = read_token_lists(options, every_format=options.scores is not None).values()
         values["tokens"] = [one._replace(name="", notes=(), encode=None) for one in lists]

@@ -18,6 +18,7 @@ from graphkit.formats.tokens import read_tokens
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.folding import case_of
 from graphkit.lexicon.prose import normalized_sentences
+from graphkit.lexicon.rules import needs_graphs_words
 from graphkit.lexicon.tokens import Tokens, choose_tokens
 from graphkit.lm.ngram import uniform_model
 from graphkit.options.building import HclgOptions, Method, TlgOptions
@@ -100,6 +101,7 @@ def build(options: TlgOptions | HclgOptions, normalize: bool, is_tokenwise: bool
     may_be_open = spells_words and options.grammar is None and options.method != "pynini"
     # Held to a grammar that it does not hear, Whisper would fill the sentence with marks.
     is_held = options.grammar is not None and (is_tokenwise or inputs.tokens.lm_weight is not None)
+    is_held |= needs_graphs_words(inputs.language.grammars)
     suited = dataclasses.replace(
         options,
         open_vocabulary=options.open_vocabulary and may_be_open,

@@ -9,6 +9,7 @@ from graphkit.decode.live import DEFAULT_DELAY
 from graphkit.errors import InputError
 from graphkit.formats.audio.pipe import PipedAudio
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.rules import needs_graphs_words
 from graphkit.models.registry import load_model
 from graphkit.options.decoding import DecodeOptions
 from graphkit.options.transcribing import PipeOptions
@@ -32,6 +33,7 @@ def live_text(graph: Graph, options: DecodeOptions, pipe: PipeOptions) -> Iterat
         if delay < float("inf")
         else "The model needs the whole recording, so the words come at its end."
     )
+    is_rewritten = options.rewrite or needs_graphs_words(graph.grammars)  # Then a line waits for its end.
     num_shown = 0  # of this line's words
 
     def further(words: list[str]) -> str:
@@ -43,7 +45,7 @@ def live_text(graph: Graph, options: DecodeOptions, pipe: PipeOptions) -> Iterat
             words = stream.finish().text.split()
             yield further(words) + "\n" * bool(words)
             num_shown = 0
-        else:
+        elif not is_rewritten:
             so_far = stream.partial()
             yield further(words := " ".join(so_far.words[: so_far.stable]).split())
             num_shown = max(num_shown, len(words))

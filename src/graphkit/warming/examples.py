@@ -31,7 +31,7 @@ def small_hclg(**options: Any) -> Graph:
     phones, lexicon = ["<eps>", "sil", "a", "b", "c"], "ab a b\nba b a\ncab c a b\n"
     topology = Topology.bakis(range(1, len(phones)), 1)
     model, tree = TransitionModel.from_topology(topology), Tree.monophone(topology)
-    return build_hclg(model=model, tree=tree, phones=phones, lexicon=lexicon, text=_TEXT, **options)
+    return build_hclg(model=model, tree=tree, phones=phones, lexicon=lexicon, **{"text": _TEXT, **options})
 
 
 def build_tlgs() -> None:

@@ -162,7 +162,7 @@ def choose_words(inputs: TlgInputs, options: TlgOptions) -> tuple[Language, Toke
             "Give one with --add-words. A slot is written $NAME."
         )
     for slot in calls:
-        if slot != UNKNOWN and not language.slots.get(slot):
+        if slot != UNKNOWN and not language.slots.get(slot) and slot not in language.grammars:
             vocabulary.notes.append(f"Slot {slot} is empty: fill it with --slot, here or when decoding")
     if guesser:
         vocabulary = vocabulary._replace(g2p=guesser.model, notes=vocabulary.notes + guesser.notes())
@@ -216,6 +216,7 @@ def describe_tlg(language: Language, vocabulary: TokenVocabulary, options: TlgOp
         ],
         in_graph=in_graph,
         g2p=vocabulary.g2p,
+        grammars=language.grammars,
         token_texts=pack_token_texts(tokens.texts),
         folds=_folds(vocabulary),
         omitted=pack_omissions(vocabulary.omissions),

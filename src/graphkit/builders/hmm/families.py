@@ -29,6 +29,10 @@ def read_hclg_inputs(options: HclgOptions) -> HclgInputs:
         inputs = read_kaldi_lang(Path(options.lang), options)
     else:
         inputs = read_system_and_words(options).hclg_inputs(options)
+    if inputs.lemmata:
+        inputs = inputs._replace(
+            graph=dataclasses.replace(inputs.graph, grammars=inputs.lemmata.language.grammars)
+        )
     if options.words is not None:
         inputs = with_word_numbers(inputs, options.words)
     return inputs._replace(graph=_with_provenance(inputs.graph, options))

@@ -27,7 +27,9 @@ def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions
         )
     if grammar is None:
         raise InputError("with_grammar got None. Give a file, a list of phrases, or a pynini.Fst.")
-    language = read_language(LanguageOptions(grammar=grammar, add_words=options.add_words))
+    language = read_language(
+        LanguageOptions(grammar=grammar, add_words=options.add_words, spoken_side=options.spoken_side)
+    )
     guesser = word_table.guesser()
     language = with_lists_in_phones(language, word_table.typed_pronunciations, guesser, takes_unknown=True)
     if guesser:
@@ -48,7 +50,10 @@ def with_grammar(word_table: WordTable, grammar: object, options: GrammarOptions
         has_g2p=bool(guesser),
     )
     facts = dataclasses.replace(graph.facts, new_word_states=None, unknown_phrases=allows_unknown)
-    graph = dataclasses.replace(graph, ngrams=None, facts=facts, notes=(), identity="")
+    grammars = {slot: graph.grammars[slot] for slot in slots if slot in graph.grammars} | dict(
+        language.grammars
+    )
+    graph = dataclasses.replace(graph, ngrams=None, grammars=grammars, facts=facts, notes=(), identity="")
     return with_g(graph, language, labels, slots)
 
 

@@ -43,7 +43,7 @@ def read_kaldi(options: HclgOptions) -> SystemAndWords:
 
 def read_kaldi_lang(folder: Path, options: HclgOptions) -> HclgInputs:
     """A lang folder has L and G ready."""
-    unused = "sphinx phones lexicon lexicon_format arpa text grammar add_words slots words g2p"
+    unused = "sphinx phones lexicon lexicon_format arpa text grammar add_words slots spoken_side words g2p"
     check_route(options, "--lang", "model tree", unused)
     if options.pronunciation_scale != 1:
         raise InputError("--lang has its pronunciations' costs in L. Leave out --pronunciation-scale.")

@@ -10,6 +10,7 @@ from graphkit.decode.scorer import blaming
 from graphkit.errors import InputError, ModelError
 from graphkit.formats.arrays import as_array
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.rules import unstamped
 from graphkit.options.decoding import RescoreOptions
 from graphkit.result import Hypothesis
 from graphkit.runtime.locks import ThreadLock
@@ -52,7 +53,11 @@ class Rescorer:
 
     def costs(self, hypotheses: Sequence[Hypothesis], name: str) -> list[float]:
         """Of the first few, which are near enough to win. None if the best is alone."""
-        texts = [one.text for one in hypotheses[: self.nbest] if one.cost <= hypotheses[0].cost + self._beam]
+        texts = [
+            unstamped(one.text)
+            for one in hypotheses[: self.nbest]
+            if one.cost <= hypotheses[0].cost + self._beam
+        ]
         if len(texts) < 2:
             return []
         with self._lock, blaming(self._text_costs, name):

@@ -52,7 +52,7 @@ class RescoredStream(Stream):
 
     def _pause_to_cut(self) -> float:
         """In frames, for the sentence so far."""
-        if (num_words := len(super().partial().words)) < _LEAST_WORDS:
+        if (num_words := len(super()._partial().words)) < _LEAST_WORDS:
             return math.inf
         mean_word = (self._frames - super()._trailing_pause()[0]) / num_words
         return mean_word * max(_USUAL_WORDS / num_words, _SHORTEST_PAUSE)
@@ -63,9 +63,9 @@ class RescoredStream(Stream):
             return self._pause_before + pause, True
         return pause, has_speech
 
-    def partial(self) -> Partial:
+    def _partial(self) -> Partial:
         """The best words so far. Only those of finished sentences are stable."""
-        return Partial(self._texts + super().partial().words, len(self._texts))
+        return Partial(self._texts + super()._partial().words, len(self._texts))
 
     def _finish_search(self) -> list[Hypothesis]:
         before, self._sentences, self._texts = self._sentences, [], []

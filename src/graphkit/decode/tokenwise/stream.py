@@ -20,6 +20,7 @@ from graphkit.decode.tokenwise.scorer import TokenScorer
 from graphkit.decode.tokenwise.transducer import TransducerSearch
 from graphkit.decode.traceback.confidence import with_confidence
 from graphkit.decode.traceback.joining import Timed
+from graphkit.decode.writing.writer import Writer
 from graphkit.result import Hypothesis, Partial
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import held_messages
@@ -46,7 +47,7 @@ class TokenStream(Stream):
     def feed(self, chunk: Any) -> None:
         self._tokens.feed(chunk)
 
-    def partial(self) -> Partial:
+    def _partial(self) -> Partial:
         tokens, num_stable = so_far = self._tokens.so_far()
         if so_far != self._last_partial[0]:
             self._stable = self._stable or _Player(self._setup, self._name)
@@ -60,7 +61,7 @@ class TokenStream(Stream):
     def ended(self, frames: int = 25) -> bool:
         return self._tokens.ended(frames)
 
-    def finish_nbest(self) -> list[Hypothesis]:
+    def _finish_spoken(self) -> list[Hypothesis]:
         self._start_preview()
         (best, *others), num_frames, next_start = self._tokens.finish()
         hypotheses = [self._hypothesis(best, num_frames)]
@@ -111,7 +112,9 @@ class _Player(Stream):
         judge.is_watching = False
         config = setup.config._replace(settings=settings)
         super().__init__(
-            setup._replace(config=config, model=None, rescorer=None, confidence=False, fit_judge=judge),
+            setup._replace(
+                config=config, model=None, rescorer=None, confidence=False, writer=Writer(), fit_judge=judge
+            ),
             1,
             name,
         )

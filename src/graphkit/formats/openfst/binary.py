@@ -8,6 +8,7 @@ import os
 import sys
 
 from graphkit.errors import GraphkitError, InputError
+from graphkit.formats.openfst.far import fsts_in, is_far, read_fsts, split_rule
 from graphkit.formats.text import Source, name_of, read_bytes
 from graphkit.fst.binary import parse_fst
 from graphkit.fst.flat import FlatFst
@@ -20,7 +21,19 @@ from graphkit.runtime.atomic import atomic_file
 def read_stored(source: "Source | PyniniFst", name: str | None = None) -> StoredFst:
     """Errors call it by `name`, or else by its own."""
     name = name or name_of(source)
+    if split_rule(source)[1] is not None:
+        return read_fsts(source).popitem()[1]
     return stored_from_pynini(source, name) if is_pynini(source) else parse_fst(_bytes_of(source), name)
+
+
+def read_fst_or_far(source: Source) -> StoredFst | ForeignFst | dict[str, StoredFst]:
+    """An archive's FSTs are by their rule."""
+    if split_rule(source)[1] is not None:
+        return read_stored(source)
+    data, name = _bytes_of(source), name_of(source)
+    if is_far(data):
+        return {key.removeprefix(f"{name}:"): fst for key, fst in fsts_in(data, name, None).items()}
+    return read_foreign(data, name) or parse_fst(data, name)
 
 
 def read_any_type(source: Source) -> StoredFst | ForeignFst:
