@@ -15,6 +15,12 @@ class InputError(GraphkitError):
     """A file, or data given in its place, cannot be used."""
 
 
+class WrongType(InputError, TypeError):
+    """An argument is of a type that cannot be used. `value` is that, if the message does not yet name it."""
+
+    value: object = None
+
+
 class BuildError(GraphkitError):
     """The inputs were read, but make no graph together."""
 

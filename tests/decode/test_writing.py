@@ -133,7 +133,8 @@ def test_jsgf_gives_its_tags_and_imports_its_neighbours(tmp_path):
         "grammar home.things; public <thing> = <fan>; <fan> = fan {F};"
     )
     (tmp_path / "who.gram").write_text("#JSGF V1.0; grammar who; public <a> = ann {1} | bob {2};")
-    main = "import <home.things.*>;\npublic <s> = (<on> {on} <thing>) {do \\} it} for $A {a} at $B; <on> = start;"
+    main = "import <home.things.*>;\n<on> = start;\n"
+    main += "public <s> = (<on> {on} <thing>) {do \\} it} for $A {a} at $B;"
     (tmp_path / "main.gram").write_text(main)
     slots = {"A": tmp_path / "who.gram", "B": ["home at ten"]}
     graphkit.build_tlg(tokens=LETTERS, grammar=tmp_path / "main.gram", slots=slots).save(tmp_path / "g")
@@ -161,7 +162,7 @@ def test_a_grammar_of_another_form_is_never_read_as_phrases(text):
     for options in ({"grammar": text}, {"grammar": ["$X"], "slots": {"X": text}}):
         with pytest.raises(InputError, match=r"line \d"):
             graphkit.build_tlg(tokens=LETTERS, **options)
-    with pytest.raises(InputError, match="grammar|template|network"):
+    with pytest.raises(InputError, match=r"grammar|template|network"):
         read_phrases(text)
 
 
@@ -214,7 +215,8 @@ def test_an_archives_rules_give_the_text_of_kaldifst(graph, far_type, tmp_path):
     dearer.write(str(tmp_path / "B"))
     chance, parts = random.Random(0), ["pay", "ten dollars", "twenty five dollars", "five", "now"]
     texts = [" ".join(chance.choices(parts, k=5)) for _ in range(8)]
-    script = "import kaldifst, sys; a, b = map(kaldifst.TextNormalizer, 'AB')\nfor t in sys.argv[1:]: print(b(a(t)))"
+    script = "import kaldifst, sys; a, b = map(kaldifst.TextNormalizer, 'AB')\n"
+        "for t in sys.argv[1:]: print(b(a(t)))"
     expected = subprocess.check_output([sys.executable, "-c", script, *texts], cwd=tmp_path, encoding="utf-8")
     decoder = Decoder(graph, rewrite=tmp_path / "r.far")
     assert [decoder.decode(said(text)).text for text in texts] == expected.splitlines()

@@ -161,7 +161,9 @@ def test_wav2vec2_takes_chunks_of_20_ms_and_hears_nothing_in_silence():
     assert stream.finish().text == ""
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/transcribing.md", "docs/rescoring.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/transcribing.md", "docs/rescoring.md", "docs/whisper.md"]
+)
 def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     (tmp_path / "talks").mkdir()
     for name in ("talk.wav", "talks/a.wav", "talks/b.wav"):
@@ -171,7 +173,7 @@ def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     (tmp_path / "notes.txt").write_text(SAID.capitalize() + ".\n")
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     text = (ROOT / page).read_text(encoding="utf-8")
-    commands = re.findall(r"^\$ (.*graphkit transcribe .*hf:facebook.*)", text, re.M)
+    commands = re.findall(r"^\$ (.*graphkit transcribe .*hf:.*)", text, re.M)
     programs = [code for code in re.findall(r"^```py\n(.*?)^```", text, re.M | re.S) if "hf:" in code]
     assert commands
     for command in [*(["bash", "-c", c] for c in commands), *([sys.executable, "-c", p] for p in programs)]:

@@ -6,6 +6,7 @@ from graphkit.formats.text import rows_of
 from graphkit.lexicon.g2p.model import G2p, Guess, report_changes
 from graphkit.options.declare import Lines, Source, takes
 from graphkit.options.g2p import G2pOptions, MakeG2pOptions
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.runtime.atomic import refuse_overwriting
 from graphkit.runtime.report import log
 
@@ -27,6 +28,7 @@ def make_g2p(lexicon: LexiconSource, options: MakeG2pOptions) -> G2p:
     return model
 
 
+@names_wrong_types
 def load_g2p(model: Source) -> G2p:
     """Read a model once, to give it to `g2p` many times.
 

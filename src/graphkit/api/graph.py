@@ -8,6 +8,7 @@ from graphkit.fst.flat import is_sound
 from graphkit.fst.openfst.convert import require_pynini, stored_to_pynini
 from graphkit.fst.stored import StoredFst, Symbols
 from graphkit.graph import folder as folders, graph as compiled
+from graphkit.options.wrong_types import names_wrong_types
 
 if TYPE_CHECKING:
     import pynini
@@ -27,6 +28,7 @@ class Graph(compiled.Graph):
     def _of(cls, graph: compiled.Graph) -> Self:
         return cls(**vars(graph))
 
+    @names_wrong_types
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the graph folder, in one step.
 
@@ -55,6 +57,7 @@ class Graph(compiled.Graph):
         return stored_to_pynini(StoredFst.of(self.fst, *(Symbols.listing(enumerate(side)) for side in sides)))
 
 
+@names_wrong_types
 def load(folder: str | os.PathLike[str], *, verify: bool = False) -> Graph:
     """Open a graph folder. Its FST and any n-gram table are mapped into memory, not read.
 

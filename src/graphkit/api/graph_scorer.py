@@ -13,6 +13,7 @@ from graphkit.errors import InputError
 from graphkit.formats.text import using_encoding
 from graphkit.options.declare import PhraseSource, takes
 from graphkit.options.transcribing import ScorerOptions
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.runtime.arrays import Array
 from graphkit.transcribing.job import scorer_graph_of
 
@@ -43,6 +44,7 @@ class GraphScorer:
         self._scorer = TokenScorer(self._decoder.prepare(boost, slots)._setup)
         self._mark = object()  # A state of another scorer would lead the kernels astray.
 
+    @names_wrong_types
     def with_words(self, boost: PhraseSource | None = None, slots: Any = None) -> "GraphScorer":
         """A scorer on the same graph with other lists. It is made in milliseconds, and has its own states.
 

@@ -5,8 +5,10 @@ from typing import Any
 from graphkit.api.graph import Graph
 from graphkit.decode.greedy import GreedyDecoder
 from graphkit.graph.graph import require_graph
+from graphkit.options.wrong_types import names_wrong_types
 
 
+@names_wrong_types
 def decode_greedy(graph: Graph, scores: Any, *, right_to_left: bool = False) -> str:
     """The text of each frame's best token, less repeats and blanks, as `graphkit decode --greedy` gives it.
 

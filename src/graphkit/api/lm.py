@@ -11,6 +11,7 @@ from graphkit.lm.ngram import NgramModel
 from graphkit.lm.sentences import Perplexity, encode, perplexity_of
 from graphkit.options.declare import Lines, Source, takes
 from graphkit.options.lm import EstimateOptions, MixOptions, PruneOptions
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.runtime.report import log
 
 
@@ -52,6 +53,7 @@ def mix_lm(models: Sequence[Source | NgramModel], options: MixOptions) -> NgramM
     return model
 
 
+@names_wrong_types
 def perplexity(arpa: Source | NgramModel, text: Lines) -> Perplexity:
     """How well a model predicts a text, and how many of its words the model lacks.
 

@@ -11,11 +11,13 @@ from graphkit.fst.openfst.convert import (
     is_pynini,
     require_pynini,
 )
+from graphkit.options.wrong_types import names_wrong_types
 
 if TYPE_CHECKING:
     import pynini
 
 
+@names_wrong_types
 def phi_compose(left: "pynini.Fst", right: "pynini.Fst", phi_label: int = 1) -> "pynini.Fst":
     """Compose two FSTs, taking the right one's phi arcs only where nothing else matches.
 

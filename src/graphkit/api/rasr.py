@@ -7,9 +7,11 @@ from graphkit.formats.rasr import alignment as rasr_alignment
 from graphkit.formats.rasr.alignment import AlignedFrame
 from graphkit.formats.rasr.archive import ARCHIVE_HEADER
 from graphkit.formats.text import Source
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.runtime.atomic import atomic_file
 
 
+@names_wrong_types
 def read_rasr_alignments(
     archive: str | os.PathLike[str], *, allophones: Source | None = None
 ) -> Iterator[tuple[str, list[AlignedFrame]]]:
@@ -22,6 +24,7 @@ def read_rasr_alignments(
     return rasr_alignment.read_alignments(os.fspath(archive), allophones)
 
 
+@names_wrong_types
 def write_rasr_alignments(
     archive: str | os.PathLike[str],
     alignments: Mapping[str, Iterable[tuple[int, str, int, float]]],

@@ -54,6 +54,8 @@ def run_on_dask(
     """Dask runs a lost batch again elsewhere, so a worker may die without a trace in the results."""
     if reopen is None:
         raise InputError("Dask's workers open the graph themselves. Save it, and give its folder.")
+    if not (isinstance(scheduler, str) or hasattr(scheduler, "submit")):
+        raise InputError(f"--scheduler is {scheduler!r:.60}. Give an address, or a Dask client.")
     distributed = import_extra("distributed", "dask")
     model = job.model
     if isinstance(model, str) and os.path.exists(source := model.partition(":")[2]):

@@ -42,6 +42,7 @@ from graphkit.lexicon.phrases import Phrase
 from graphkit.options.building import GrammarOptions
 from graphkit.options.declare import PhraseSource, Range, takes
 from graphkit.options.decoding import DELAY, NBEST, DecoderOptions, Level, RescoreOptions
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.locks import ThreadLock
@@ -120,6 +121,7 @@ class Decoder:
             self._setup, slots, options, AutoStrength(graph, settings, self._is_tokenwise)
         )
 
+    @names_wrong_types
     def decode(
         self, scores: Any, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None
     ) -> Hypothesis:
@@ -132,6 +134,7 @@ class Decoder:
         """
         return self._feed_whole(_stream_of(self._booster.setup_for(boost), 1, name or _UNNAMED), scores)[0]
 
+    @names_wrong_types
     def nbest(
         self, scores: Any, n: int, *, boost: PhraseSource | OwnWords | None = None, name: str | None = None
     ) -> list[Hypothesis]:
@@ -146,6 +149,7 @@ class Decoder:
         NBEST.check("--nbest", n)
         return self._feed_whole(_stream_of(self._booster.setup_for(boost), int(n), name or _UNNAMED), scores)
 
+    @names_wrong_types
     def decode_batch(
         self, scores: Any, lengths: Any = None, *, boost: PhraseSource | OwnWords | None = None, jobs: int = 1
     ) -> list[Hypothesis]:
@@ -189,6 +193,7 @@ class Decoder:
                 scores = score_whole(matrix_model, setup.word_table.graph, scores, name, 0).copy()
             yield functools.partial(self._feed_whole, _stream_of(setup, 1, name, interrupted), scores)
 
+    @names_wrong_types
     def stream(
         self,
         nbest: int = 1,
@@ -213,6 +218,7 @@ class Decoder:
             raise InputError("A stream cannot be read from its end. Leave out right_to_left, or use decode.")
         return _stream_of(self._booster.setup_for(boost), int(nbest), name, delay=delay)
 
+    @names_wrong_types
     def prepare(self, boost: PhraseSource | None = None, slots: Mapping[str, Any] | None = None) -> OwnWords:
         """Check one user's words and make their tables, once. Give the result to any call as its `boost`.
 

@@ -27,6 +27,7 @@ from graphkit.formats.arrays import as_matrix
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.folding import is_right_to_left
 from graphkit.options.decoding import Level
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.result import Hypothesis, Partial
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
@@ -196,6 +197,7 @@ class Stream:
         self._preview.add_stable(search.take_stable(look=True))
         return self._preview
 
+    @names_wrong_types
     def ended(self, frames: int = 25) -> bool:
         """Whether the best path has something spoken, and after it blank or silence.
 

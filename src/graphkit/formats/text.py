@@ -20,7 +20,7 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
-from graphkit.errors import InputError
+from graphkit.errors import InputError, WrongType
 from graphkit.options.declare import Source as Source
 
 MAX_LINE_BYTES = 1 << 24
@@ -127,14 +127,18 @@ def open_bytes(source: Source) -> Iterator[io.BufferedReader]:
                 file = stack.enter_context(open(file, "rb"))
             except (OSError, ValueError) as error:
                 raise InputError(f"{name}: {getattr(error, 'strerror', error)}. Check the path.") from None
-        elif source == "-":
+        elif isinstance(source, str) and source == "-":
             file = sys.stdin.buffer
         elif isinstance(file, Content):
             file = io.BytesIO(file.data)
         elif isinstance(source, str | io.TextIOBase):
             file = io.BytesIO((source if isinstance(source, str) else source.read()).encode("utf-8-sig"))
-        elif not hasattr(source, "read"):
-            raise InputError(f"Expected a path or an open file, and got {type(source).__name__}.")
+        elif not hasattr(source, "read") or hasattr(
+            source, "write_to_string"
+        ):  # pynini's FSTs have a `read`.
+            wrong = WrongType(f"Expected a path or an open file, and got {type(source).__name__}.")
+            wrong.value = source
+            raise wrong
         reader = _Reader(file, name)
         for magic, module in _COMPRESSIONS.items():
             if re.match(magic, reader.head):

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 
 from graphkit.decode.model import AcousticModel, ModelOptions
 from graphkit.errors import GraphkitError, ModelError
+from graphkit.options.wrong_types import names_wrong_types
 from graphkit.runtime.report import examples, log
 
 GROUP = "graphkit.models"
 
 
+@names_wrong_types
 def load_model(model: str, options: Mapping[str, str] | None = None) -> AcousticModel:
     """An acoustic model of an installed type. Its entry point is `load(source: str, options: ModelOptions)`.
 

@@ -164,7 +164,7 @@ class TlgOptions(BuildOptions, G2pOption, UnknownOptions, LanguageOptions, Lexic
         "unknown_cost",
         rule=Range(0, 1e4, "{flag} is {value}. Give a cost from 0 up, such as 3.0.", error=BuildError),
     )
-    scores: Any = option(
+    scores: Source | Iterable[Any] | None = option(
         default=None,
         metavar="FILE",
         help="A sample of the model's output. It settles the blank, the separator and any unlisted columns.",
@@ -308,7 +308,7 @@ class TOptions(EncodingOption, TokenOptions):
 
 class GOptions(EncodingOption, LanguageOptions):
     backoff: Backoff = like(TlgOptions, "backoff")
-    words: Any = option(
+    words: Source | Mapping[str, int] | Iterable[tuple[int, str]] | None = option(
         default=None, metavar="FILE", help="The symbol table that numbers the words. Others are left out."
     )
 
@@ -320,7 +320,7 @@ class LOptions(EncodingOption, PhoneLexiconOptions, LexiconOptions, TokenOptions
     arpa: Any = like(LanguageOptions, "arpa", help="Take this model's words, numbered as they are in its G.")
     lm: Any = like(LanguageOptions, "lm")
     lm_units: LmUnits | None = like(TlgOptions, "lm_units")
-    words: Any = like(GOptions, "words")
+    words: Source | Mapping[str, int] | Iterable[tuple[int, str]] | None = like(GOptions, "words")
     disambiguate: bool = option(
         default=False, help="Add the disambiguation symbols #0, #1..., so that L and G can be determinized."
     )

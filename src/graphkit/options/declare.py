@@ -29,6 +29,7 @@ from typing import (
 )
 
 from graphkit.errors import GraphkitError, InputError
+from graphkit.options.wrong_types import names_wrong_types
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 """A path, `-` for standard input, an open file, or the text itself if it holds a line end."""
@@ -224,7 +225,7 @@ def takes(options: Callable[Keywords, Taken], *, hidden: Collection[str] = ()) -
         lines = "\n    ".join(f"{field.name}: {help_of(field)}" for field in shown)
         public.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", lines)
         public.__signature__ = signature.replace(parameters=[*leading, *map(_parameter, shown)])  # type: ignore[attr-defined]
-        return public
+        return names_wrong_types(public)
 
     return decorate
 
