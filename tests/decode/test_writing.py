@@ -216,7 +216,7 @@ def test_an_archives_rules_give_the_text_of_kaldifst(graph, far_type, tmp_path):
     chance, parts = random.Random(0), ["pay", "ten dollars", "twenty five dollars", "five", "now"]
     texts = [" ".join(chance.choices(parts, k=5)) for _ in range(8)]
     script = "import kaldifst, sys; a, b = map(kaldifst.TextNormalizer, 'AB')\n"
-        "for t in sys.argv[1:]: print(b(a(t)))"
+    script += "for t in sys.argv[1:]: print(b(a(t)))"
     expected = subprocess.check_output([sys.executable, "-c", script, *texts], cwd=tmp_path, encoding="utf-8")
     decoder = Decoder(graph, rewrite=tmp_path / "r.far")
     assert [decoder.decode(said(text)).text for text in texts] == expected.splitlines()
