@@ -1,6 +1,6 @@
 """What decoding gives. Times are frames, start inclusive and end exclusive; costs are unscaled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,11 @@ class Word:
     graph_cost: float = 0.0
     spoken: bool = True  # If a loose alignment finds that it was not, it has no frames: start is end.
     unknown: bool = False  # in an alignment: it has no pronunciation, so it took what its neighbours left
+    attached: bool = False  # in an alignment: the transcript has no space before it, as in Japanese
+
+
+def text_of(words: Iterable[Word]) -> str:
+    return "".join(word.word if word.attached else f" {word.word}" for word in words).removeprefix(" ")
 
 
 @dataclass(frozen=True, slots=True)

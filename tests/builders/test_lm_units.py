@@ -151,7 +151,7 @@ def folder(tmp_path):
     labels = ["", " ", "'", *"abcdefghijklmnopqrstuvwxyz"]
     (saved.parent / "alphabet.json").write_text(json.dumps({"labels": labels, "is_bpe": False}))
     (saved / "attrs.json").write_text(json.dumps({"alpha": 0.75, "beta": 2, "score_boundary": True}))
-    (saved / "unigrams.txt").write_text("ferry\n")
+    (saved / "unigrams.txt").write_text("")
     (saved / "._4gram.bin").write_text("as macOS leaves it")
     shutil.copy(ROOT / "tests/kenlm/whole.probing.bin", saved / "4gram.bin")
     return saved.parent

@@ -160,6 +160,6 @@ def test_a_build_stopped_while_writing_leaves_the_old_graph_and_in_the_end_no_li
     assert done.returncode != 0
     assert b"Traceback" not in done.stderr
     assert reading(graphkit.load(saved)).text == "a pear"
-    assert len(os.listdir(saved.parent)) == (2 if number == signal.SIGTERM else 1)
+    assert len(os.listdir(saved.parent)) == 1
     graph_of("plum").save(saved)
     assert os.listdir(saved.parent) == ["tlg"]

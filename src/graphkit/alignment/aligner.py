@@ -25,7 +25,7 @@ from graphkit.alignment.gaps import Gap, GapFinder
 from graphkit.alignment.graphs import GAP_COST, TranscriptGraphs
 from graphkit.alignment.hmm import HmmGraphs
 from graphkit.alignment.messages import Messages
-from graphkit.alignment.parts import parts_of, vocabulary_of, with_guesses
+from graphkit.alignment.parts import characters_of, parts_of, vocabulary_of, with_guesses
 from graphkit.alignment.recording import Recording
 from graphkit.alignment.stretches import Stretch, end_to_end, shifted, stretches_of
 from graphkit.alignment.words import share_speech, whole_lines, whole_words
@@ -36,6 +36,7 @@ from graphkit.formats.arrays import as_matrix
 from graphkit.fst.flat import linear
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
+from graphkit.lexicon.speller import is_unsegmented
 from graphkit.options.decoding import AlignmentSearchOptions
 from graphkit.result import Hypothesis, Word
 from graphkit.runtime.progress import Progress
@@ -92,8 +93,13 @@ class _Alignment:
     """The work on one recording."""
 
     def __init__(self, aligner: Aligner, recording: Recording, lines: Sequence[Sequence[str]]) -> None:
-        self._aligner, self._graphs, self._recording, self._lines = aligner, aligner.graphs, recording, lines
-        self._words = [word for line in lines for word in line]
+        self._aligner, self._graphs, self._recording = aligner, aligner.graphs, recording
+        typed = [word for line in lines for word in line]
+        is_split = not self._graphs.graph.facts.separated and is_unsegmented(typed)
+        split = {word: characters_of(word) if is_split else [word] for word in typed}
+        self._lines = [[unit for word in line for unit in split[word]] for line in lines]
+        self._words, self._text = [word for line in self._lines for word in line], " ".join(typed)
+        self._is_attached = [number > 0 for word in typed for number in range(len(split[word]))]
         self._free = find_free_path(recording, self._graphs)
         spell = self._graphs.spelling(self._free.tokens if self._free else [])
         parts = parts_of(self._words, self._graphs.look_up, spell, self._graphs.unknown_word)
@@ -109,7 +115,10 @@ class _Alignment:
         if self._free:
             misfits = self._recording.acoustic_scale * (frame_costs(whole.states) - self._free.costs)
             timed = fit.with_confidences(timed, self._parts, misfits)
-        words = whole_words(self._lines, self._parts, timed)
+        pairs = zip(whole_words(self._lines, self._parts, timed), self._is_attached, strict=True)
+        words = [
+            dataclasses.replace(word, attached=True) if is_attached else word for word, is_attached in pairs
+        ]
 
         self._messages.count_unknown_words(words, self._graphs)
         unforced = [path.stretch for path in paths if not path.stretch.is_forced]
@@ -121,7 +130,7 @@ class _Alignment:
             self._messages.warn_of_poor_fit(places, words)
         passed_over = [one.frames for one in unforced if not one.parts and self._has_speech(one.frames)]
         lines = whole_lines(self._lines, words, passed_over)
-        return dataclasses.replace(whole, text=" ".join(self._words), words=words, lines=lines)
+        return dataclasses.replace(whole, text=self._text, words=words, lines=lines)
 
     def _loosely(self) -> list[_Path]:
         """Words that will not fit their stretch after all are given up."""

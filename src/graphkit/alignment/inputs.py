@@ -18,10 +18,11 @@ from graphkit.formats.audio.reader import Audio
 from graphkit.formats.cursor import in_memory
 from graphkit.formats.plain_text import Lines, is_plain_text, lines_in, read_plain_text
 from graphkit.formats.text import is_path, name_of, read_bytes
-from graphkit.formats.transcripts import as_id, read_transcripts
+from graphkit.formats.transcripts import ById, as_id, read_transcripts
 from graphkit.formats.utterances import Inputs, Utterance, is_broken_input, model_input, peek, utterances_of
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.folding import has_letters, is_turkish, lower
+from graphkit.lexicon.listed_words import clitic_readings
 from graphkit.models.registry import load_model
 from graphkit.options.building import LexiconOptions, TlgOptions, TokenOptions
 from graphkit.options.declare import Folder
@@ -49,12 +50,13 @@ def open_inputs(
     given: Any = {_ONLY_UTTERANCE: inputs} if hasattr(inputs, "shape") else inputs
     utterances = utterances_of(given, options)
     transcripts, utterances = _read_transcripts(utterances, options)
+    by_id = ById(transcripts)
     if opened is None:
         first, utterances = peek(utterances, 1)
         words = (word for lines in transcripts.values() for line in lines for word in line)
         opened = OpenGraph(_graph_of_tokens(options, words, first), None)
     lacking = f"it has no transcript. The transcripts' ids are {examples(transcripts, 3)}."
-    return opened, (u._replace(extra=transcripts.get(u.id, lacking)) for u in utterances)
+    return opened, (u._replace(extra=by_id.get(u.id, lacking)) for u in utterances)
 
 
 def _read_transcripts(
@@ -106,6 +108,7 @@ def _graph_of_tokens(options: AlignOptions, words: Iterable[str], first: Sequenc
     if not pieces:
         raise InputError(f"{name_of(options.text)}: it has no words of letters. Check the path.")
     turkish = is_turkish(pieces)
+    pieces += [part for piece in pieces for reading in clitic_readings(piece) for part in reading]
     plain = TlgOptions(
         **options.values_of(TokenOptions),
         **options.values_of(LexiconOptions),

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from graphkit.graph.word_table import WordTable
 from graphkit.lexicon.conventions import is_special
+from graphkit.lexicon.listed_words import clitic_readings
 from graphkit.lexicon.matching import STRAIGHT_QUOTES
-from graphkit.lexicon.speller import UNSPACED_SCRIPT
+from graphkit.lexicon.speller import UNSPACED_SCRIPT, split_unspaced
 
 _PLAIN_MARKS = STRAIGHT_QUOTES | str.maketrans("‐‑", "--")
 _SPOKEN_MARKS = "%‰&@§"  # Unicode counts them as punctuation.
@@ -46,6 +47,27 @@ def parts_of(
         for index, word in enumerate(words)
         for text, pronunciations in split[word]
     ]
+
+
+def characters_of(word: str) -> list[str]:
+    """Of a phrase in a script with no spaces. Each takes the opening marks before it, and others after it."""
+    characters: list[str] = []
+    opening = ""
+    for unit in split_unspaced(word):
+        while (
+            characters
+            and not opening
+            and unit
+            and _is_silent(unit[0])
+            and unicodedata.category(unit[0]) not in ("Ps", "Pi")
+        ):
+            characters[-1], unit = characters[-1] + unit[0], unit[1:]
+        if all(map(_is_silent, unit)):
+            opening += unit
+        else:
+            characters.append(opening + unit)
+            opening = ""
+    return [*characters[:-1], "".join(characters[-1:]) + opening]
 
 
 def with_guesses(parts: Sequence[Part], word_table: WordTable, name: str) -> list[Part]:
@@ -88,6 +110,9 @@ def _split(word: str, look_up: Pronounce, spell: Pronounce) -> list[tuple[str, P
         return [(word, spell(word))]
     if found := _in_any_form(word, lambda form: look_up(form) or spell(form)):
         return [(word, found)]
+    for reading in clitic_readings(pieces[0]) if len(pieces) == 1 else ():
+        if all(map(look_up, reading)):
+            return [(part, look_up(part)) for part in reading]
     if len(pieces) == 1 and UNSPACED_SCRIPT.search(word):  # One rare character need not lose a sentence.
         pieces = list(filter(None, re.split(f"({UNSPACED_SCRIPT.pattern})", pieces[0])))
     if len(pieces) == 1:

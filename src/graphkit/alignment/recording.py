@@ -8,7 +8,7 @@ import numpy as np
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.model import FrameModel, ModelOptions
 from graphkit.decode.scorer import model_name
-from graphkit.decode.scores import check_width, prepare
+from graphkit.decode.scores import prepare, with_all_columns
 from graphkit.graph.graph import Graph
 from graphkit.result import Hypothesis
 from graphkit.runtime.arrays import Array
@@ -34,7 +34,7 @@ class Recording:
         self.name, self.graph, self.model, self.acoustic_scale = name, graph, model, acoustic_scale
         self.frames = frames
         if model is None:
-            check_width(graph, self.frames, name)
+            self.frames = with_all_columns(graph, self.frames, name)
         self.whole = range(len(self.frames))
         self.messages: list[Message] = []  # what the decoder said in the last search
         self._progress = progress

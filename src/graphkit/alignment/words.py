@@ -8,7 +8,7 @@ import numpy as np
 
 from graphkit.alignment.fit import CONFIDENCE_OF_UNKNOWN
 from graphkit.alignment.parts import Part
-from graphkit.result import Segment, Word
+from graphkit.result import Segment, Word, text_of
 
 _UNSAID = Word("", 0, 0, 0.0, spoken=False)
 
@@ -69,7 +69,7 @@ def whole_lines(
     joined, remaining = [], iter(words)
     for line in filter(None, lines):
         own = list(itertools.islice(remaining, len(line)))
-        whole = _joined(" ".join(line), own, own[0].start, unknown=any(word.unknown for word in own))
+        whole = _joined(text_of(own), own, own[0].start, unknown=any(word.unknown for word in own))
         if whole.confidence and whole.end > whole.start:
             share = is_passed_over[whole.start : whole.end].sum() / (whole.end - whole.start)
             whole = dataclasses.replace(whole, confidence=whole.confidence * (1 - float(share)))

@@ -20,7 +20,7 @@ from graphkit.lexicon.entries import Pronunciation
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import PHRASE_END, Phrase, phrase_tree, with_letters_only
 from graphkit.lexicon.rules import Rules, require_printable
-from graphkit.lm.ngram import END, LOG_ZERO, UNKNOWN, NgramModel
+from graphkit.lm.ngram import ABSENT_UNKNOWN_LOGPROB, END, LOG_ZERO, UNKNOWN, NgramModel
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples
 
@@ -50,6 +50,7 @@ class Language:
     added: Sequence[str] = ()
     slots: Mapping[str, Sequence[Phrase]] = field(default_factory=dict)  # by its word, such as $CONTACT
     settings: Mapping[str, Any] = field(default_factory=dict)  # the decoder's, that were saved with the model
+    is_scored_as_saved: bool = False  # its unknown words are scored by pyctcdecode's rule
     lost_slot_words: Sequence[str] = ()  # those for which entries were left out; the build names them
     phrases: Sequence[Phrase] = ()  # of a grammar that is a list of them
     grammars: Mapping[str, Rules] = field(default_factory=dict)  # as `Graph` has them
@@ -138,7 +139,7 @@ class Language:
         new = [word for word in logprobs if word not in number]
         model = self.source.with_unigrams(new, np.array([logprobs[word] for word in new]))
         for word, logprob in logprobs.items():
-            if word in number and model.orders[0].logprob[number[word]] <= LOG_ZERO:
+            if word in number and ABSENT_UNKNOWN_LOGPROB <= model.orders[0].logprob[number[word]] <= LOG_ZERO:
                 model.orders[0].logprob[number[word]] = logprob
         return dataclasses.replace(self, source=model, own_words=model.words)
 

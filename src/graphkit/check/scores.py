@@ -10,7 +10,7 @@ from graphkit.check.finding import Finding
 from graphkit.decode.decoder import Decoder
 from graphkit.decode.fit import REBUILD, cause_of_misfit, doubt_blank, doubt_unlisted, shifted_orders
 from graphkit.decode.greedy import GreedyDecoder
-from graphkit.decode.scores import are_probabilities, check_width, prepare
+from graphkit.decode.scores import are_probabilities, prepare, with_all_columns
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph
 from graphkit.runtime.arrays import Array
@@ -26,7 +26,7 @@ def check_scores(
     usable = {}
     for name, matrix in utterances.items():
         try:
-            check_width(graph, matrix, name)
+            matrix = with_all_columns(graph, matrix, name)
             if len(matrix):
                 usable[name] = prepare(graph, matrix, name)
         except InputError as error:

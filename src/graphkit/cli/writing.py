@@ -18,7 +18,7 @@ from graphkit.corpus.run import OpenGraph, run
 from graphkit.errors import InputError
 from graphkit.formats.results import DEFAULT_FRAME_SHIFT, MLF_HEADER
 from graphkit.formats.subtitles import SUBTITLE_FORMATS
-from graphkit.formats.utterances import Utterance, is_indexed, peek
+from graphkit.formats.utterances import NO_MODEL, Utterance, is_indexed, peek
 from graphkit.graph.graph import Graph
 from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.report import examples, log
@@ -72,7 +72,7 @@ def write_results(
     to: Destination,
 ) -> None:
     """The job's results are the bytes to write. The exit status is 1 if any utterance failed."""
-    total = None
+    total, num_without_model = None, 0
     if sys.stderr.isatty() and all(map(is_indexed, click.get_current_context().params["inputs"])):
         total = len(utterances := list(utterances))
     with ExitStack() as stack:
@@ -82,8 +82,10 @@ def write_results(
         progress = Progress(total and total - len(output.written), to.frame_shift)
         stack.callback(progress.close)
         for outcome in outcomes:
-            if outcome.error is not None:
+            lacks_model = (outcome.error or "").endswith(NO_MODEL)
+            if outcome.error is not None and not (lacks_model and num_without_model):
                 log.error(outcome.error)
+            num_without_model += lacks_model
             with progress.hidden(output.file):
                 output.add(outcome.id, outcome.result or b"", outcome.error)
             progress.add(outcome)
@@ -92,7 +94,7 @@ def write_results(
     if progress.count:
         log.info(progress.describe())
     if failed := [entry.id for entry in output.written if entry.error is not None]:
-        if len(output.written) > 1:
+        if len(output.written) > max(num_without_model, 1):
             log.error(f"{len(failed)} of {len(output.written)} utterances were skipped: {examples(failed)}")
         sys.exit(1)
 

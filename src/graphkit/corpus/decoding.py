@@ -16,7 +16,7 @@ from graphkit.formats.arrays import as_array
 from graphkit.formats.grammar.reader import read_slots
 from graphkit.formats.phrases import line_of, read_phrases
 from graphkit.formats.text import Source, name_of, read_rows
-from graphkit.formats.transcripts import as_id
+from graphkit.formats.transcripts import ById, as_id
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.lexicon.rules import GrammarSlot
@@ -151,10 +151,10 @@ def with_boosts(
             phrases.setdefault(id, []).append(" ".join(words))
 
     def boosted() -> Iterator[Utterance]:
-        used = False
+        used, by_id = False, ById(phrases)
         for utterance in utterances:
-            used |= utterance.id in phrases
-            yield utterance._replace(extra=phrases.get(utterance.id))
+            used |= utterance.id in by_id
+            yield utterance._replace(extra=by_id.get(utterance.id))
         if phrases and not used:
             log.warning(f"{name_of(source)}: no utterance has any of its ids, {examples(phrases)}.")
 

@@ -6,13 +6,13 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from graphkit.lexicon.conventions import is_special
 from graphkit.lexicon.folding import is_turkish, lower
 from graphkit.lexicon.matching import STRAIGHT_QUOTES
 from graphkit.lexicon.speller import UNSPACED_SCRIPT, split_unspaced
 from graphkit.options.decoding import ComparisonOptions
 
 _NO_BREAK_SPACE = "\u00a0"
+_SPECIAL_AMONG_MARKS = re.compile(r"\W*?(<[^<>]+>|\[[^\[\]]+\])\W*")
 _ZERO_WIDTH_SPACE = "\u200b"
 
 
@@ -53,9 +53,11 @@ class Normalizer(NamedTuple):
 
 def _without_punctuation(word: str) -> list[str]:
     """`don't` and `U.S.` stay one word, `well-known` becomes two, and `3.5` and `<unk>` keep their marks."""
-    if word.isalnum() or is_special(word):
+    if word.isalnum():
         return [word]
-    word, pieces = word.translate(STRAIGHT_QUOTES), []
+    if special := _SPECIAL_AMONG_MARKS.fullmatch(word):
+        return [special[1]]
+    word, pieces = re.sub(r"\.\.+", " ", word.translate(STRAIGHT_QUOTES)), []
     for at, character in enumerate(word):
         category = unicodedata.category(character)
         is_in_number = character in ".,:" and at > 0 and re.match(r"\d.\d", word[at - 1 : at + 2])

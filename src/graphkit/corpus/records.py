@@ -15,7 +15,7 @@ from graphkit.formats.transcripts import as_id
 from graphkit.formats.utterances import Utterance
 from graphkit.graph.graph import Graph
 from graphkit.result import Hypothesis
-from graphkit.runtime.atomic import atomic_file
+from graphkit.runtime.atomic import atomic_file, merges_names
 from graphkit.runtime.report import log
 
 _IN_SECONDS = ("ctm", "mlf", "textgrid", *SUBTITLE_FORMATS)
@@ -64,7 +64,9 @@ class Records:
         """The record of a text that is a whole file: the text itself, or its line in the folder's list."""
         if self.folder is None:
             return text.encode()
-        name = "".join(quote(c, safe="") if c in _NOT_IN_FILE_NAMES else c for c in utterance.id) + suffix
+        name = "".join(quote(c, safe="") if c in _NOT_IN_FILE_NAMES else c for c in utterance.id)
+        # No id gives such a name, since its % would be quoted.
+        name += f"%{utterance.twins + 1}{suffix}" if utterance.twins and merges_names(self.folder) else suffix
         with atomic_file(Path(self.folder, name)) as file:
             file.write(text.encode())
         return f"{utterance.id} {name}\n".encode()

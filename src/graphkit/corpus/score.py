@@ -10,7 +10,7 @@ from graphkit.corpus.normalizing import Normalizer
 from graphkit.errors import InputError
 from graphkit.formats.phrases import read_phrases
 from graphkit.formats.text import name_of
-from graphkit.formats.transcripts import read_transcripts
+from graphkit.formats.transcripts import ById, read_transcripts
 from graphkit.formats.utterances import read_segment_list
 from graphkit.lexicon.matching import likeness
 from graphkit.options.decoding import ScoreOptions, Transcripts
@@ -82,8 +82,8 @@ def _read_both(
     said, heard = read_transcripts(references), read_transcripts(hypotheses, recognised=True)
     if options.segments is not None:
         wanted = read_segment_list(options.segments)
-        said, heard = ({id: words for id, words in side.items() if id in wanted} for side in (said, heard))
-    if not said.keys() & heard.keys():
+        said, heard = (ById({id: side[id] for id in side if id in wanted}) for side in (said, heard))
+    if not any(id in heard for id in said):
         raise InputError(
             f"{name_of(references)} and {name_of(hypotheses)} share no utterance: the ids of the first "
             f"are {examples(said, 3)}, and of the second {examples(heard, 3)}. Start each line with its id."
@@ -92,7 +92,7 @@ def _read_both(
         from graphkit.formats.rasr.bliss_lexicon import evaluator, read_bliss
 
         evaluate = evaluator(read_bliss(options.lexicon))
-        said, heard = ({id: evaluate(words) for id, words in side.items()} for side in (said, heard))
+        said, heard = (ById({id: evaluate(side[id]) for id in side}) for side in (said, heard))
     return said, heard
 
 

@@ -20,7 +20,7 @@ from graphkit.corpus.run import OpenGraph, open_graph, run
 from graphkit.corpus.tuning_trials import Setting, Trials
 from graphkit.decode.rescoring.rescorer import Weights, weights_of
 from graphkit.errors import InputError
-from graphkit.formats.transcripts import read_transcripts
+from graphkit.formats.transcripts import ById, read_transcripts
 from graphkit.formats.utterances import Inputs, Utterance, is_broken_input, utterances_of
 from graphkit.graph.folder import save_defaults
 from graphkit.graph.graph import Graph
@@ -102,7 +102,7 @@ def tune_graph(source: Graph | Folder, inputs: Inputs, options: TuneOptions) -> 
             raise InputError(f"{name} is what tune searches for. Leave it out.")
     opened, transcripts = open_graph(source), read_transcripts(options.text)
     normalizer = Normalizer.of(options, transcripts.values())
-    references = {id: normalizer.words(words) for id, words in transcripts.items()}
+    references = ById({id: normalizer.words(words) for id, words in transcripts.items()})
     utterances = _with_references(utterances_of(inputs, options), references)
     trials = Trials(decoder_keywords(options), (), normalizer)
     tuned, tested = _Set(opened, options, trials), _Set(opened, options, trials)

@@ -90,7 +90,8 @@ class Booster:
         key = tuple(boost) if isinstance(boost, list | tuple) else read_phrases(boost)
         last_key, setup = self._last
         if key != last_key:
-            setup = self._setup_of(key if isinstance(key, list) else read_phrases(key), self._bonuses)
+            phrases = key if isinstance(key, list) else read_phrases(key)
+            setup = self._setup_of(phrases, self._bonuses, widens_beam=True)
             self._last = key, setup
         return setup
 
@@ -99,7 +100,11 @@ class Booster:
         return self._setup_of(phrases, lambda _, said: [phrase.weight for phrase in said])
 
     def _setup_of(
-        self, typed: list[Phrase], bonuses_of: Callable[[WordTable, list[Phrase]], list[float]]
+        self,
+        typed: list[Phrase],
+        bonuses_of: Callable[[WordTable, list[Phrase]], list[float]],
+        *,
+        widens_beam: bool = False,
     ) -> Setup:
         word_table = self._setup.word_table.copy()
         facts = word_table.graph.facts
@@ -109,7 +114,11 @@ class Booster:
         listed = list_them(word_table, phrases, self._slot_words)
         if self._options.as_listed:
             listed = listed._replace(typed_forms=forms_as_listed(word_table, typed, listed.printed_of))
-        return self.setup_with(word_table, listed, bonuses_of(word_table, listed.phrases))
+        setup = self.setup_with(word_table, listed, bonuses := bonuses_of(word_table, listed.phrases))
+        if widens_beam and listed.new_labels and word_table.graph.kind == "tlg":
+            by_word = (bonus / len(one.words) for one, bonus in zip(listed.phrases, bonuses, strict=True))
+            return _with_room_for(setup, max(by_word))
+        return setup
 
     def setup_with(self, word_table: WordTable, listed: Listed, bonuses: list[float]) -> Setup:
         """`word_table` has admitted the list's new words, and `bonuses` has that of each phrase."""
@@ -144,6 +153,16 @@ class Booster:
                 extra={"topic": "swamping"},
             )
         return [strength * phrase.weight * len(phrase.words) for phrase in phrases]
+
+
+def _with_room_for(setup: Setup, bonus: float) -> Setup:
+    """A beam that keeps a new word while a listed word that begins it, as `nix` does `nixos`, is paid first.
+
+    The search with no list cannot keep that word, since it lacks it.
+    """
+    settings = setup.config.settings
+    beam = min(max(settings.beam, bonus + settings.beam / 4), 3 * settings.beam)
+    return setup._replace(config=setup.config._replace(settings=settings._replace(beam=beam)))
 
 
 def _with_words(bare: Setup, word_table: WordTable, layer: Layer) -> Setup:

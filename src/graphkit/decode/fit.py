@@ -1,12 +1,20 @@
 """Noticing, from a decoder's first utterances, that its graph does not fit the scores."""
 
+import functools
 import shlex
 
 import numpy as np
 
 from graphkit.graph.graph import Graph, token_texts
-from graphkit.lexicon.conventions import is_special
-from graphkit.lexicon.known_words import LEAST_SHARE, KnownWords, doubt_columns, greedy_tokens, rival_of_blank
+from graphkit.lexicon.conventions import Text, is_special
+from graphkit.lexicon.known_words import (
+    LEAST_SHARE,
+    KnownWords,
+    doubt_columns,
+    doubt_last_token,
+    greedy_tokens,
+    rival_of_blank,
+)
 from graphkit.lexicon.pronunciations import units_of
 from graphkit.lexicon.tokens import UNUSED
 from graphkit.runtime.arrays import Array
@@ -32,6 +40,10 @@ class FitJudge:
         self._excess_cost = 0.0
         self._tokens_at_last_look = 0
 
+    @functools.cached_property
+    def _texts(self) -> list[Text]:
+        return token_texts(self._graph)
+
     def see_start(self, name: str, winners: Array) -> None:
         """`winners` has the label that wins each of an utterance's first frames."""
         if doubt := doubt_blank(self._graph, winners):
@@ -39,7 +51,9 @@ class FitJudge:
 
     def see_end(self, name: str, winners: Array, *, excess_cost: float, unknown_share: float) -> None:
         """`excess_cost` is the best path's acoustic cost, less the greedy path's."""
-        num_tokens = len(greedy_tokens(winners, self._graph.facts.blank))
+        num_tokens = len(tokens := greedy_tokens(winners, self._graph.facts.blank))
+        if doubt := doubt_last_token(self._graph.units, self._texts, tokens):
+            self._warn(f"{name}: {doubt}")
         self._winners.append(winners[:_MOST_FRAMES])
         self._num_tokens += num_tokens
         # A search that may spell words out need not fight.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from graphkit.decode.scores import check_width, prepare
+from graphkit.decode.scores import prepare, with_all_columns
 from graphkit.decode.traceback.joining import with_numbers_turned
 from graphkit.errors import InputError
 from graphkit.formats.arrays import as_matrix
@@ -22,7 +22,7 @@ class GreedyDecoder:
     def decode(self, scores: Any, name: str = "the scores") -> str:
         """Words; or tokens with spaces between them, if they are phones."""
         graph, matrix = self._graph, as_matrix(scores, name)
-        check_width(graph, matrix, name)
+        matrix = with_all_columns(graph, matrix, name)
         if not len(matrix):
             return ""
         winners = prepare(graph, matrix, name).argmax(axis=1) + 1

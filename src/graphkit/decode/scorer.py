@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from graphkit.decode.model import FrameModel
-from graphkit.decode.scores import check_width
+from graphkit.decode.scores import with_all_columns
 from graphkit.decode.search.utterance import UtteranceSearch
 from graphkit.errors import GraphkitError, InputError, ModelError
 from graphkit.formats.arrays import as_array, as_matrix
@@ -44,7 +44,7 @@ def checked_scores(model: Any, graph: Graph | None, scores: Any, name: str, firs
     with blaming(model, f"{name}, from frame {first_frame}"):
         matrix = as_matrix(scores, "its output")
         if graph:
-            check_width(graph, matrix, "its output")
+            matrix = with_all_columns(graph, matrix, "its output")
     if len(matrix) and len(bad := np.flatnonzero(~np.isfinite(matrix.max(axis=1)))):
         with blaming(model, f"{name}, frame {first_frame + bad[0]}"):
             raise ModelError("it gave NaN or infinity. Check its input.")

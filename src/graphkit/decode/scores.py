@@ -7,6 +7,7 @@ import numpy as np
 
 from graphkit.errors import InputError
 from graphkit.graph.graph import Graph
+from graphkit.lexicon.tokens import are_added_tokens
 from graphkit.runtime.arrays import Array, read_only
 from graphkit.runtime.jit import inner, kernel, vector_loop
 from graphkit.runtime.vector import (
@@ -29,10 +30,13 @@ _COLUMNS_A_SUM = 4096  # A longer sum in float32 would lose its small terms.
 _BLOCK_VALUES, _LEAST_BLOCK_ROWS = 1 << 17, 32
 
 
-def check_width(graph: Graph, matrix: Array, name: str) -> None:
+def with_all_columns(graph: Graph, matrix: Array, name: str) -> Array:
+    """The scores, if they are as wide as the graph. They may lack tokens that a tokenizer added."""
     frames, width = matrix.shape
     if width == graph.columns or not frames:
-        return
+        return matrix
+    if graph.facts.blank and are_added_tokens(graph.units, width, graph.facts.blank):
+        return np.hstack([matrix, matrix.min(axis=1, keepdims=True).repeat(graph.columns - width, axis=1)])
     fix = "Build the graph from the files of the model that gave these scores."
     if graph.kind != "tlg":
         fix += " If they are features, give --model."

@@ -13,7 +13,7 @@ from graphkit.decode.matrix_scorer import MatrixScorer, quiet_frames
 from graphkit.decode.model import AcousticModel, FrameModel
 from graphkit.decode.rescoring.rescorer import Rescorer
 from graphkit.decode.scorer import FrameScorer
-from graphkit.decode.scores import check_width, prepared_blocks
+from graphkit.decode.scores import prepared_blocks, with_all_columns
 from graphkit.decode.search.utterance import Traceback, UtteranceSearch
 from graphkit.decode.search.workspace import SearchConfig, SpareWorkspaces
 from graphkit.decode.traceback.confidence import CONFIDENCE_NBEST, with_confidence
@@ -33,6 +33,7 @@ from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import log
 
 _MOST_FRAMES_JUDGED = 100_000  # of one utterance
+_NOT_SEARCHED = -1e3  # as a log-probability; it is finite, so that some path is always left
 
 
 class TokenwiseSettings(NamedTuple):
@@ -140,13 +141,15 @@ class Stream:
 
     def _search_scores(self, matrix: Array) -> None:
         search, setup = self._begun(), self._setup
-        check_width(self._graph, matrix, self._name)
+        matrix = with_all_columns(self._graph, matrix, self._name)
         first_frame = self._offset + self._frames
         for scores in prepared_blocks(
             self._graph, matrix, self._name, first_frame, backwards=setup.right_to_left
         ):
             if self._is_judged:
                 self._note_winners(scores)
+            if (least := self._graph.facts.least_token_logprob) is not None:
+                scores[scores < np.minimum(scores.max(axis=1, keepdims=True), least)] = _NOT_SEARCHED
             self._read_scores(search, scores)
             self._count_frames(scores)
             self._collect_segments(search)

@@ -1,4 +1,4 @@
-"""Lexicons: plain, with probabilities (Kaldi and the Montreal Forced Aligner), CMUdict and Bliss."""
+"""Lexicons: plain, with probabilities (Kaldi and the Montreal Forced Aligner), CMUdict, HTK and Bliss."""
 
 import itertools
 import math
@@ -10,6 +10,7 @@ from typing import Any
 from graphkit.errors import InputError
 from graphkit.formats.text import Source, name_of, open_bytes, split_fields, text_blocks
 from graphkit.lexicon.entries import Lexicon, Pronunciation
+from graphkit.runtime.report import examples, log
 
 LexiconSource = Source | Lexicon | Mapping[str, Any] | Iterable[tuple[str, str | Sequence[str]]]
 RESERVED_WORDS = ("<eps>", "#0")
@@ -52,8 +53,12 @@ def read_lexicon(
             rows += [(number, fields) for number, line in lines if (fields := split_fields(line))]
     if may_be_list and _is_word_list(rows):
         return _word_list(rows, name)
+    if format is None:
+        rows = _without_htk_outputs(rows, known)
     if format in (None, "cmudict"):
         rows = _without_cmudict_marks(rows, known)
+    if format is None and known:
+        rows = _with_units_parted(rows, known)
     has_numbers = format == "probabilities" or (format is None and _has_numbers(rows, known))
     return _from_rows(rows, name, known, has_numbers=has_numbers)
 
@@ -72,11 +77,14 @@ def without_comments(lexicon: Lexicon) -> Lexicon:
 
 
 def _is_word_list(rows: _Rows) -> bool:
-    return bool(rows) and all(len(fields) == 1 for _, fields in rows)
+    """A long one may have a few phrases."""
+    return bool(rows) and 20 * sum(len(fields) > 1 for _, fields in rows) < len(rows)
 
 
 def _word_list(rows: _Rows, name: str) -> Lexicon:
-    return Lexicon(name, [], list(dict.fromkeys(fields[0] for _, fields in rows)))
+    if phrases := [" ".join(fields) for _, fields in rows if len(fields) > 1]:
+        log.warning(f"{name} is read as a list of words, and so is each part of {examples(phrases, 3)}.")
+    return Lexicon(name, [], list(dict.fromkeys(word for _, fields in rows for word in fields)))
 
 
 def _rows_in_memory(data: Any) -> _Rows:
@@ -96,6 +104,21 @@ def _rows_in_memory(data: Any) -> _Rows:
     return rows
 
 
+def _without_htk_outputs(rows: _Rows, known: frozenset[str]) -> _Rows:
+    """HTK and Julius may have [what is printed] after a word. In a Julius grammar, the word is a number."""
+    printed = {
+        number: fields[1][1:-1]
+        for number, fields in rows
+        if len(fields) > 2 and fields[1][0] == "[" and fields[1][-1] == "]" and fields[1] not in known
+    }
+    if 2 * len(printed) <= len(rows) and "" not in printed.values():
+        return rows
+    if len(printed) == len(rows) and all(fields[0].isdigit() for _, fields in rows):
+        return [(number, [printed[number] or "<s>", *fields[2:]]) for number, fields in rows]
+    log.info("The lexicon has outputs in square brackets, as HTK's do. The words before them are printed.")
+    return [(number, [fields[0], *fields[2 if number in printed else 1 :]]) for number, fields in rows]
+
+
 def _without_cmudict_marks(rows: _Rows, known: frozenset[str]) -> _Rows:
     """Take off comments, and the (2) of a further pronunciation."""
     words, kept = {fields[0] for _, fields in rows}, []
@@ -109,6 +132,21 @@ def _without_cmudict_marks(rows: _Rows, known: frozenset[str]) -> _Rows:
             fields = fields if "(" in fields else [variant[1], *fields[1:]]
         kept.append((number, fields))
     return kept
+
+
+def _with_units_parted(rows: _Rows, known: frozenset[str]) -> _Rows:
+    """If most pronunciations are one string, as IPA often is, each is cut into the longest units that fit."""
+    sample = [fields for _, fields in rows[:: len(rows) // 1000 + 1]]
+    if 2 * sum(len(fields) == 2 and fields[1] not in known for fields in sample) <= len(sample):
+        return rows
+    unit = re.compile("|".join([*map(re.escape, sorted(filter(None, known), key=len, reverse=True)), "."]))
+    parted = []
+    for number, (word, *fields) in rows:
+        text = " ".join(fields)
+        for one in re.findall("/([^/]+)/", text) or [text]:  # as in /ˈɹid/, /ˈɹɛd/
+            units = [found for found in unit.findall(one) if found in known or found not in " ˈˌ"]
+            parted.append((number, [word, *units]))
+    return parted
 
 
 def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:

@@ -1,17 +1,21 @@
 """Subtitles, as SubRip (SRT) or WebVTT."""
 
+import dataclasses
 import html
 import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from graphkit.result import Hypothesis, Word
+from graphkit.lexicon.speller import UNSPACED_SCRIPT
+from graphkit.result import Hypothesis, Word, text_of
 
 SUBTITLE_FORMATS = ("srt", "vtt")
 _ROW_CHARACTERS = 42  # A cue has at most two rows.
 _LONGEST_CUE, _PAUSE = 7.0, 0.7  # seconds
-_SENTENCE_END = re.compile(r"""[.!?…。！？]["'”’»)]*$""")
+_SENTENCE_END = re.compile(r"""[.!?…。！？]["'”’»)」』]*$""")
+_WIDE = re.compile("[\u3000-\u30ff\u3400-\u9fff\uff01-\uff60\U00020000-\U0003ffff]")
+_UNSPACED = re.compile(f"{UNSPACED_SCRIPT.pattern}|{_WIDE.pattern}")
 # SRT has no escapes. So an invisible word joiner breaks what a player would take for markup or times.
 _SRT_MARKUP = re.compile(r"<(?= */? *[A-Za-z])|\{(?=\\|[A-Za-z]:)|\\(?=[Nnh])|--(?=>)")
 
@@ -38,34 +42,51 @@ def format_subtitles(format: str, hypothesis: Hypothesis, frame_shift: float, of
 
 def cues_of(hypothesis: Hypothesis, frame_shift: float) -> list[Cue]:
     """One for each line of a transcript that has several. Otherwise they are cut to be read easily."""
+    hypothesis = (
+        dataclasses.replace(hypothesis, words=_attached(hypothesis)) if not hypothesis.lines else hypothesis
+    )
     if len(hypothesis.lines) > 1:
-        words = iter(hypothesis.words)
-        lines = (itertools.islice(words, line.word.count(" ") + 1) for line in hypothesis.lines)
-        said = ([word for word in line if word.spoken] for line in lines)
-        cues = [_cue(line, [_text(line)]) for line in said if line]
+        said = ([word for word in line if word.spoken] for line in _words_by_line(hypothesis))
+        cues = [_cue(line, [text_of(line)]) for line in said if line]
     else:
         phrases = _phrases([word for word in hypothesis.words if word.spoken], _PAUSE / frame_shift)
         groups = [group for phrase in phrases for group in _shortened(phrase, _LONGEST_CUE / frame_shift)]
-        cues = [_cue(group, _rows(group)) for group in groups]
+        cues = [_cue(group, list(map(text_of, _rows(group)))) for group in groups]
     return sorted(cue for cue in cues if cue.end > cue.start)
+
+
+def _attached(hypothesis: Hypothesis) -> list[Word]:
+    """A decoder parts its words by spaces even in a script that has none."""
+    ends = ["", *(word.word[-1:] for word in hypothesis.words)]
+    pairs = zip(ends, hypothesis.words, strict=False)
+    return [
+        dataclasses.replace(w, attached=bool(_UNSPACED.match(end) and _UNSPACED.match(w.word)))
+        for end, w in pairs
+    ]
+
+
+def _words_by_line(hypothesis: Hypothesis) -> Iterator[list[Word]]:
+    starts = [at for at, word in enumerate(hypothesis.words) if not word.attached] + [len(hypothesis.words)]
+    counts = itertools.accumulate((line.word.count(" ") + 1 for line in hypothesis.lines), initial=0)
+    return (hypothesis.words[starts[first] : starts[end]] for first, end in itertools.pairwise(counts))
 
 
 def _cue(words: Sequence[Word], rows: list[str]) -> Cue:
     return Cue(min(word.start for word in words), max(word.end for word in words), rows)
 
 
-def _text(words: Sequence[Word]) -> str:
-    return " ".join(word.word for word in words)
+def _width(words: Sequence[Word]) -> int:
+    """A Chinese or Japanese character is as wide as two letters."""
+    return len(text := text_of(words)) + len(_WIDE.findall(text))
 
 
 def _phrases(words: Sequence[Word], pause: float) -> Iterator[Sequence[Word]]:
-    """Cut at each pause, and after each sentence that fills half a row."""
+    """Cut at each pause, and after each sentence that fills half a row or is in wide characters."""
     first = 0
     for at in _breaks(words):
         before, after = words[at - 1], words[at]
-        ends_sentence = (
-            _SENTENCE_END.search(before.word) and 2 * len(_text(words[first:at])) >= _ROW_CHARACTERS
-        )
+        stop = _SENTENCE_END.search(before.word)
+        ends_sentence = stop and (_WIDE.match(stop[0]) or 2 * _width(words[first:at]) >= _ROW_CHARACTERS)
         if after.start - before.end >= pause or ends_sentence:
             yield words[first:at]
             first = at
@@ -76,7 +97,7 @@ def _phrases(words: Sequence[Word], pause: float) -> Iterator[Sequence[Word]]:
 def _shortened(words: Sequence[Word], most_frames: float) -> Iterator[Sequence[Word]]:
     """Cut in two, at the longest pause near the middle, until each piece fits a cue."""
     breaks = _breaks(words)
-    fits = len(_text(words)) <= 2 * _ROW_CHARACTERS and max(map(len, _rows(words))) <= _ROW_CHARACTERS
+    fits = _width(words) <= 2 * _ROW_CHARACTERS and max(map(_width, _rows(words))) <= _ROW_CHARACTERS
     if not breaks or (fits and words[-1].end - words[0].start <= most_frames):
         yield words
         return
@@ -91,12 +112,12 @@ def _breaks(words: Sequence[Word]) -> list[int]:
     return [at for at, word in enumerate(words) if word.end > word.start][1:]
 
 
-def _rows(words: Sequence[Word]) -> list[str]:
+def _rows(words: Sequence[Word]) -> list[Sequence[Word]]:
     """One, or two that are as even as can be."""
-    if len(_text(words)) <= _ROW_CHARACTERS or len(words) == 1:
-        return [_text(words)]
-    halves = ([_text(words[:at]), _text(words[at:])] for at in range(1, len(words)))
-    return min(halves, key=lambda rows: max(map(len, rows)))
+    if _width(words) <= _ROW_CHARACTERS or len(words) == 1:
+        return [words]
+    halves = ([words[:at], words[at:]] for at in range(1, len(words)))
+    return min(halves, key=lambda rows: max(map(_width, rows)))
 
 
 def _timestamp(seconds: float) -> str:

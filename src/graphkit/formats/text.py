@@ -21,6 +21,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from graphkit.errors import InputError, WrongType
+from graphkit.formats.known_forms import refuse_known_binary, refuse_never_read
 from graphkit.options.declare import Source as Source
 
 MAX_LINE_BYTES = 1 << 24
@@ -144,7 +145,9 @@ def open_bytes(source: Source) -> Iterator[io.BufferedReader]:
             if re.match(magic, reader.head):
                 reader = _Reader(module.open(io.BufferedReader(reader)), name, packed=reader)
                 break
-        yield io.BufferedReader(reader, 1 << 16)
+        buffered: io.BufferedReader = io.BufferedReader(reader, 1 << 16)
+        refuse_never_read(buffered.peek() if is_path(source) and os.path.isfile(name) else reader.head, name)
+        yield buffered
 
 
 def read_bytes(source: Source) -> bytes:
@@ -169,7 +172,7 @@ def _detect_encoding(head: bytes) -> str:
 
 def _decoded(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
     """Pieces of a text stream as UTF-8 with LF line ends, each with the line it starts in."""
-    raw = file.read(_BLOCK_BYTES)
+    raw = head = file.read(_BLOCK_BYTES)
     encoding = _detect_encoding(raw)
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
     line = 1
@@ -177,6 +180,7 @@ def _decoded(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
         try:
             piece = decoder.decode(raw, final=not raw).encode()
         except UnicodeError as error:
+            refuse_known_binary(head, name)
             before = raw[: getattr(error, "start", 0)]
             line += before.count(b"\n") or before.count(b"\r")
             raise InputError(
@@ -184,6 +188,7 @@ def _decoded(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
                 "If it is text, name its encoding with --encoding (such as latin-1 or gbk)."
             ) from None
         if (zero := piece.find(b"\0")) >= 0:
+            refuse_known_binary(head, name)
             line += piece.count(b"\n", 0, zero)
             raise InputError(f"{name}, line {line}: a zero byte, so not a text file. Check the path.")
         yield line, piece

@@ -10,7 +10,7 @@ from typing import Any
 
 from graphkit.errors import InputError, import_extra
 from graphkit.formats.model_folders import files_of_model, lm_weight_for
-from graphkit.formats.nemo import read_nemo_tokens
+from graphkit.formats.named_columns import find_columns, read_columns
 from graphkit.formats.openfst.symbols import parse_number, symbol_list
 from graphkit.formats.text import (
     decode_text,
@@ -22,7 +22,15 @@ from graphkit.formats.text import (
     read_text,
     split_fields,
 )
-from graphkit.lexicon.conventions import WORD_START, is_special
+from graphkit.formats.token_settings import (
+    LABEL_ENCODER,
+    YAML,
+    kraken_tokens,
+    read_label_encoder,
+    read_nemo_tokens,
+    read_yaml_tokens,
+)
+from graphkit.lexicon.conventions import UNKNOWN_BETWEEN_WORDS, WORD_START, is_special
 from graphkit.lexicon.tokens import TokenList, unused_name
 from graphkit.options.building import TokenOptions
 from graphkit.runtime.report import examples
@@ -30,7 +38,16 @@ from graphkit.runtime.report import examples
 _FAIRSEQ_SPECIALS = ["<s>", "<pad>", "</s>", "<unk>"]
 # One file may make sense in several of these. Scores can tell which is meant.
 _AMBIGUOUS_FORMATS = ("list", "lines", "characters", "paddleocr", "nemo", "counts")
-_VOCABULARY_FILES = ("vocab.json", "tokenizer.json", "alphabet.json", "tokens.txt", "units.txt")
+_VOCABULARY_FILES = (
+    *("vocab.json", "tokenizer.json", "alphabet.json"),
+    *("tokens.txt", "units.txt", "alphabet.txt", "inference.yml", "label_encoder.txt"),
+)
+_NUMBER_HEADS = ("id", "index", "idx", "column")
+_TOKEN_HEADS = (
+    *("char", "character", "grpm", "grapheme", "phoneme"),
+    *("token", "label", "symbol", "unit", "piece"),
+)
+_PYCTCDECODE_NAMES = {"⁇": "<unk>", "▁⁇▁": UNKNOWN_BETWEEN_WORDS}
 _LEAST_ALPHABET = 8
 _Lines = list[tuple[int, str]]
 
@@ -78,11 +95,19 @@ def _from_file(data: bytes, name: str, format: str | None, language: str | None)
     # A SentencePiece model starts with its first piece: field 1, a length, field 1, a length, text, field 2.
     if format == "sentencepiece" or (format is None and re.match(rb"(?s)\n.\n.[^\n]{1,40}\x15", data)):
         return _from_sentencepiece(data, name)
+    if format is None and (codec := kraken_tokens(data, name)):
+        return codec
     text = decode_text(data, name)
+    if format is None and LABEL_ENCODER.match(text):
+        return read_label_encoder(text, name)
     if format == "json" or (
         format is None and re.match(r'\s*(\{\s*"[^\n]*"\s*:|\[\s*("[^\n]*"\s*[,\]]|\[))', text)
     ):
         return _from_json(parse_json(text, name, "Mend it, or name its --tokens-format."), name, language)
+    if format == "yaml" or (format is None and YAML.search(text)):
+        return read_yaml_tokens(text, name)
+    if text.isascii() and text.count("\\u2581") > 1:  # as a list has it that was copied from JSON or YAML
+        text = re.sub(r"\\u(?![dD][89a-fA-F])([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
     every_line = list(enumerate(text.removesuffix("\n").split("\n"), 1)) if text else []
     lines = [(number, line) for number, line in every_line if line]
     match format or _shape_of(lines):
@@ -93,11 +118,18 @@ def _from_file(data: bytes, name: str, format: str | None, language: str | None)
         case "characters":
             return _from_characters(lines, name)
         case "paddleocr":
+            if 2 * sum(len(split_fields(line)) > 1 for _, line in lines) > len(lines):
+                raise InputError(f"{name}: most lines have several fields. Leave out --tokens-format.")
             symbols = [line.strip(" \t") or line or "<unused>" for _, line in every_line]
             return TokenList(name, ["<blk>", *symbols, " "] if lines else [], blank="<blk>")
         case "nemo":
             note = f"{name} is read as NeMo's vocab.txt: <unk> is column 0, and the blank is last"
             return TokenList(name, ["<unk>", *_one_a_line(lines, name)], appends_blank=True, notes=(note,))
+        case "deepspeech":
+            kept = [(number, "#" if line == "\\#" else line) for number, line in lines if line[0] != "#"]
+            return TokenList(name, _one_a_line(kept, name), appends_blank=True)
+        case "csv":
+            return _from_csv(text, name)
         case "table":
             return _from_table(lines, name)
         case shape:
@@ -112,6 +144,11 @@ def _shape_of(lines: _Lines) -> str:
     rows = [fields for _, line in lines if (fields := split_fields(line))]
     if len(lines) == 1 and len(set(lines[0][1])) == len(lines[0][1]) >= _LEAST_ALPHABET:
         return "characters"
+    if lines and find_columns(lines[0][1], _NUMBER_HEADS, _TOKEN_HEADS):
+        return "csv"
+    has_comments = any(re.match(r"#.* .* |# ?[^\d ]{2,}$", line) and line[:2] != "##" for _, line in lines)
+    if has_comments and all(len(split_fields(line)) < 2 for _, line in lines if line[0] != "#"):
+        return "deepspeech"
     if 2 * sum(len(fields) > 1 for fields in rows) <= len(rows):
         tokens = [fields[0] for fields in rows]
         is_nemo = WORD_START in tokens and sum(token.startswith("##") for token in tokens) > 1
@@ -150,6 +187,15 @@ def _from_characters(lines: _Lines, name: str) -> TokenList:
     return TokenList(name, list(lines[0][1]))
 
 
+def _from_csv(text: str, name: str) -> TokenList:
+    table: dict[str, int] = {}
+    for place, (field, symbol) in read_columns(text, name, _NUMBER_HEADS, _TOKEN_HEADS):
+        if (column := parse_number(field.strip())) is None or symbol in table:
+            raise InputError(f"{place}: it is not a new token and its column. Mend it.")
+        table[symbol] = column
+    return TokenList(name, symbol_list(table, name) if table else [])
+
+
 def _from_table(lines: _Lines, name: str) -> TokenList:
     table: dict[str, int] = {}
     for number, line in lines:
@@ -184,7 +230,10 @@ def _from_table(lines: _Lines, name: str) -> TokenList:
 def _from_json(data: Any, name: str, language: str | None, added: Any = None) -> TokenList:
     """A list, a vocab.json (perhaps for each language), a tokenizer.json, or an alphabet.json."""
     if isinstance(data, dict) and isinstance(data.get("labels"), list):
-        data = ["<unk>" if label in ("⁇", "▁⁇▁") else label for label in data["labels"]]
+        data = [
+            _PYCTCDECODE_NAMES.get(label, label) if isinstance(label, str) else label
+            for label in data["labels"]
+        ]
     if isinstance(data, dict) and isinstance(data.get("model"), dict) and "vocab" in data["model"]:
         extra = data.get("added_tokens")
         extra = [item for item in extra if isinstance(item, dict)] if isinstance(extra, list) else []
@@ -215,6 +264,8 @@ def _numbered(table: dict[Any, Any], name: str) -> list[str]:
             raise InputError(
                 f"{name}: token {symbol!r} has {number!r:.40} for its column. Give a number from 0."
             )
+    if " " in table and list(table.values()).count(table[" "]) > 1:  # Its maker renamed the space, as to |.
+        table = {symbol: number for symbol, number in table.items() if symbol != " "}
     return symbol_list(table, name)
 
 
@@ -225,7 +276,7 @@ def _from_model_folder(folder: Path, language: str | None) -> TokenList:
         raise InputError(
             f"{folder}: this folder has none of {', '.join(_VOCABULARY_FILES)}. Give --tokens the file."
         )
-    if path.suffix == ".txt":
+    if path.suffix != ".json":
         listed = _from_file(read_bytes(path), str(path), None, language)
         return listed._replace(blank="<s>") if listed.symbols[:4] == _FAIRSEQ_SPECIALS else listed
     tokenizer, config, added = (

@@ -8,6 +8,7 @@ import io
 import itertools
 import os
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from graphkit.errors import GraphkitError, InputError
+from graphkit.errors import GraphkitError, InputError, WrongType
 from graphkit.formats import numpy_files
 from graphkit.formats.audio.parts import FFMPEG_SUFFIXES, SNDFILE_SUFFIXES, is_audio
 from graphkit.formats.audio.reader import Audio, audio_of, read_audio, read_audio_at
@@ -25,7 +26,7 @@ from graphkit.formats.kaldi import archive as kaldi_archive
 from graphkit.formats.rasr import archive as rasr_archive
 from graphkit.formats.rasr.bliss_corpus import BlissSegment, read_corpus
 from graphkit.formats.text import Source, is_path, name_of, open_bytes, read_rows
-from graphkit.formats.transcripts import as_id
+from graphkit.formats.transcripts import ById, as_id
 from graphkit.formats.xml import is_xml
 from graphkit.options.decoding import CorpusOptions
 from graphkit.runtime.arrays import Array
@@ -34,6 +35,7 @@ from graphkit.runtime.report import examples, log
 Inputs = Source | Mapping[str, Any] | Iterable[Source | tuple[str, Any]]
 """A file, a mapping from id to array, or any sequence of files and (id, array) pairs."""
 
+NO_MODEL = "it is audio, and no model scores it. Give --model."
 _AUDIO = "|".join(SNDFILE_SUFFIXES + FFMPEG_SUFFIXES)
 _SINGLE = re.compile(rf"\.(npy|{_AUDIO})(\.(gz|bz2|xz))?$", re.IGNORECASE)
 _INDEXED = re.compile(rf"\.(np[yz]|{_AUDIO}|scp|bundle|cache|xml|corpus)$")
@@ -47,6 +49,7 @@ class Utterance(NamedTuple):
     start: float = 0.0  # seconds into that recording
     extra: Any = None  # what the job needs beside the data, such as a transcript
     track: int = 0  # of the recording, from 0
+    twins: int = 0  # the earlier ids that differ from this one only in case or in their accents' form
 
 
 def model_input(utterance: Utterance, data: Array | Audio, model: object | None) -> Array | Audio:
@@ -55,7 +58,7 @@ def model_input(utterance: Utterance, data: Array | Audio, model: object | None)
         return -data if utterance.costs and model is None else data
     if (rate := getattr(model, "sample_rate", None)) is None:
         if model is None:
-            raise InputError(f"{utterance.id}: it is audio, and no model scores it. Give --model.")
+            raise InputError(f"{utterance.id}: {NO_MODEL}")
         advice = getattr(model, "advice_on_audio", "Give those.")
         raise InputError(f"{utterance.id}: it is audio, and the model takes features. {advice}")
     return data if data.rate == rate else data.at_rate(rate)
@@ -99,8 +102,10 @@ def is_single(name: str) -> bool:
     return bool(_SINGLE.search(name))
 
 
-def read_segment_list(source: Source) -> set[str]:
-    return {as_id(" ".join(fields)) for _, fields in read_rows(source) if not fields[0].startswith("#")}
+def read_segment_list(source: Source) -> ById[str]:
+    """Each id, as it is listed."""
+    ids = (as_id(" ".join(fields)) for _, fields in read_rows(source) if not fields[0].startswith("#"))
+    return ById({id: id for id in ids})
 
 
 def _parse_shard(text: str) -> tuple[int, int]:
@@ -147,6 +152,8 @@ def _list_all(inputs: Inputs) -> Iterator[Utterance]:
                 yield utterance
             if not count:
                 raise InputError(f"{name_of(item)}: it holds no utterances. Check the path.")
+        except WrongType:
+            raise
         except GraphkitError as error:
             yield Utterance(name_of(item), _BrokenInput(str(error)))
 
@@ -170,13 +177,18 @@ def _list_file(source: Source) -> Iterator[Utterance]:
 
 
 def _files_of_folder(folder: Path) -> list[Path]:
-    """Files of one name are one utterance. An array or a WAV is taken first, and a video last."""
+    """Files of one name are one utterance. An array or a WAV is taken first, and a video last.
+
+    A Mac leaves a ._NAME beside each file that it copies.
+    """
 
     def rank(path: Path) -> int:
         suffix = _suffix(path.name)
         return 0 if suffix in ("npy", "wav") else 1 if suffix in SNDFILE_SUFFIXES else 2
 
-    paths = sorted(path for path in folder.iterdir() if is_single(path.name))
+    paths = sorted(
+        path for path in folder.iterdir() if is_single(path.name) and not path.name.startswith("._")
+    )
     best = {_stem(path.name): rank(path) for path in sorted(paths, key=rank, reverse=True)}
     return [path for path in paths if rank(path) == best[_stem(path.name)]]
 
@@ -249,14 +261,15 @@ def _read_target(entry: kaldi_archive.ScriptEntry) -> Array | Audio:
 
 
 def _each_once(utterances: Iterator[Utterance]) -> Iterator[Utterance]:
-    seen = set()
+    seen, alike = set(), Counter[str]()
     for utterance in utterances:
         id = as_id(utterance.id)
         if id in seen and not is_broken_input(utterance):
             message = f"{id}: a second utterance has this id. Give each its own."
             utterance = Utterance(id, _BrokenInput(message))
         seen.add(id)
-        yield utterance._replace(id=id)
+        yield utterance._replace(id=id, twins=alike[key := unicodedata.normalize("NFD", id).casefold()])
+        alike[key] += 1
 
 
 def _follow_corpus(utterances: Iterator[Utterance], segments: list[BlissSegment]) -> Iterator[Utterance]:
@@ -277,13 +290,13 @@ def _follow_corpus(utterances: Iterator[Utterance], segments: list[BlissSegment]
         yield found._replace(id=id, recording=segment.recording, start=segment.start, track=segment.track)
 
 
-def _only(utterances: Iterator[Utterance], wanted: set[str], name: str) -> Iterator[Utterance]:
+def _only(utterances: Iterator[Utterance], wanted: ById[str], name: str) -> Iterator[Utterance]:
     missing = set(wanted)
     for utterance in utterances:
         if utterance.id in wanted or is_broken_input(utterance):
-            missing.discard(utterance.id)
+            missing.discard(wanted.get(utterance.id, ""))
             yield utterance
-    if missing == wanted:
+    if len(missing) == len(wanted):
         raise InputError(f"{name}: no input has any of its ids ({examples(sorted(wanted))}). Use full names.")
     if missing:
         log.warning(f"{name}: no input has {len(missing)} of its ids: {examples(sorted(missing))}")

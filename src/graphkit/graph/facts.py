@@ -64,6 +64,7 @@ class Facts:
     first_call: int | None = None  # an epsilon arc with an output label from here on calls one
     slots: Mapping[str, Sequence[Phrase]] = field(default_factory=dict)  # each one's entries at the build
     unknown: UnknownWord | None = None
+    least_token_logprob: float | None = None  # Less likely tokens are not searched, as in pyctcdecode.
     new_word_states: tuple[int, int] | None = None  # the range of states at which a new word can start
     new_word_cost: float = 0.0
 
@@ -79,7 +80,9 @@ class Facts:
     lm_scale: float = 1.0  # of a dynamic graph's slots and grammars
 
     def without_calls(self) -> "Facts":
-        return dataclasses.replace(self, slots={}, unknown=None, first_call=None, new_word_states=None)
+        return dataclasses.replace(
+            self, slots={}, unknown=None, least_token_logprob=None, first_call=None, new_word_states=None
+        )
 
     @property
     def spells_unknown_words(self) -> bool:
@@ -158,6 +161,7 @@ class Facts:
             and all(is_index(phone, 0, num_units) for phone in self.skippable)
             and all(_is_cost(cost) or cost == math.inf for cost in self.entry_costs)
             and _is_cost(self.lm_scale)
+            and _is_cost(self.least_token_logprob or 0)
         )
         require(fits, "graph.json")
 

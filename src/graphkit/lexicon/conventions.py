@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 Text = bytes | None
 WORD_START = "▁"
+UNKNOWN_BETWEEN_WORDS = "<▁unk▁>"  # what graphkit calls pyctcdecode's ▁⁇▁, which also parts two words
 SPACE_NAMES = ("<space>", "[space]")
 
 _SPECIAL = re.compile(r"<[^<>]+>|\[[^\[\]]+\]")

@@ -2,12 +2,14 @@
 
 import itertools
 import re
+import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from graphkit.lexicon.conventions import Text, is_special, words_in
+from graphkit.lexicon.equivalents import bare_letters
 from graphkit.lexicon.folding import Folder
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
 from graphkit.lexicon.tokens import UNUSED
@@ -16,8 +18,9 @@ from graphkit.runtime.report import examples
 
 LEAST_SHARE = 0.1
 """Real output has far more, even beside a small language model. Columns that are misread give about 0.02."""
-_LONGEST_WORD = 20
+_LONGEST_WORD = 30
 _LEAST_WINS_OF_BLANK = 3
+_END_SIGNS = (">", "~", "¶", "§", "⏎", "$")
 _FOLDER = Folder("letters", turkish=False)
 
 
@@ -36,6 +39,17 @@ def doubt_columns(symbols: Sequence[str], texts: Sequence[Text], blank: int, win
     return (
         f"The model writes columns that have no token ({examples(unused)}), and what they "
         "stand for is lost. Check that the list of tokens is whole, or name them with --ignore-token."
+    )
+
+
+def doubt_last_token(symbols: Sequence[str], texts: Sequence[Text], tokens: Sequence[int]) -> str:
+    """What to say if a sign such as > ends these greedy tokens, and stands only there; else nothing."""
+    spoken = [token for token in tokens if (texts[token] or b"").strip()]
+    if len(spoken) < 2 or symbols[spoken[-1]] not in _END_SIGNS or spoken[-1] in spoken[:-1]:
+        return ""
+    sign = shlex.quote(symbols[spoken[-1]])
+    return (
+        f"The model ends with {sign}. If that only marks a sentence's end, build with --ignore-token {sign}."
     )
 
 
@@ -84,7 +98,7 @@ class KnownWords:
             ]
             return [(run, len(run)) for run in runs]
         words = words_in(b"".join(texts[token] or b"" for token in tokens))
-        return [(_letters(word), len(word)) for word in words]
+        return [(_letters(word), len(bare_letters(word))) for word in words]
 
     def _covered(self, run: Sequence[str]) -> int:
         """By the longest known word at each place."""
@@ -99,5 +113,6 @@ class KnownWords:
 
 def _letters(word: str) -> str:
     """Turkish capitals are not known here, so every kind of i counts as one."""
-    word = unicodedata.normalize("NFC", word)
-    return _FOLDER.fold(re.sub("[ıİ]", "i", word)) or word
+    if not word.isascii():
+        word = bare_letters(re.sub("[ıİ]", "i", unicodedata.normalize("NFC", word)))
+    return _FOLDER.fold(word) or word

@@ -6,6 +6,7 @@ a symbol, or a kind of space. A *reading* of a word is the plain words that are 
 
 import functools
 import itertools
+import re
 import unicodedata
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -62,8 +63,19 @@ def readings_of(word: str, can_write: Callable[[str], bool] | None = None) -> It
         word = "".join(_nearest_written(character, can_write) for character in word)
     marks = set(filter(is_mark, word))
     lacking = {mark for mark in marks if can_write is not None and not can_write(mark)}
-    for dropped in dict.fromkeys(map(frozenset, (lacking, lacking | (marks - set(_APOSTROPHES)), marks))):
+    but_apostrophes = frozenset(lacking | (marks - set(_APOSTROPHES)))
+    for dropped in dict.fromkeys([frozenset(lacking), but_apostrophes, frozenset(marks)]):
         yield _without(word, dropped)
+        if dropped == but_apostrophes and can_write is None:  # Only a lexicon has clitics.
+            yield clitic_readings(
+                " ".join(_without(word, dropped)[-1]) if any(map(str.isalnum, word)) else ""
+            )
+
+
+def clitic_readings(text: str) -> list[Reading]:
+    """A lexicon may list `l'` or `'s` apart from its host. So each apostrophe ends a word, or starts one."""
+    parted = (re.sub(r"(?<=\w)'(?=\w)", form, text) for form in ("' ", " '"))
+    return [tuple(one.split()) for one in parted if one != text]
 
 
 def _nearest_written(character: str, can_write: Callable[[str], bool]) -> str:

@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from graphkit.lexicon.conventions import WORD_START, Text
 from graphkit.lexicon.folding import Case, case_of, in_case, is_turkish
 from graphkit.lexicon.matching import STRAIGHT_QUOTES
-from graphkit.lexicon.speller import UNSPACED_SCRIPT, split_unspaced
+from graphkit.lexicon.speller import is_unsegmented, split_unspaced
 
 _LINES_JUDGED = 1000
-_MOST_LETTERS_A_WORD = 5  # on average, where a script with no spaces has been cut into words
 _KEPT = re.compile(r"\W*?(<[^<>]+>|\[[^\[\]\d]+\]|\$[A-Z]\w*)\W*")  # <unk>, [noise] or $SLOT
 _CLOSERS = "\"')]»”’」』"
 _STOPS = tuple(".!?…。！？।॥؟۔።։")
@@ -68,9 +67,7 @@ class _Words(dict[str, list[str]]):
         # A text that has one case keeps it, since the words are printed as the language model has them.
         self._case: Case = case_of(sample) or case_of([letters]) or "lower"
         self._turkish = is_turkish(sample, letters)
-        runs = [len(run) for run in re.findall(f"{UNSPACED_SCRIPT.pattern}+", " ".join(sample))]
-        has_stops = any(mark in field for field in sample for mark in "。，、" if len(field) > 1)
-        self._splits_characters = has_stops or sum(runs) > _MOST_LETTERS_A_WORD * len(runs)
+        self._splits_characters = is_unsegmented(sample)
 
     def __missing__(self, field: str) -> list[str]:
         if kept := _KEPT.fullmatch(field):

@@ -14,13 +14,15 @@ from collections.abc import Callable, Container, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from graphkit.lexicon.conventions import WORD_START, Text, is_special, words_in
+from graphkit.lexicon.conventions import UNKNOWN_BETWEEN_WORDS, WORD_START, Text, is_special, words_in
 from graphkit.lexicon.entries import SymbolIndex
+from graphkit.lexicon.equivalents import Equivalents
 from graphkit.lexicon.folding import Case, Fold, Folder, case_of, in_case, upper
 from graphkit.lexicon.matching import case_forms
 
 # Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters.
 UNSPACED_SCRIPT = re.compile("[\u0e00-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]")
+_MOST_LETTERS_A_WORD = 5  # on average, where such a script has been cut into words
 _MOST_CUTS = 32
 _LONGEST_SPANNING_PIECE = 128  # in bytes; the work grows with the cube of it
 _JOINING_MARKS = re.compile(r"[-‐‑‒–—―/'’\d]")  # Words stand on both sides of these with no space.
@@ -40,6 +42,13 @@ def split_unspaced(word: str) -> list[str]:
         else:
             units[-1] += character
     return units
+
+
+def is_unsegmented(fields: Sequence[str]) -> bool:
+    """Whether a text's fields are whole phrases in a script with no spaces, and not its words."""
+    runs = [len(run) for run in re.findall(f"{UNSPACED_SCRIPT.pattern}+", " ".join(fields))]
+    has_stops = any(mark in field for field in fields for mark in "。，、" if len(field) > 1)
+    return has_stops or sum(runs) > _MOST_LETTERS_A_WORD * len(runs)
 
 
 class SpellingRules(NamedTuple):
@@ -118,6 +127,8 @@ class Speller:
         for label, text in enumerate(self.written[1:], 1):
             if text is None and label != self.blank and label not in pronounced:
                 folds.append((label, self.blank, 0))
+                if self.symbols[label] == UNKNOWN_BETWEEN_WORDS and self.boundary:
+                    folds.append((label, self.boundary, 0))
             elif self.representative[label] != label:
                 folds.append((label, self.representative[label], 0))
             if text and self.representative[label] == self.blank != label and self.boundary:
@@ -179,7 +190,7 @@ class Speller:
         return case_of(text.decode(errors="ignore") for text in self.written if text)
 
     def spell(self, word: str, most: int = 1) -> list[list[int]]:
-        """The word as it is written, in the tokens' form of accents; nothing if they cannot write it.
+        """The word as it is written, in each of the tokens' forms of accents; nothing if they have none.
 
         Unless every cut is allowed anyway, these are the `most` cuts with the fewest tokens.
         """
@@ -188,14 +199,28 @@ class Speller:
                 return []
             if (token := self.labels[word]) > 0:  # A special word such as [noise], which the model has too.
                 return [[token]] if self.written[token] is None and token != self.blank else []
-        forms = (
-            [word] if word.isascii() else [word, *(unicodedata.normalize(f, word) for f in ("NFC", "NFD"))]
-        )
-        for form in forms:
-            texts = [marked for folded in self._folded_forms(form) for marked in self._with_marks(folded)]
-            if cuts := [cut for text in texts for cut in self._cuts(text, 1 if self.any_cut else most)]:
+        for forms in [[word]] if word.isascii() else self._equivalent_forms(word):
+            texts = [
+                marked
+                for form in forms
+                for one in self._folded_forms(form)
+                for marked in self._with_marks(one)
+            ]
+            if cuts := [
+                cut for text in dict.fromkeys(texts) for cut in self._cuts(text, 1 if self.any_cut else most)
+            ]:
                 return [self.letters_of(cut) for cut in cuts]
         return []
+
+    def _equivalent_forms(self, word: str) -> list[list[str]]:
+        """Groups of them, of which the first that can be spelled is taken. Bytes spell any form."""
+        if self.in_bytes:
+            return [[word], *([unicodedata.normalize(form, word)] for form in ("NFC", "NFD"))]
+        return [self._equivalents.forms(self._folder.fold(word))]
+
+    @cached_property
+    def _equivalents(self) -> Equivalents:
+        return Equivalents("".join(self.texts.values()))
 
     def _folded_forms(self, word: str) -> list[str]:
         """A capital that is split into bytes cannot be folded token by token, so it is spelled as it is."""

@@ -1,7 +1,7 @@
 """A CTC model's tokens: what each column is, and how its blank and its separator are found."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from graphkit.errors import InputError
@@ -15,12 +15,18 @@ UNUSED = "<unused-"  # The name of a column that has none of its own starts so.
 _BLANKS = ("<blk>", "<blank>", "[blank]", "<ctc_blank>", "<ctc>", "<eps>", "<epsilon>")
 _PADS = ("<pad>", "[pad]")
 SEPARATORS = ("<wb>", SPACE, "|", WORD_START)
+_ADDED = ("<s>", "</s>", "<unk>", "<pad>")
 _MOST_COLUMNS = 1 << 24
 _TRY_SCORES = "Give --scores a sample of the model's output, which shows it."
 
 
 def unused_name(column: int) -> str:
     return f"{UNUSED}{column}>"
+
+
+def are_added_tokens(symbols: Sequence[str], width: int, blank: int = 0) -> bool:
+    """Whether a model of this width lacks only tokens that transformers adds. `symbols` are by label."""
+    return blank <= width < len(symbols) - 1 and all(symbol in _ADDED for symbol in symbols[width + 1 :])
 
 
 class TokenList(NamedTuple):
@@ -122,6 +128,8 @@ def _place_blank(symbols: list[str], texts: list[Text], listed: TokenList, optio
             name = symbols.pop(moved)
             del texts[moved]
 
+    if options.columns and not is_inserted and are_added_tokens(symbols, options.columns):
+        del symbols[options.columns + 1 :], texts[options.columns + 1 :]
     least = len(symbols) if is_inserted else len(symbols) - 1
     width = least if options.columns is None else options.columns
     if not least <= width <= _MOST_COLUMNS:

@@ -110,6 +110,11 @@ class NgramModel:
         )
         return NgramModel(self.words + words, [unigrams, *self.orders[1:]])
 
+    def with_offsets(self, offsets: Array) -> "NgramModel":
+        """`offsets[word]` is added to that word's log-probability after every history."""
+        orders = [one._replace(logprob=one.logprob + offsets[one.word].astype("f4")) for one in self.orders]
+        return NgramModel(self.words, orders)
+
 
 def uniform_model(words: list[str]) -> NgramModel:
     """Each of these different words is as likely as any other, and a sentence may end anywhere."""

@@ -38,6 +38,9 @@ TOKEN_FORMATS = (
     "table",
     "counts",
     "vocab",
+    "deepspeech",
+    "csv",
+    "yaml",
     "json",
     "sentencepiece",
 )

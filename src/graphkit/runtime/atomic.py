@@ -20,6 +20,8 @@ from graphkit.runtime.report import log
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
 _MOST_READINGS, _SECONDS_BETWEEN_READINGS = 200, 0.01
 _IN_USE_ON_WINDOWS = (5, 32, 1224)  # access denied, sharing violation, and a mapped file
+_PARTIAL = ".graphkit-partial-"
+_SECONDS_TO_LOCK = 2
 Content = TypeVar("Content")
 
 
@@ -27,6 +29,13 @@ def is_stream(path: str | os.PathLike[str]) -> bool:
     """Whether it is a pipe, a device or an open descriptor, which is written in place."""
     is_descriptor = os.path.abspath(path).startswith(("/dev/fd/", "/dev/std", "/proc/self/fd/"))
     return os.path.exists(path) and (is_descriptor or not os.path.isfile(path))
+
+
+def merges_names(folder: str) -> bool:
+    """Whether names that differ only in case or in their accents' form are one file there, as on a Mac."""
+    with _explaining(folder), _staging(Path(folder, "probe")) as staging:
+        (staging / "\u00e9").touch()
+        return (staging / "\u00c9").exists() or (staging / "e\u0301").exists()
 
 
 def refuse_overwriting(out: str | os.PathLike[str] | None, *inputs: object) -> None:
@@ -148,7 +157,7 @@ def _is_moved_aside(path: Path) -> bool:
 
 
 def _staging_prefix(target: Path) -> str:
-    return f".{target.name[:100]}.graphkit-partial-"
+    return f".{target.name[:100]}{_PARTIAL}"
 
 
 def _exchange(first: Path, second: Path) -> bool:
@@ -175,10 +184,9 @@ def _explaining(path: object) -> Iterator[None]:
 def _staging(target: Path) -> Iterator[Path]:
     """A hidden folder beside the target, locked while in use so that abandoned ones can be told."""
     target.parent.mkdir(parents=True, exist_ok=True)
-    prefix = _staging_prefix(target)
-    for other in target.parent.glob(glob.escape(prefix) + "*"):
+    for other in target.parent.glob(f".*{_PARTIAL}*"):
         _remove_if_abandoned(other)
-    staging = target.parent / (prefix + secrets.token_hex(4))
+    staging = target.parent / (_staging_prefix(target) + secrets.token_hex(4))
     with interrupt_as_exception():
         staging.mkdir()
         try:
@@ -190,7 +198,9 @@ def _staging(target: Path) -> Iterator[Path]:
 
 def _remove_if_abandoned(staging: Path) -> None:
     new, old = staging / "new", staging / "old"
-    if not (os.path.exists(new) or os.path.exists(old)):  # Its maker may be about to lock it.
+    made = _identity(staging)
+    is_young = made is None or time.time() - made[-1] / 1e9 < _SECONDS_TO_LOCK
+    if is_young and not (os.path.exists(new) or os.path.exists(old)):  # Its maker may be about to lock it.
         return
     with try_lock(staging / "lock") as lock:
         if lock is not Lock.OURS:

@@ -2,19 +2,20 @@
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from graphkit.errors import BuildError, InputError
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def memory_limit(max_memory: str | float | None = None) -> int:
-    """Bytes: the least of the machine's memory, its container's, `ulimit -v` and `max_memory`."""
+    """Bytes: the least of the machine's memory, its control groups', `ulimit -v` and `max_memory`."""
     import psutil  # Its import would slow every start.
 
     limits: list[int] = [psutil.virtual_memory().total]
-    for path in map(Path, _CONTAINER_LIMITS):
+    for path in _limit_files():
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
             limits.append(int(text))
     if hasattr(psutil, "RLIMIT_AS"):  # Other systems lack this limit, or do not enforce it.
@@ -24,6 +25,18 @@ def memory_limit(max_memory: str | float | None = None) -> int:
     if max_memory is not None:
         limits.append(_parse_size(str(max_memory)))
     return min(limits)
+
+
+def _limit_files() -> Iterator[Path]:
+    """Of the process's own group, as Slurm, systemd or a container sets it, and of each group above that."""
+    groups = _OWN_GROUPS.read_text(errors="replace") if os.access(_OWN_GROUPS, os.R_OK) else ""
+    for controllers, root, name in (
+        ("", "", "memory.max"),
+        (r"[^:]*\bmemory\b[^:]*", "memory", "memory.limit_in_bytes"),
+    ):
+        own = re.search(rf"^\d+:{controllers}:/(.*)", groups, re.M)
+        group = Path(own[1] if own else "")
+        yield from (_GROUPS / root / one / name for one in (group, *group.parents))
 
 
 def memory_of(pid: int) -> int:

@@ -122,7 +122,7 @@ def _key(options: BuildOptions, variant: object) -> str:
         values["tokens"] = [one._replace(name="", notes=(), encode=None) for one in lists]
         values["tokenizer"] = any(one.encode for one in lists) and _content(options.tokens)
         if not names_a_language(options) and (saved := find_saved_lm(options.tokens)):
-            values["arpa"] = (_content(saved.path), saved.settings)
+            values["arpa"] = (_content(saved.path), saved.settings, saved.unknown_offset, saved.listed)
     source = [digest(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
     return hashlib.sha256(ascii((values, variant, source)).encode()).hexdigest()[:24]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from graphkit.builders.ctc.layout import read_sample, settle_layout
 from graphkit.builders.ctc.lm_units import Units, are_nemo_codes, coded_tokens, settle_units
+from graphkit.builders.ctc.saved_lm import LEAST_TOKEN_LOGPROB, read_saved_lm
 from graphkit.builders.ctc.vocabulary import TokenVocabulary, is_phonetic, make_vocabulary
 from graphkit.builders.guessing import guesser_of, with_guesses
 from graphkit.builders.inputs import NO_FST, input_digests, names_a_language, read_language
@@ -29,7 +30,7 @@ from graphkit.lexicon.tokens import Tokens, choose_tokens
 from graphkit.lm.ngram import UNKNOWN, NgramModel
 from graphkit.options.building import LexiconOptions, TlgOptions, TokenOptions
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.report import examples, log
+from graphkit.runtime.report import examples
 
 _SAVED_OPTIONS = ("topology", "backoff", "method", "open_vocabulary", "allow_unknown", "unknown_cost")
 
@@ -61,9 +62,7 @@ def read_tlg_inputs(options: TlgOptions) -> TlgInputs:
 def _read_language(options: TlgOptions, lexicon: Lexicon | None) -> Language:
     """That which the options name; or else that in the model's folder; or else the lexicon's words."""
     if not names_a_language(options) and (saved := find_saved_lm(options.tokens)):
-        log.info("\n".join(saved.notes))
-        language = read_language(dataclasses.replace(options, arpa=saved.path))
-        return dataclasses.replace(language, settings=saved.settings)
+        return read_saved_lm(saved, options)
     return read_language(options, lexicon)
 
 
@@ -235,8 +234,10 @@ def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions)
     labelled = zip(language.words, vocabulary.labels.tolist(), strict=True)
     calls = {word: label for word, label in labelled if label >= vocabulary.first_call}
     rules, unknown = vocabulary.speller.rules, None
+    as_saved = language.is_scored_as_saved and options.open_vocabulary
     if UNKNOWN in calls:
-        unknown = UnknownWord(calls.pop(UNKNOWN), options.unknown_cost, options.open_vocabulary)
+        cost = 0.0 if as_saved and not options.given(["unknown_cost"]) else options.unknown_cost
+        unknown = UnknownWord(calls.pop(UNKNOWN), cost, options.open_vocabulary)
     return Facts(
         blank=vocabulary.tokens.blank,
         separator=vocabulary.tokens.separator,
@@ -256,6 +257,7 @@ def _facts(language: Language, vocabulary: TokenVocabulary, options: TlgOptions)
         # The entries' own pronunciations are in the graph's table by now.
         slots={slot: [Phrase(p.words, p.weight) for p in language.slots.get(slot, ())] for slot in calls},
         unknown=unknown,
+        least_token_logprob=LEAST_TOKEN_LOGPROB if as_saved else None,
         new_word_cost=float(-np.log(10) * language.new_word_logprob),
         unknown_phrases=unknown is not None and not unknown.spelled,
     )

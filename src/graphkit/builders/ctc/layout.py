@@ -18,7 +18,7 @@ from graphkit.formats.arrays import as_matrix
 from graphkit.formats.text import name_of
 from graphkit.formats.utterances import model_input, read_utterances
 from graphkit.lexicon.known_words import LEAST_SHARE, KnownWords, doubt_columns, greedy_tokens, rival_of_blank
-from graphkit.lexicon.tokens import TokenList, Tokens, choose_tokens
+from graphkit.lexicon.tokens import TokenList, Tokens, are_added_tokens, choose_tokens
 from graphkit.options.building import TokenOptions
 from graphkit.options.declare import flag_of
 from graphkit.runtime.arrays import Array
@@ -136,6 +136,8 @@ def _candidates(
     """Each different layout of the sample's width, with the fewest flags that give it."""
     layouts: dict[object, tuple[dict[str, Any], Tokens]] = {}
     for format, listed in readings.items():
+        if are_added_tokens(["<eps>", *listed.symbols], sample.width):
+            listed = listed._replace(symbols=listed.symbols[: sample.width])
         if not -1 <= sample.width - len(listed.symbols) <= _MOST_UNUSED_COLUMNS:
             continue
         for blank_flags in _blank_flags(listed, options, sample):

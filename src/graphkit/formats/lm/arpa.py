@@ -9,7 +9,7 @@ import numpy as np
 from graphkit.errors import InputError
 from graphkit.formats.lm import arpa_lines
 from graphkit.formats.text import text_blocks
-from graphkit.lm.ngram import LOG_ZERO, MARKS, MAX_ORDER, NgramModel, from_rows
+from graphkit.lm.ngram import LOG_ZERO, MARKS, MAX_ORDER, UNKNOWN, NgramModel, from_rows
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.memory import require_memory
 from graphkit.runtime.report import log
@@ -110,18 +110,22 @@ class _Reader:
             raise InputError(f"{self.name}: no \\end\\ line, so it is cut short. Copy it again.")
         if not self.counts.get(1):
             raise InputError(f"{self.name}: the model has no unigrams. Estimate it again, from more text.")
-        tables = [self._table_of(self.sections.pop(0)) for _ in range(len(self.sections))]
         words = self.parser.words()
         for special in MARKS:
             if special not in words and special.upper() in words:
                 words[words.index(special.upper())] = special
+        unknown = words.index(UNKNOWN) if UNKNOWN in words else -1
+        tables = [self._table_of(self.sections.pop(0), unknown) for _ in range(len(self.sections))]
         return from_rows(words, tables, self.name)
 
-    def _table_of(self, section: arpa_lines.Section) -> tuple[Array, Array, Array]:
+    def _table_of(self, section: arpa_lines.Section, unknown: int) -> tuple[Array, Array, Array]:
+        """What is below LOG_ZERO means that too; but <unk> may be made so unlikely on purpose."""
         ids, logprob, backoff = section.table()
         if positive := np.count_nonzero(logprob > 1e-3):
             log.warning(f"{self.name}: {positive:,} {section.order}-grams have a probability above 1.")
-        return ids, np.maximum(logprob, LOG_ZERO, out=logprob), np.maximum(backoff, LOG_ZERO, out=backoff)
+        low = np.flatnonzero(logprob < LOG_ZERO)
+        logprob[low[(ids[low, -1] != unknown) | (logprob[low] < -1e4)]] = LOG_ZERO
+        return ids, logprob, np.maximum(backoff, LOG_ZERO, out=backoff)
 
 
 def write_arpa(model: NgramModel, file: IO[bytes], comments: Sequence[str] = ()) -> None:

@@ -9,8 +9,8 @@ from graphkit.formats.model_folders import files_of_model
 from graphkit.formats.text import is_path, parse_json, read_text
 from graphkit.runtime.report import examples
 
-_SUBFOLDER, _WEIGHTS_FILE = "language_model", "attrs.json"
-_MODEL_SUFFIXES = (".arpa", ".bin", ".binary", ".klm", ".lm", ".trie", ".gz", ".bz2", ".xz")
+_SUBFOLDER, _WEIGHTS_FILE, _WORDS_FILE = "language_model", "attrs.json", "unigrams.txt"
+_MODEL_SUFFIXES = (".arpa", ".bin", ".binary", ".klm", ".lm", ".trie", ".scorer", ".gz", ".bz2", ".xz")
 _LARGEST_WEIGHT = 1e4
 
 
@@ -18,6 +18,8 @@ class SavedLm(NamedTuple):
     path: Path
     settings: dict[str, float]  # lm_weight and word_penalty, as far as the folder gives them
     notes: list[str]
+    unknown_offset: float | None  # what pyctcdecode adds to the logarithm of a word that is not listed
+    listed: list[str]  # the words of unigrams.txt; none stands for all of the model's
 
 
 def find_saved_lm(tokens: Any) -> SavedLm | None:
@@ -44,7 +46,8 @@ def find_saved_lm(tokens: Any) -> SavedLm | None:
         notes.append(
             f"{_WEIGHTS_FILE} turns score_boundary off, but the graph scores a sentence's start and end"
         )
-    return SavedLm(models[0], settings, notes)
+    listed = read_text(folder / _WORDS_FILE).split() if (folder / _WORDS_FILE).is_file() else []
+    return SavedLm(models[0], settings, notes, attributes.get("unk_score_offset"), listed)
 
 
 def _read_attributes(path: Path) -> dict[str, Any]:
@@ -53,7 +56,7 @@ def _read_attributes(path: Path) -> dict[str, Any]:
     attributes = parse_json(read_text(path), str(path), "Mend it, or name the model with --lm.")
     if not isinstance(attributes, dict):
         raise InputError(f'{path}: expected an object like {{"alpha": 0.5, "beta": 1.5}}. Mend it.')
-    for name, least in (("alpha", 0.0), ("beta", -_LARGEST_WEIGHT)):
+    for name, least in (("alpha", 0.0), ("beta", -_LARGEST_WEIGHT), ("unk_score_offset", -_LARGEST_WEIGHT)):
         value = attributes.get(name, 0)
         if type(value) not in (int, float) or not least <= value <= _LARGEST_WEIGHT:
             raise InputError(

@@ -3,6 +3,7 @@
 import struct
 from typing import NamedTuple
 
+from graphkit.errors import InputError
 from graphkit.formats.cursor import Cursor
 from graphkit.lm.ngram import MAX_NGRAMS, MAX_ORDER
 
@@ -18,6 +19,7 @@ _PROBING_VERSION, _TRIE_VERSION = 0, 1
 
 class Header(NamedTuple):
     counts: list[int]  # of n-grams, by order
+    has_words: bool
     is_trie: bool
     is_quantized: bool  # a trie's weights are indices into tables of values
     has_compressed_pointers: bool  # the high bits of a trie's pointers are stored apart
@@ -34,11 +36,8 @@ def read_header(cursor: Cursor) -> Header:
     if not 2 <= order <= MAX_ORDER or kind > _QUANTIZED_COMPRESSED_TRIE or has_words > 1:
         raise cursor.error("damaged, in its header")
     check_version(cursor, "tables", version, _TRIE_VERSION if is_trie else _PROBING_VERSION)
-    if not has_words:
-        raise cursor.error(
-            "this KenLM binary was built with -v, so it has no list of its words",
-            "Give the ARPA that it was built from, or build it again without -v.",
-        )
+    if not (has_words or is_trie):  # A trie may be a DeepSpeech scorer, which has its words in another form.
+        raise lacking_words(cursor)
     counts = cursor.array("<u8", order).tolist()
     cursor.take(4)  # up to a multiple of 8 bytes
     if not counts[0] or not (is_trie or 1 < slots_per_entry < 1e6):
@@ -50,11 +49,19 @@ def read_header(cursor: Cursor) -> Header:
         )
     return Header(
         counts=counts,
+        has_words=bool(has_words),
         is_trie=is_trie,
         is_quantized=kind in (_QUANTIZED_TRIE, _QUANTIZED_COMPRESSED_TRIE),
         has_compressed_pointers=kind in (_COMPRESSED_TRIE, _QUANTIZED_COMPRESSED_TRIE),
         has_rest_costs=kind == _PROBING_WITH_REST,
         slots_per_entry=slots_per_entry,
+    )
+
+
+def lacking_words(cursor: Cursor) -> InputError:
+    return cursor.error(
+        "this KenLM binary was built with -v, as a DeepSpeech scorer's is, so it has no list of its words",
+        "Give the ARPA that it was built from, or build it again without -v.",
     )
 
 

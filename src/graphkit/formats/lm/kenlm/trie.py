@@ -12,7 +12,7 @@ from graphkit.formats.bit_fields import packed_size, unpack_columns
 from graphkit.formats.cursor import Cursor
 from graphkit.formats.lm.kenlm.header import Header, check_version
 from graphkit.formats.lm.kenlm.weights import plain_weights
-from graphkit.formats.lm.kenlm.words import read_words
+from graphkit.formats.lm.kenlm.words import read_scorers_words, read_words
 from graphkit.lm.ngram import NgramModel, from_rows
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.memory import require_memory
@@ -49,7 +49,7 @@ def read_trie(cursor: Cursor, header: Header) -> NgramModel:
     bins = _read_bins(cursor, len(counts)) if header.is_quantized else [None] * (len(counts) - 1)
     unigrams = cursor.array(_UNIGRAM, counts[0] + 2)[: num_words + 1]
     packed_tables = _read_tables(cursor, header, bins)
-    words = read_words(cursor, hashes)
+    words = read_words(cursor, hashes) if header.has_words else read_scorers_words(cursor, hashes)
     job = f"{cursor.place}: reading its {sum(counts):,} n-grams"
     require_memory(sum(counts) * _BYTES_PER_NGRAM_READ, None, job, "Prune it on a larger machine.")
 

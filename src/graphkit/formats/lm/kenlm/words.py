@@ -3,6 +3,8 @@
 import numpy as np
 
 from graphkit.formats.cursor import Cursor
+from graphkit.formats.lm.kenlm import scorer
+from graphkit.formats.lm.kenlm.header import lacking_words
 from graphkit.formats.text import decode_text
 from graphkit.runtime.arrays import Array
 
@@ -19,6 +21,22 @@ def read_words(cursor: Cursor, hashes: Array) -> list[str]:
     if not is_whole or not all(words) or any(space in data for space in b" \t\r\n"):
         raise cursor.error("damaged, in its words")
     return decode_text(data.replace(b"\0", b"\n"), f"{cursor.place}, in its words").split("\n")[:-1]
+
+
+def read_scorers_words(cursor: Cursor, hashes: Array) -> list[str]:
+    """As `read_words`, of a DeepSpeech scorer. One that its alphabet cannot spell gets a name of no word."""
+    if not (data := cursor.file.read()).startswith(scorer.MAGIC):
+        raise lacking_words(cursor)
+    for spelled in scorer.spellings(cursor, data, len(hashes)):
+        candidates = [*filter(None, spelled), b"<s>", b"</s>"]
+        by_hash = dict(zip(murmur_hashes(candidates).tolist(), candidates, strict=True))
+        words = [by_hash.get(one, b"<unspelled-%d>" % at) for at, one in enumerate(hashes.tolist())]
+        if 2 * len(set(words).intersection(spelled)) > len(spelled):
+            return ["<unk>", *(word.decode(errors="replace") for word in words)]
+    raise cursor.error(
+        "this is a DeepSpeech scorer, whose words are in an alphabet that it does not hold",
+        "Put the model's alphabet.txt beside it.",
+    )
 
 
 def murmur_hashes(words: list[bytes]) -> Array:
