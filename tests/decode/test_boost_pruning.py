@@ -7,7 +7,7 @@ import pytest
 
 from graphkit import Decoder, build_tlg
 from hmm_support import MONOPHONES, build_monophone
-from reference import LETTERS, arpa_text, random_ngrams, unigram_arpa, written
+from reference import LETTERS, arpa_text, random_ngrams, spoken, unigram_arpa, written
 
 TOKENS = LETTERS[:6]
 WORDS = ["a", "ab", "abc", "bad", "cab", "dab", "bc", "dd"]
@@ -75,3 +75,15 @@ def test_a_known_word_earns_its_bonus_where_it_is_cheaper_as_an_unknown_one(meth
     plain, boosted = (decoder.decode(written("a ox"), boost=boost) for boost in (None, ["OX"]))
     assert (boosted.text, boosted.cost) == ("a ox", pytest.approx(plain.cost - 6))
     assert decoder.decode(written("a oxa"), boost=["ox"]).cost == decoder.decode(written("a oxa")).cost
+
+
+@pytest.mark.parametrize("weight", [1, 2, 3])
+def test_a_new_word_is_not_lost_to_a_listed_word_that_begins_it(weight):
+    tokens = ["<blk>", *"adeiknopstx", *(f"▁{letter}" for letter in "adeiknopstx")]
+    decoder = Decoder(build_tlg(tokens=tokens, arpa=unigram_arpa(["and", "it"])))
+    frames = ["▁i", "t", "▁n", *"ixpeks", "▁a", *"nd"]
+    scores = spoken(tokens, [one for frame in frames for one in (frame, frame, "_")], sure=1 - 1e-6)
+    assert (
+        decoder.decode(scores, boost=dict.fromkeys(["nix", "nixos", "nixpeks"], weight)).text
+        == "it nixpeks and"
+    )

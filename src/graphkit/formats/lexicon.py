@@ -137,7 +137,8 @@ def _without_cmudict_marks(rows: _Rows, known: frozenset[str]) -> _Rows:
 def _with_units_parted(rows: _Rows, known: frozenset[str]) -> _Rows:
     """If most pronunciations are one string, as IPA often is, each is cut into the longest units that fit."""
     sample = [fields for _, fields in rows[:: len(rows) // 1000 + 1]]
-    if 2 * sum(len(fields) == 2 and fields[1] not in known for fields in sample) <= len(sample):
+    strings = [f for f in sample if len(f) > 1 and f[1] not in known and (len(f) == 2 or f[1][0] == "/")]
+    if 2 * len(strings) <= len(sample):
         return rows
     unit = re.compile("|".join([*map(re.escape, sorted(filter(None, known), key=len, reverse=True)), "."]))
     parted = []

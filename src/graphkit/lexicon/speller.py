@@ -126,9 +126,9 @@ class Speller:
         folds = []
         for label, text in enumerate(self.written[1:], 1):
             if text is None and label != self.blank and label not in pronounced:
-                folds.append((label, self.blank, 0))
-                if self.symbols[label] == UNKNOWN_BETWEEN_WORDS and self.boundary:
-                    folds.append((label, self.boundary, 0))
+                parts_words = self.symbols[label] == UNKNOWN_BETWEEN_WORDS and self.boundary > 0
+                folds.append((label, self.blank, _COST_OF_MISSING_SPACE * parts_words))
+                folds += [(label, self.boundary, 0)] * parts_words
             elif self.representative[label] != label:
                 folds.append((label, self.representative[label], 0))
             if text and self.representative[label] == self.blank != label and self.boundary:
