@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from graphkit.formats.lm.arpa import write_arpa
+from graphkit.formats.lm.arpa_writer import write_arpa
 from graphkit.formats.lm.reader import read_lm
 from graphkit.lm.ngram import NgramModel
 from inputs import package_folder, write_lines

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from graphkit.builders.mixture import mix_files
 from graphkit.builders.ngram_files import estimate_from_text, prune_file
 from graphkit.formats.lm.reader import read_lm
-from graphkit.formats.lm.sentences import read_sentences
-from graphkit.formats.text import name_of
+from graphkit.formats.lm.sentences import read_encoded
 from graphkit.lm.ngram import NgramModel
-from graphkit.lm.sentences import Perplexity, encode, perplexity_of
+from graphkit.lm.sentences import Perplexity, perplexity_of
 from graphkit.options.declare import Lines, Source, takes
 from graphkit.options.lm import EstimateOptions, MixOptions, PruneOptions
 from graphkit.options.wrong_types import names_wrong_types
@@ -61,5 +60,5 @@ def perplexity(arpa: Source | NgramModel, text: Lines) -> Perplexity:
         arpa: The language model.
         text: A sentence on each line.
     """
-    encoded = encode(read_sentences(text), name_of(text))
+    encoded = read_encoded(text)
     return perplexity_of(read_lm(arpa), encoded)

@@ -20,6 +20,7 @@ from graphkit.lexicon.g2p.model import EPSILON, G2p
 from graphkit.lm.estimate import estimate
 from graphkit.lm.ngram import MARKS, NgramModel
 from graphkit.lm.prune import prune
+from graphkit.lm.sentences import blocks_of, encode
 from graphkit.options.g2p import MakeG2pOptions
 from graphkit.options.lm import EstimateOptions
 from graphkit.runtime.report import examples, log
@@ -35,7 +36,8 @@ def learn_g2p(lexicon: Lexicon, options: MakeG2pOptions | None = None) -> G2p:
     options = options or MakeG2pOptions()
     entries = _entries_to_learn(lexicon)
     sentences = map(_pairs_of, entries, align(entries))
-    model = estimate(sentences, EstimateOptions(order=options.order), fixed_discounts=_DISCOUNTS)
+    text = encode(blocks_of(sentences), "The lexicon")
+    model = estimate(text, EstimateOptions(order=options.order), fixed_discounts=_DISCOUNTS)
     if model.first_nodes[-1] > options.ngrams:
         model = prune(model, ngrams=max(options.ngrams, len(model.words)))
     return _transducer_of(model, f"the model of {lexicon.name}")
@@ -70,17 +72,17 @@ def _entries_to_learn(lexicon: Lexicon) -> list[Entry]:
 
 
 def _pairs_of(entry: Entry, widths: list[int]) -> list[str]:
-    """A pair's name is its letter and its phones, with spaces between."""
+    """A pair's name is its letter and its phones, with zero bytes between, so that it is one word."""
     letters, phones = entry
     spans = itertools.pairwise(itertools.accumulate(widths, initial=0))
     return [
-        " ".join((letter, *phones[begin:end])) for letter, (begin, end) in zip(letters, spans, strict=True)
+        "\0".join((letter, *phones[begin:end])) for letter, (begin, end) in zip(letters, spans, strict=True)
     ]
 
 
 def _transducer_of(model: NgramModel, name: str) -> G2p:
     labels = np.array([0 if word in MARKS else label for label, word in enumerate(model.words)])
-    pairs = {label: tuple(model.words[label].split(" ")) if label else () for label in labels.tolist()}
+    pairs = {label: tuple(model.words[label].split("\0")) if label else () for label in labels.tolist()}
     letters = {label: pair[:1] for label, pair in pairs.items()}
     phones = {label: pair[1:] for label, pair in pairs.items()}
     return model_of_runs(make_g(model, labels), letters, phones, name)

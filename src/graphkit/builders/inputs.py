@@ -11,7 +11,7 @@ from graphkit.builders.lists import as_in_language
 from graphkit.errors import InputError
 from graphkit.formats.grammar.reader import WHOLE, read_grammar, read_slots
 from graphkit.formats.lm.reader import read_lm
-from graphkit.formats.lm.sentences import read_sentences
+from graphkit.formats.lm.sentences import read_encoded
 from graphkit.formats.phrases import read_new_words
 from graphkit.formats.text import digest, is_path, name_of
 from graphkit.fst.flat import ARC, from_arcs
@@ -52,7 +52,7 @@ def read_language(options: LanguageOptions, lexicon: Lexicon | None = None) -> L
     elif arpa is not None:
         language = _of_model(name_of(arpa), read_lm(arpa))
     elif text is not None:
-        model = estimate(read_sentences(text), EstimateOptions(order=options.order), name=name_of(text))
+        model = estimate(read_encoded(text), EstimateOptions(order=options.order), name=name_of(text))
         language = _of_model(name_of(text), model)
     elif lexicon and (words := _plain_words(lexicon)):
         log.info(f"There is no language model, so the words of {lexicon.name} are all equally likely.")

@@ -8,7 +8,8 @@ A state's pronunciations are visited in sorted order, so a node of the tree is c
 visit leaves it. Its least weight, and its word if it has only one, then move up to the arc above it,
 and the node is looked up among those already made. So equal subtrees are stored once: that is min.
 
-Until the last pass, an arc to a root holds a forward reference to the state of G.
+A node with one arc is a *link*, and any other is a *branch*. Until the last pass,
+an arc to a root holds a forward reference to the state of G.
 """
 
 from typing import NamedTuple
@@ -43,11 +44,13 @@ from graphkit.fst.hash_table import (
 )
 from graphkit.lexicon.pronunciations import PronunciationTable
 from graphkit.runtime.arrays import Array, grown, offsets_of, record
-from graphkit.runtime.jit import inner, kernel, prefetch, wide
+from graphkit.runtime.jit import inner, kernel, prefetch, unsigned, wide
 
 _SEVERAL_WORDS = -1  # the output label of an open arc with different words below it; it ends as epsilon
 DEAD_END = 0  # With a separator, state 0 is where the last word ends without one.
 _HUGE_COST = 1e30  # It stands for infinity, which could not be subtracted when weights move up.
+_LINK = 0  # the check of a link in the table of nodes; that of a branch is its rank among equal hashes
+_AHEAD = 4  # entries for which memory is fetched in advance
 _ARC_OF_G = record([("arc", "<u4"), ("state", "<i4")])
 
 
@@ -68,8 +71,8 @@ class _Work(NamedTuple):
     """A node is open while the visit is at it or below it."""
 
     lg: GrowingFst
-    nodes: HashTable  # the states that are nodes, by the hash of their arcs and their rank among equal hashes
-    is_root: Array  # by state of LG
+    nodes: HashTable  # the states that are nodes; see `_state_of_link` and `_state_of_branch`
+    link_units: Array  # by state of LG: its unit, if it is a link to the state before it; else 0
     roots: Array  # by state of G
     open_arcs: Array  # a stack: the arcs so far of the open nodes, the root's first
     open_nodes: Array  # by depth: where that node's arcs start in `open_arcs`
@@ -98,7 +101,7 @@ def compose_lg(g: FlatFst, pronunciations: PronunciationTable, *, separator: int
     while room:
         lg = with_room(work.lg, room, 2 * room)
         nodes = table_with_room(work.nodes, room)
-        work = work._replace(lg=lg, nodes=nodes, is_root=grown(work.is_root, len(lg.states)))
+        work = work._replace(lg=lg, nodes=nodes, link_units=grown(work.link_units, len(lg.states)))
         source, room = _add_trees(g, pronunciations, entries, work, source)
     fst = finished(work.lg, work.roots[g.start])
     resolve_references(fst.arcs, work.roots)
@@ -110,9 +113,9 @@ def _start_work(g: FlatFst, pronunciations: PronunciationTable, entries: _Entrie
     return _Work(
         lg=growing_fst(states, 2 * states),
         nodes=hash_table(states // 8),
-        is_root=np.empty(0, bool),
+        link_units=np.empty(0, np.int32),
         roots=np.empty(len(g.states), np.int32),
-        open_arcs=np.empty(np.diff(entries.first).max(initial=0), ARC),
+        open_arcs=np.empty(np.diff(entries.first).max(initial=0) + 1, ARC),
         open_nodes=np.zeros(np.diff(pronunciations.offsets).max(initial=0) + 1, np.int64),
         ending=ending_costs(g) if separator else np.empty(0, np.float32),
         separator=int(separator),
@@ -175,13 +178,12 @@ def _add_trees(
 ) -> tuple[int, int]:
     """Stops at the first state of G whose tree might not fit. Gives it, and the room that it needs or 0."""
     if work.separator and work.lg.used.states == DEAD_END:
-        work.is_root[add_state(work.lg, 0.0)] = False
+        work.link_units[add_state(work.lg, 0.0)] = 0
     offsets = pronunciations.offsets
     for source in range(resume, len(g.states)):
         room = 2 + wide(g.states[source].iepsilons)
         for row in entries.row[entries.first[source] : entries.first[source + 1]]:
             room += offsets[row + 1] - offsets[row]
-            prefetch(pronunciations.units, offsets[row])
         if not has_room(work.lg, room, 2 * room) or not table_has_room(work.nodes, room):
             return source, room
         _add_root(g, source, work, _add_nodes(g, source, pronunciations, entries, work))
@@ -198,14 +200,14 @@ def _add_nodes(
     depth = 0  # of the deepest open node
     previous = 0  # where the pronunciation that opened it starts in `units`
     for entry in range(entries.first[source], entries.first[source + 1]):
+        _prefetch_entries(g, pronunciations, entries, work, entry)
         row = entries.row[entry]
         start = offsets[row]
         last = offsets[row + 1] - start - 1
         shared = 0
         while shared < min(depth, last) and units[start + shared] == units[previous + shared]:
             shared += 1
-        for closed in range(depth, shared, -1):
-            top = _close_node(work, work.open_nodes[closed], top, units[previous + closed - 1])
+        top = _close_nodes(work, units[previous : previous + depth], shared, top)
         for opened in range(shared + 1, last + 1):
             work.open_nodes[opened] = top
         arc = g.arcs[entries.arc[entry]]
@@ -214,9 +216,30 @@ def _add_nodes(
         top += 1
         depth = last
         previous = start
-    for closed in range(depth, 0, -1):
-        top = _close_node(work, work.open_nodes[closed], top, units[previous + closed - 1])
-    return top
+    return _close_nodes(work, units[previous : previous + depth], 0, top)
+
+
+@inner
+def _prefetch_entries(
+    g: FlatFst, pronunciations: PronunciationTable, entries: _Entries, work: _Work, entry: int
+) -> None:
+    """Start loading what later entries need: their units, then their last link's slot, then its chain."""
+    last = len(entries.row) - 1
+    far = min(entry + 3 * _AHEAD, last)
+    nearer = min(entry + 2 * _AHEAD, last)
+    nearest = min(entry + _AHEAD, last)
+    prefetch(pronunciations.units, pronunciations.offsets[entries.row[far] + 1] - 1)
+    prefetch(g.arcs, entries.arc[far])
+    slots = work.nodes.slots
+    prefetch(slots, _hash_of_last_link(g, pronunciations, entries, nearer) & (len(slots) - 1))
+    slot = slots[_hash_of_last_link(g, pronunciations, entries, nearest) & (len(slots) - 1)]
+    prefetch(work.link_units, slot.number_plus_1)
+
+
+@inner
+def _hash_of_last_link(g: FlatFst, pronunciations: PronunciationTable, entries: _Entries, entry: int) -> int:
+    unit = pronunciations.units[pronunciations.offsets[entries.row[entry] + 1] - 1]
+    return _hash_of_link(unit, forward_reference(wide(g.arcs[entries.arc[entry]].next)))
 
 
 @inner
@@ -230,7 +253,7 @@ def _add_root(g: FlatFst, source: int, work: _Work, num_arcs: int) -> None:
     if work.separator:
         insert_arc(work.lg, work.separator, 0, 0.0, forward_reference(source))
     work.roots[source] = add_state(work.lg, state.final)
-    work.is_root[work.roots[source]] = True
+    work.link_units[work.roots[source]] = 0
 
 
 @inner
@@ -239,8 +262,26 @@ def _final_label(olabel: int) -> int:
 
 
 @inner
-def _close_node(work: _Work, first: int, end: int, unit: int) -> int:
-    """Replace a node's open arcs by the one arc, of this unit, that leads to it. Gives the stack's top."""
+def _close_nodes(work: _Work, path: Array, kept: int, top: int) -> int:
+    """Close the open nodes along these units, but for the first `kept`. Gives the stack's top.
+
+    Each one's open arcs are replaced by the one arc that leads to it.
+    """
+    for depth in range(len(path), kept, -1):
+        first = work.open_nodes[unsigned(depth)]
+        arc = work.open_arcs[unsigned(first)]
+        if top - first == 1:
+            arc.next = _state_of_link(work, arc.ilabel, arc.next, top)
+        else:
+            _close_branch(work, first, top)
+        arc.ilabel = path[unsigned(depth - 1)]
+        top = first + 1
+    return top
+
+
+@inner
+def _close_branch(work: _Work, first: int, end: int) -> None:
+    """Its first open arc gets what moves up, and leads to it."""
     arcs = work.open_arcs
     least = arcs[first].weight
     word = arcs[first].olabel
@@ -251,23 +292,39 @@ def _close_node(work: _Work, first: int, end: int, unit: int) -> int:
     for at in range(first, end):
         arcs[at].weight -= least
         arcs[at].olabel = _final_label(arcs[at].olabel) if word == _SEVERAL_WORDS else 0
-    set_arc(arcs[first], unit, word, least, _state_of_node(work, first, end))
-    return first + 1
+    set_arc(arcs[first], 0, word, least, _state_of_branch(work, first, end))
 
 
 @inner
-def _state_of_node(work: _Work, first: int, end: int) -> int:
+def _state_of_link(work: _Work, unit: int, child: int, top: int) -> int:
+    """The state whose one arc reads this unit for free, made if there is none. `top` is the stack's."""
+    # Most links are made right after their child. They stay out of the table.
+    is_next = child + 1 == work.lg.used.states and not is_forward_reference(child)
+    if not (is_next or is_forward_reference(child)) and work.link_units[unsigned(child + 1)] == unit:
+        return child + 1
+    code = _hash_of_link(unit, child)
+    state = ABSENT if is_next else look_up(work.nodes, code, _LINK)
+    if state == ABSENT:
+        set_arc(work.open_arcs[top], unit, 0, 0.0, child)
+        state = _add_node(work, top, top + 1)
+        if is_next:
+            work.link_units[state] = unit
+        else:
+            store(work.nodes, code, _LINK, state)
+    return state
+
+
+@inner
+def _hash_of_link(unit: int, child: int) -> int:
+    """No two links have the same."""
+    return mix(0, child << 32 | unit)
+
+
+@inner
+def _state_of_branch(work: _Work, first: int, end: int) -> int:
     """The state that has these open arcs, made if there is none."""
-    # Most nodes are links of a chain, made right after their one child. They stay out of the table.
-    child = work.open_arcs[first].next
-    if end - first == 1 and not is_forward_reference(child):
-        link = wide(child) + 1
-        if link == work.lg.used.states:
-            return _add_node(work, first, end)
-        if _has_arcs(work, link, first, end) and not work.is_root[link]:
-            return link
     code = _hash_of_arcs(work.open_arcs, first, end)
-    rank = 0
+    rank = _LINK + 1
     state = look_up(work.nodes, code, rank)
     while state != ABSENT:
         if _has_arcs(work, state, first, end):
@@ -319,5 +376,5 @@ def _add_node(work: _Work, first: int, end: int) -> int:
         arc = work.open_arcs[at]
         add_arc(work.lg, arc.ilabel, arc.olabel, arc.weight, arc.next)
     state = add_state(work.lg, final)
-    work.is_root[state] = False
+    work.link_units[state] = 0
     return state

@@ -9,12 +9,12 @@ import numpy as np
 from graphkit.builders.ngram_files import write_model
 from graphkit.errors import InputError
 from graphkit.formats.lm.reader import read_lm
-from graphkit.formats.lm.sentences import read_sentences
+from graphkit.formats.lm.sentences import read_encoded
 from graphkit.formats.text import is_path, name_of
 from graphkit.lm.accents import are_among
 from graphkit.lm.mix import best_weights, mix
 from graphkit.lm.ngram import MARKS, NgramModel
-from graphkit.lm.sentences import Text, encode, perplexity_of
+from graphkit.lm.sentences import Text, perplexity_of
 from graphkit.options.declare import Source
 from graphkit.options.lm import MixOptions
 from graphkit.runtime.atomic import refuse_overwriting
@@ -37,7 +37,7 @@ def mix_files(sources: Sequence[Source | NgramModel], options: MixOptions) -> Mi
     if options.out is not None:
         refuse_overwriting(os.fspath(options.out), *sources, options.text)
     weights = _read_weights(options.weights, len(sources))
-    text = None if options.text is None else encode(read_sentences(options.text), name_of(options.text))
+    text = None if options.text is None else read_encoded(options.text)
     names = [name_of(source) if is_path(source) else f"model {n}" for n, source in enumerate(sources, 1)]
     models = [read_lm(source) for source in sources]
     _doubt_vocabularies(models, names)

@@ -2,20 +2,21 @@
 
 import gzip
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import IO, cast
 
 from graphkit.errors import InputError
-from graphkit.formats.lm.arpa import write_arpa
+from graphkit.formats.lm.arpa_writer import write_arpa
 from graphkit.formats.lm.reader import read_lm
-from graphkit.formats.lm.sentences import read_sentences
+from graphkit.formats.lm.sentences import read_encoded, read_sentences
 from graphkit.formats.text import name_of, rows_of
 from graphkit.formats.tokens import read_tokens
 from graphkit.lexicon.conventions import texts_of
 from graphkit.lexicon.prose import normalized_sentences
-from graphkit.lm.estimate import estimate
+from graphkit.lm.estimate import check_estimate_options, estimate
 from graphkit.lm.ngram import MARKS, NgramModel
 from graphkit.lm.prune import prune
+from graphkit.lm.sentences import Text, blocks_of, encode
 from graphkit.options.building import TokenOptions
 from graphkit.options.declare import Lines, Source
 from graphkit.options.lm import EstimateOptions, PruneOptions
@@ -24,32 +25,27 @@ from graphkit.runtime.report import log
 
 
 def estimate_from_text(text: Lines, options: EstimateOptions) -> NgramModel:
-    num_words, sentences = 0, _sentences_of(text, options)
-
-    def counted() -> Iterator[list[str]]:
-        nonlocal num_words
-        for sentence in sentences:
-            num_words += len(sentence)
-            yield sentence
-
-    model = estimate(counted(), options, vocabulary=_word_set(options.limit_vocab_file), name=name_of(text))
+    check_estimate_options(options)  # before a long text is read
+    vocabulary, encoded = _word_set(options.limit_vocab_file), _encoded(text, options)
+    model = estimate(encoded, options, vocabulary=vocabulary, name=name_of(text))
     if len(model.words) == len(MARKS):
         raise InputError(f"{name_of(text)}: no word is left. Check --limit_vocab_file and --prune.")
     comments = [
         f"Input file: {name_of(text)!r}",
-        f"Token count: {num_words}",
+        f"Token count: {encoded.num_fields}",
         "Smoothing: Modified Kneser-Ney",
     ]
     return write_model(model, options.out, comments if options.verbose_header else ())
 
 
-def _sentences_of(text: Lines, options: EstimateOptions) -> Iterator[list[str]]:
+def _encoded(text: Lines, options: EstimateOptions) -> Text:
     if not options.normalize:
         if options.tokens is not None:
             raise InputError("--tokens is for --normalize. Give both, or neither.")
-        return read_sentences(text)
+        return read_encoded(text, skip_marks=options.skip_symbols)
     symbols = () if options.tokens is None else read_tokens(TokenOptions(tokens=options.tokens)).symbols
-    return normalized_sentences(read_sentences(text), texts_of(tuple(symbols))[0])
+    sentences = normalized_sentences(read_sentences(text), texts_of(tuple(symbols))[0])
+    return encode(blocks_of(sentences), name_of(text), skip_marks=options.skip_symbols)
 
 
 def prune_file(arpa: Source | NgramModel, options: PruneOptions) -> NgramModel:

@@ -1,6 +1,5 @@
 """G as an `NgramTable`, whose layout `lm.table` explains."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,21 +7,27 @@ import numpy as np
 
 from graphkit.builders.histories import COST_PER_LOG10, Histories, Roles, fold_histories, roles_of
 from graphkit.fst.flat import require_size
-from graphkit.lm.ngram import BEGIN, LOG_ZERO, NgramModel
+from graphkit.lm.ngram import BEGIN, LOG_ZERO, NgramModel, Ngrams, row_chunks
 from graphkit.lm.table import BLOCK_SIZE, LM_ARC, LM_STATE, SENTENCE_START, SUBTREE, NgramTable, minima_of
-from graphkit.runtime.arrays import Array, offsets_of, ranges, record
+from graphkit.runtime.arrays import Array, offsets_of, record, sorting_order
+from graphkit.runtime.jit import kernel, prefetch, unsigned, wide
 
-_CHUNK = 1 << 16  # n-grams at a time, so that their arrays stay in the processor's cache
-
+_AHEAD = 16  # n-grams for which memory is fetched in advance
 _ENTRY = record([("first_key", "u4"), ("first_state", "i4")])
 
 
 class _EntriesByWord(NamedTuple):
-    """The model's word w has the entries `entry[first[w] : first[w] + counts[w]]`."""
+    """The model's word w has the entries from `first[w]` up to `first[w + 1]`."""
 
     first: Array
-    counts: Array
     entry: Array
+    key_of_state_0: Array  # An arc's key is this, plus the state that it leads to.
+
+
+class _Arcs(NamedTuple):
+    arcs: Array
+    source: Array  # by arc: the state that it leaves
+    rank: Array  # by arc: it sorts them by state, and then by key
 
 
 def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> tuple[NgramTable, Array]:
@@ -41,13 +46,17 @@ def make_table(model: NgramModel, labels: Array, entry_labels: Array) -> tuple[N
     word_of[labels] = np.arange(len(labels))
     words = np.append(roles.end, word_of[entry_labels])  # by entry
     entries = _make_entries(first_state[words[1:]], num_states[words[1:]])
-    by_word = _entries_by_word(words, len(labels))
+    by_word = _entries_by_word(words, entries, len(labels))
+    counts = np.diff(by_word.first)
 
-    states = _make_states(model, roles, histories, by_word)
+    states = _make_states(model, roles, histories, counts)
     arcs = np.zeros(int(states["first"][-1]) + BLOCK_SIZE, LM_ARC)
     for order, rows in _chunks(model, roles):
-        source, own_arcs = _arcs_of(model, order, rows, histories, by_word, entries)
-        _store(arcs, states, source, own_arcs)
+        ngrams, nodes = model.orders[order], model.first_nodes[order : order + 2]
+        size = counts.take(ngrams.word[rows]).sum()
+        own = _Arcs(np.empty(size, LM_ARC), np.empty(size, np.int32), np.empty(size, np.int64))
+        _list_arcs(ngrams, rows, nodes, histories, by_word, own)
+        _store(own, sorting_order(own.rank), states, arcs)
     blocks = arcs[::BLOCK_SIZE].copy()
     blocks["cost"] = minima_of(arcs["cost"])
     return NgramTable(states, arcs, blocks, minima_of(blocks["cost"]), np.empty(0, SUBTREE)), entries
@@ -89,21 +98,20 @@ def _make_entries(first_state: Array, num_states: Array) -> Array:
     return entries
 
 
-def _entries_by_word(words: Array, num_words: int) -> _EntriesByWord:
+def _entries_by_word(words: Array, entries: Array, num_words: int) -> _EntriesByWord:
     """`words` has the word of each entry; -1 for the end of a model that has no </s>."""
-    entry = np.argsort(words, kind="stable")[np.count_nonzero(words < 0) :]
-    count = np.bincount(words[entry], minlength=num_words)
-    return _EntriesByWord(offsets_of(count)[:-1], count, entry)
+    entry = np.argsort(words, kind="stable")[np.count_nonzero(words < 0) :].astype(np.int32)
+    first = offsets_of(np.bincount(words[entry], minlength=num_words)).astype(np.int32)
+    return _EntriesByWord(first, entry, entries["first_key"][entry] - entries["first_state"][entry])
 
 
 def _chunks(model: NgramModel, roles: Roles) -> Iterator[tuple[int, Array]]:
     """An order's index, and some of its rows that get arcs. A history's rows are never parted."""
     for order, ngrams in enumerate(model.orders):
-        starts = np.unique(np.searchsorted(ngrams.history, ngrams.history[::_CHUNK])).tolist()
-        for start, end in itertools.pairwise([*starts, len(ngrams.history)]):
-            is_kept = roles.is_arc[order][start:end] | roles.is_final[order][start:end]
+        for rows in row_chunks(ngrams.history):
+            is_kept = roles.is_arc[order][rows] | roles.is_final[order][rows]
             if is_kept.any():
-                yield order, start + np.flatnonzero(is_kept)
+                yield order, rows.start + np.flatnonzero(is_kept)
 
 
 def _runs(values: Array) -> Array:
@@ -111,13 +119,14 @@ def _runs(values: Array) -> Array:
     return np.flatnonzero(np.append(True, values[1:] != values[:-1]))
 
 
-def _make_states(model: NgramModel, roles: Roles, histories: Histories, by_word: _EntriesByWord) -> Array:
+def _make_states(model: NgramModel, roles: Roles, histories: Histories, num_entries: Array) -> Array:
+    """`num_entries` is by word."""
     counts = np.zeros(len(histories.shorter), np.uint32)
     for order, rows in _chunks(model, roles):
         ngrams = model.orders[order]
         starts = _runs(history := ngrams.history[rows])
         source = histories.state[model.first_nodes[order] :][history[starts]]
-        counts[source] = np.add.reduceat(by_word.counts[ngrams.word[rows]], starts)
+        counts[source] = np.add.reduceat(num_entries.take(ngrams.word[rows]), starts)
     require_size(len(counts), int(counts.sum(dtype=np.int64)))
     states = np.zeros(len(counts) + 1, LM_STATE)
     np.cumsum(counts, out=states["first"][1:])
@@ -126,27 +135,41 @@ def _make_states(model: NgramModel, roles: Roles, histories: Histories, by_word:
     return states
 
 
-def _arcs_of(
-    model: NgramModel, order: int, rows: Array, histories: Histories, by_word: _EntriesByWord, entries: Array
-) -> tuple[Array, Array]:
-    """An arc for each entry of each of these n-grams' words, and the state that each one leaves."""
-    ngrams = model.orders[order]
-    words = ngrams.word[rows]
-    counts = by_word.counts[words]
-    entry = by_word.entry[ranges(by_word.first[words], counts)]
-    rows = np.repeat(rows, counts)
-    nodes = model.first_nodes[order + 1] + rows
-    own = entries.take(entry)
-    arcs = np.empty(len(rows), LM_ARC)
-    arcs["key"] = own["first_key"] + (histories.state[nodes] - own["first_state"])
-    # Nothing follows the sentence's end, so its back-off weight is never paid.
-    arcs["cost"] = ngrams.logprob[rows] * COST_PER_LOG10 + np.where(entry, histories.detour[nodes], 0)
-    return histories.state[model.first_nodes[order] :][ngrams.history[rows]], arcs
+@kernel
+def _list_arcs(
+    ngrams: Ngrams,
+    rows: Array,
+    nodes: Array,
+    histories: Histories,
+    by_word: _EntriesByWord,
+    own: _Arcs,
+) -> None:
+    """One for each entry of each of these rows' words. `nodes` has row 0 of the order below, and of this."""
+    at = 0
+    for row in rows:
+        history, word, node = ngrams.history[row], ngrams.word[row], nodes[1] + row
+        ahead = by_word.first[ngrams.word[min(row + _AHEAD, rows[-1])]]
+        prefetch(by_word.entry, ahead)
+        prefetch(by_word.key_of_state_0, ahead)
+        rank = wide(history - ngrams.history[rows[0]]) * (len(by_word.entry) + 1)
+        for number in range(by_word.first[word], by_word.first[word + 1]):
+            entry, arc = by_word.entry[unsigned(number)], own.arcs[unsigned(at)]
+            arc.key = by_word.key_of_state_0[unsigned(number)] + histories.state[node]
+            # Nothing follows the sentence's end, so its back-off weight is never paid.
+            detour = histories.detour[node] if entry else np.float32(0)
+            arc.cost = ngrams.logprob[row] * COST_PER_LOG10 + detour
+            own.source[unsigned(at)] = histories.state[nodes[0] + history]
+            own.rank[unsigned(at)] = rank + entry
+            at += 1
 
 
-def _store(arcs: Array, states: Array, source: Array, own_arcs: Array) -> None:
-    """Put all the arcs of some states in their places, sorted by key."""
-    order = np.argsort(source.astype(np.int64) << 32 | own_arcs["key"])
-    starts = _runs(source := source[order])
-    places = ranges(states["first"][source[starts]], np.diff(starts, append=len(source)))
-    arcs.view(np.int64)[places] = own_arcs.view(np.int64)[order]  # numpy would copy them field by field.
+@kernel
+def _store(own: _Arcs, order: Array, states: Array, arcs: Array) -> None:
+    """Put all the arcs of some states in their places."""
+    source, place = -1, 0
+    for at in order:
+        if own.source[at] != source:
+            source = own.source[at]
+            place = states[source].first
+        arcs[place] = own.arcs[at]
+        place += 1

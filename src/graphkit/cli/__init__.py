@@ -97,3 +97,8 @@ def main() -> None:
     except OSError as error:
         _discard_output()
         sys.exit(f"error: {error.filename or 'standard output'}: {error.strerror or error}.")
+
+
+# CPython keeps its frames in small chunks, and maps a new one each time a call crosses an edge. Where a loop
+# in an import does so, that takes a fifth of the start. A large frame here gets one chunk with room for all.
+main.__code__ = main.__code__.replace(co_stacksize=1 << 14)

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from graphkit.errors import InputError
-from graphkit.formats.text import Source, name_of, open_bytes, split_fields, text_blocks
+from graphkit.formats.text import Source, fields_by_line, name_of, open_bytes, split_fields, text_blocks
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 from graphkit.runtime.report import examples, log
 
@@ -49,8 +49,7 @@ def read_lexicon(
 
             return read_plain(file.read(), name)
         for first, block in text_blocks(file, name):
-            lines = enumerate(block.decode().split("\n"), first)
-            rows += [(number, fields) for number, line in lines if (fields := split_fields(line))]
+            rows += [row for row in enumerate(fields_by_line(block), first) if row[1]]
     if may_be_list and _is_word_list(rows):
         return _word_list(rows, name)
     if format is None:
@@ -121,9 +120,12 @@ def _without_htk_outputs(rows: _Rows, known: frozenset[str]) -> _Rows:
 
 def _without_cmudict_marks(rows: _Rows, known: frozenset[str]) -> _Rows:
     """Take off comments, and the (2) of a further pronunciation."""
-    words, kept = {fields[0] for _, fields in rows}, []
-    for number, fields in rows:
-        word = fields[0]
+    words, kept = {fields[0] for _, fields in rows}, list[tuple[int, list[str]]]()
+    for row in rows:
+        number, fields = row
+        if (word := fields[0])[0] != ";" and word[-1] != ")" and "#" not in fields:
+            kept.append(row)
+            continue
         if word.startswith(";;;") and not (fields[1:] and known.issuperset(fields[1:])):
             continue
         if "#" in fields[2:] and known and "#" not in known:
@@ -160,15 +162,17 @@ def _has_numbers(rows: _Rows, known: frozenset[str]) -> bool:
 
 def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bool) -> Lexicon:
     entries: dict[tuple[str, tuple[str, ...]], Pronunciation] = {}
-    for number, (word, *rest) in rows:
-        if word == "<eps>" and _is_silence(rest):
+    for number, fields in rows:
+        word, units = fields[0], tuple(fields[1:])
+        if word == "<eps>" and _is_silence(fields[1:]):
             continue  # So the Montreal Forced Aligner names its silence phone. A build adds silence itself.
         if word in RESERVED_WORDS:
             raise InputError(
                 f"{name}, line {number}: {word!r} is reserved, and cannot be a word. Remove the line."
             )
-        numbers = _leading_numbers(rest, known, f"{name}, line {number}") if has_numbers else []
-        units = tuple(rest[len(numbers) :])
+        probability, silence = 1.0, None
+        if has_numbers and (numbers := _leading_numbers(fields[1:], known, f"{name}, line {number}")):
+            probability, silence, units = numbers[0], _silence(numbers[1:]), units[len(numbers) :]
         if not units:
             raise InputError(
                 f"{name}, line {number}: {word[:40]!r} has no pronunciation. Add one, or remove the line."
@@ -177,8 +181,8 @@ def _from_rows(rows: _Rows, name: str, known: frozenset[str], *, has_numbers: bo
             units = tuple(
                 u[:-1] if u not in known and u[-1:] in "012" and u[:-1] in known else u for u in units
             )
-        entry = Pronunciation(word, units, numbers[0] if numbers else 1.0, _silence(numbers[1:]), number)
-        if entries.setdefault((word, units), entry).probability < entry.probability:
+        entry = Pronunciation(word, units, probability, silence, number)
+        if entries.setdefault((word, units), entry).probability < probability:
             entries[word, units] = entry
     if not entries:
         raise InputError(f"{name}: it has no entries. Each line is a word and then its tokens or phones.")

@@ -28,6 +28,9 @@ MAX_LINE_BYTES = 1 << 24
 MAX_EXPANSION = 200  # times the compressed size, once past FREE_EXPANSION_BYTES
 FREE_EXPANSION_BYTES = 1 << 26
 _BLOCK_BYTES = 1 << 22
+# Besides space, tab and line end, `str.split` cuts at these.
+_OTHER_SPACES = "\v\f\r\x1c\x1d\x1e\x1f\x85\xa0\u1680\u2028\u2029\u202f\u205f\u3000"
+_OTHER_SPACES += "".join(map(chr, range(0x2000, 0x200B)))
 _COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b\x08": gzip, rb"BZh[1-9][1\x17]": bz2, rb"\xfd7zXZ\0": lzma}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -178,7 +181,8 @@ def _decoded(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
     line = 1
     while True:
         try:
-            piece = decoder.decode(raw, final=not raw).encode()
+            is_plain = encoding == "utf-8" and decoder.getstate() == (b"", 0) and raw.isascii()
+            piece = raw if is_plain and b"\r" not in raw else decoder.decode(raw, final=not raw).encode()
         except UnicodeError as error:
             refuse_known_binary(head, name)
             before = raw[: getattr(error, "start", 0)]
@@ -194,8 +198,16 @@ def _decoded(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
         yield line, piece
         if not raw:
             return
-        line += piece.count(b"\n")
+        line += _count_lines(piece)
         raw = file.read(_BLOCK_BYTES)
+
+
+def _count_lines(piece: bytes) -> int:
+    if len(piece) < _BLOCK_BYTES // 2:  # The FST commands start without numpy.
+        return piece.count(b"\n")
+    import numpy as np
+
+    return int(np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n")))
 
 
 def text_blocks(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
@@ -203,7 +215,7 @@ def text_blocks(file: IO[bytes], name: str) -> Iterator[tuple[int, bytes]]:
     rest, line = b"", 1
     for line, piece in _decoded(file, name):
         if end := piece.rfind(b"\n") + 1:
-            yield line, rest + piece[:end]
+            yield line, b"".join([rest, memoryview(piece)[:end]])
             rest = b""
         rest += piece[end:]
         if len(rest) > MAX_LINE_BYTES:
@@ -249,6 +261,13 @@ def split_fields(line: str) -> list[str]:
     """Only space and tab separate: other white space, such as U+3000, can be part of a word."""
     fields = line.replace("\t", " ").split(" ")
     return [field for field in fields if field] if "" in fields else fields
+
+
+def fields_by_line(block: bytes) -> Iterator[list[str]]:
+    """`split_fields` of each line of one of `text_blocks`."""
+    text = block.decode()
+    is_plain = not any(space in text for space in _OTHER_SPACES)
+    return map(str.split if is_plain else split_fields, text.split("\n")[:-1])
 
 
 def split_words(text: str) -> list[str]:

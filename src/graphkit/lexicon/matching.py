@@ -17,6 +17,8 @@ def case_forms(word: str, turkish: bool = False) -> tuple[str, str, str]:
 
 def likeness(word: str, turkish: bool = False) -> str:
     """What words have in common that differ only in case, in their quotes' shape or their accents' form."""
+    if word.isascii() and not turkish:
+        return word.lower()
     if not word.isascii():
         word = unicodedata.normalize("NFC", word).translate(STRAIGHT_QUOTES)
     return lower(word, turkish).casefold()

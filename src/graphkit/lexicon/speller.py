@@ -174,16 +174,29 @@ class Speller:
 
     def pronounce(self, units: Sequence[str]) -> list[int] | None:
         """The letters of a lexicon's entry, less the separators around it; None if a token is lacking."""
-        tokens = [self.labels[unit] for unit in units]
-        if min(tokens) <= 0 and self._tokens_case:
-            recased = (in_case(unit, self._tokens_case, self.rules.turkish) for unit in units)
-            tokens = [t if t >= 0 else self.labels[unit] for t, unit in zip(tokens, recased, strict=True)]
-        if min(tokens) <= 0 or self.blank in tokens:
+        try:
+            tokens = list(map(self._unit_tokens.__getitem__, units))
+        except KeyError:
+            tokens = list(map(self._token_of_unit, units))
+        if 0 in tokens:
             return None
-        tokens = [self.representative[token] for token in tokens if self.representative[token] != self.blank]
+        if self.blank in tokens:
+            tokens = [token for token in tokens if token != self.blank]
         while len(tokens) > 1 and self.separator in (tokens[0], tokens[-1]):
             tokens.pop(-1 if tokens[-1] == self.separator else 0)
-        return self.letters_of(tokens) or None
+        return (self.letters_of(tokens) if self.any_cut else tokens) or None
+
+    def _token_of_unit(self, unit: str) -> int:
+        """The representative of a lexicon's unit; 0 if it is the blank or no token."""
+        label = self.labels[unit]
+        if label < 0 and self._tokens_case:
+            label = self.labels[in_case(unit, self._tokens_case, self.rules.turkish)]
+        return 0 if label <= 0 or label == self.blank else self.representative[label]
+
+    @cached_property
+    def _unit_tokens(self) -> dict[str, int]:
+        """What `_token_of_unit` gives for the tokens as they are written."""
+        return {s: self.representative[n] for s, n in self.labels.items() if n > 0 and n != self.blank}
 
     @cached_property
     def _tokens_case(self) -> Case:

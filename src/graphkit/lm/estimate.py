@@ -6,35 +6,24 @@ discounts free is spread by the order below. Below the unigrams lies the uniform
 """
 
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from graphkit.errors import BuildError, InputError
 from graphkit.lm.accents import are_among, in_one_form
-from graphkit.lm.ngram import LOG_ZERO, MARKS, MAX_ORDER, NgramModel, Ngrams
+from graphkit.lm.counting import Counts, count_ngrams
+from graphkit.lm.ngram import LOG_ZERO, MAX_ORDER, NgramModel, Ngrams, count_values, row_chunks
 from graphkit.lm.prune import subset
-from graphkit.lm.sentences import BEGIN_ID, FIRST_WORD_ID, UNKNOWN_ID, Text, encode, renamed
+from graphkit.lm.sentences import BEGIN_ID, FIRST_WORD_ID, UNKNOWN_ID, Text, renamed
 from graphkit.options.lm import EstimateOptions
 from graphkit.runtime.arrays import Array
-from graphkit.runtime.memory import require_memory
 from graphkit.runtime.report import log
 
 FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
-_BYTES_PER_TOKEN, _BYTES_PER_NGRAM = 60, 60
-
-
-class _Counts(NamedTuple):
-    """The n-grams of one order, sorted as in `Ngrams`."""
-
-    history: Array
-    word: Array
-    suffix: Array  # the row, in the order below, of all but the first word
-    seen: Array  # how often it occurs
 
 
 def estimate(
-    sentences: Iterable[list[str]],
+    text: Text,
     options: EstimateOptions,
     *,
     vocabulary: Collection[str] | None = None,
@@ -45,14 +34,10 @@ def estimate(
 
     `fixed_discounts`, for counts of 1, 2, and 3 or more, take the place of those that the text gives.
     """
-    _check(options)
+    check_estimate_options(options)
     order, prune, fallback = options.order, options.prune, _fallback(options.discount_fallback)
-    if options.skip_symbols:
-        sentences = ([word for word in sentence if word not in MARKS] for sentence in sentences)
-    text = encode(sentences, name)
     text = renamed(text, in_one_form(text.words))
-    words, orders = text.words, _count(text, order)
-    del text
+    words, orders = text.words, count_ngrams(text, order)
     thresholds = [*prune, *[prune[-1] if prune else 0] * order]
     allowed = (orders[0].seen > thresholds[0]) & (vocabulary is None or are_among(words, vocabulary))
     allowed[:FIRST_WORD_ID] = True
@@ -68,15 +53,21 @@ def estimate(
         if (discounts := fixed_discounts or _discounts(adjusted)) is None:
             discounts = fallback
             fell_back.append(str(k + 1))
-        freed = np.where(kept[k + 1], np.array([0, *discounts])[np.minimum(adjusted, 3)], adjusted)
-        totals = np.bincount(counts.history, adjusted, len(lower))
-        backoff = np.bincount(counts.history, freed, len(lower)) / np.maximum(totals, 1)
-        backoff[totals == 0] = 1  # A history that nothing follows passes everything down.
-        below = lower[counts.suffix] if k or options.interpolate_unigrams else counts.word == UNKNOWN_ID
-        lower = (adjusted - freed) / totals[counts.history] + backoff[counts.history] * below
+        if k == 0 and not options.interpolate_unigrams:
+            lower, counts = np.array([0.0, 1.0]), counts._replace(suffix=(counts.word == UNKNOWN_ID) * 1)
+        logprob, backoff = np.empty(len(adjusted), np.float32), np.zeros(len(lower), np.float32)
+        own = np.empty(len(adjusted) if k + 1 < len(orders) else 0)
+        for rows in row_chunks(counts.history):
+            part = Counts(*(column[rows] for column in counts))
+            probability, shares = _interpolated(part, adjusted[rows], kept[k + 1][rows], discounts, lower)
+            logprob[rows] = _log10(probability)
+            backoff[part.history[0] :][: len(shares)] = _log10(shares)
+            if len(own):
+                own[rows] = probability
         if k:
-            estimated[-1].backoff[:] = _log10(backoff)
-        estimated.append(Ngrams(counts.history, counts.word, _log10(lower), np.zeros(len(lower), np.float32)))
+            estimated[-1] = estimated[-1]._replace(backoff=backoff)
+        estimated.append(Ngrams(counts.history, counts.word, logprob, np.zeros(len(logprob), np.float32)))
+        lower = own
     estimated[0].logprob[BEGIN_ID] = 0
     if fell_back:
         cause = (
@@ -87,10 +78,27 @@ def estimate(
         log.info(f"{cause}, so {', '.join(f'{value:g}' for value in fallback)} are used.")
     if options.collapse_values:
         estimated = _collapsed(estimated, orders)
-    return subset(NgramModel(words, estimated), kept[1:])
+    model = NgramModel(words, estimated)
+    del orders, counts, adjusted, part
+    return model if all(map(np.all, kept)) else subset(model, kept[1:])
 
 
-def _check(options: EstimateOptions) -> None:
+def _interpolated(
+    counts: Counts, adjusted: Array, kept: Array, discounts: Sequence[float], lower: Array
+) -> tuple[Array, Array]:
+    """For all n-grams of some histories: their probabilities, and the share that each history passes down.
+
+    `lower` has the probabilities of the order below. An n-gram that is not `kept` frees its whole count.
+    """
+    history = counts.history - counts.history[0]
+    freed = np.where(kept, np.array([0, *discounts])[np.minimum(adjusted, 3)], adjusted)
+    totals = np.bincount(history, adjusted)
+    shares = np.bincount(history, freed) / np.maximum(totals, 1)
+    shares[totals == 0] = 1  # A history that nothing follows passes everything down.
+    return (adjusted - freed) / totals[history] + shares[history] * lower[counts.suffix], shares
+
+
+def check_estimate_options(options: EstimateOptions) -> None:
     order, prune = options.order, options.prune
     if not isinstance(order, int | np.integer) or not 1 <= order <= MAX_ORDER:
         raise InputError(f"--order: {order!r} is not from 1 to {MAX_ORDER}. The usual order is 3.")
@@ -100,7 +108,7 @@ def _check(options: EstimateOptions) -> None:
         raise InputError("--vocab_pad works only where the unigrams are interpolated. Leave one flag out.")
 
 
-def _collapsed(estimated: list[Ngrams], orders: list[_Counts]) -> list[Ngrams]:
+def _collapsed(estimated: list[Ngrams], orders: list[Counts]) -> list[Ngrams]:
     """Each n-gram pays in advance for backing off from it, and gets back what its history paid so."""
     collapsed = []
     change, paid = np.zeros(1, np.float32), np.zeros(1, np.float32)  # by row of the order below
@@ -121,46 +129,21 @@ def _fallback(given: bool | Sequence[float]) -> Sequence[float]:
     return [*given, given[-1], given[-1]][:3]
 
 
-def _count(text: Text, order: int) -> list[_Counts]:
-    """Orders longer than every sentence are left out."""
-    size = len(text.words)
-    zeros = np.zeros(size, np.int32)
-    orders = [_Counts(zeros, np.arange(size, dtype=np.int32), zeros, np.bincount(text.ids, minlength=size))]
-    rows = text.ids  # of the n-gram that ends at each token
-    while len(orders) < order and len(ends := np.flatnonzero(text.places >= len(orders)).astype(np.int32)):
-        ngrams = sum(len(counts.word) for counts in orders) + len(orders[-1].word)
-        needed = _BYTES_PER_TOKEN * len(rows) + _BYTES_PER_NGRAM * ngrams
-        require_memory(
-            needed, None, "Counting this text", "Lower --order, or use KenLM, which sorts on disk."
-        )
-        keys = rows[ends - 1].astype(np.int64) * size + text.ids[ends]
-        by_key = np.argsort(keys)
-        keys, ends = keys[by_key], ends[by_key]
-        del by_key
-        is_first = np.append(True, keys[1:] != keys[:-1])
-        firsts = np.flatnonzero(is_first)
-        del keys
-        at, seen = ends[firsts], np.diff(firsts, append=len(ends)).astype(np.int32)
-        orders.append(_Counts(rows[at - 1], text.ids[at], rows[at], seen))
-        rows = np.empty_like(rows)
-        rows[ends] = np.cumsum(is_first, dtype=np.int32) - 1
-    return orders
-
-
-def _adjusted(orders: list[_Counts]) -> Iterable[Array]:
+def _adjusted(orders: list[Counts]) -> Iterable[Array]:
     for k, counts in enumerate(orders):
-        adjusted = counts.seen.copy()
+        adjusted = counts.seen
         if k + 1 < len(orders):  # Only an n-gram that starts with <s> has no word before it.
-            before = np.bincount(orders[k + 1].suffix, minlength=len(adjusted))
+            before = np.zeros_like(adjusted)
+            count_values(orders[k + 1].suffix, before)
             adjusted = np.where(before > 0, before, adjusted)
         if k == 0:
-            adjusted[BEGIN_ID] = 0
+            adjusted = np.where(counts.word == BEGIN_ID, 0, adjusted)
         yield adjusted
 
 
 def _discounts(adjusted: Array) -> Sequence[float] | None:
     """For counts of 1, 2, and 3 or more (Chen and Goodman's estimate); None where the counts give none."""
-    n = np.bincount(np.minimum(adjusted, 5), minlength=6).tolist()
+    n = [int(np.count_nonzero(adjusted == count)) for count in range(5)]
     if 0 in n[1:4]:
         return None
     discounts = [j - (j + 1) * n[1] / (n[1] + 2 * n[2]) * n[j + 1] / n[j] for j in (1, 2, 3)]

@@ -4,6 +4,7 @@ The n-grams form a trie. Within an order they are numbered by *row*; across orde
 node 0 is the empty history and the orders follow one another.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +22,7 @@ LOG_ZERO = -99.0  # ARPA's way of writing a probability of zero
 ABSENT_UNKNOWN_LOGPROB = -100.0  # of an unknown word, under a model with no <unk>; it is KenLM's choice
 MAX_ORDER = 32
 MAX_NGRAMS = 2**31 - 1  # Nodes are numbered in 32 bits.
+_CHUNK = 1 << 16
 
 
 class Ngrams(NamedTuple):
@@ -54,14 +56,14 @@ class NgramModel:
         first = self.first_nodes.tolist()
         first_child = np.zeros(first[-2] + 1, np.int32)
         for k, ngrams in enumerate(self.orders):
-            _count_children(ngrams.history, first_child[first[k] + 1 :])
+            count_values(ngrams.history, first_child[first[k] + 1 :])
         first_child[0] = 1
         word = np.concatenate([[-1], *(ngrams.word for ngrams in self.orders)], dtype=np.int32)
         return _Trie(np.cumsum(first_child, out=first_child), word)
 
-    def rows(self, order: int) -> Array:
-        """The word ids of every n-gram of this order, as [n-grams, order]."""
-        row = np.arange(len(self.orders[order - 1].word))
+    def rows(self, order: int, part: slice = slice(None)) -> Array:
+        """The word ids of the n-grams of this order, or of a `part` of them, as [n-grams, order]."""
+        row = np.arange(*part.indices(len(self.orders[order - 1].word)))
         ids = np.empty((len(row), order), np.int32)
         for k in reversed(range(order)):
             ids[:, k] = self.orders[k].word[row]
@@ -114,6 +116,12 @@ class NgramModel:
         """`offsets[word]` is added to that word's log-probability after every history."""
         orders = [one._replace(logprob=one.logprob + offsets[one.word].astype("f4")) for one in self.orders]
         return NgramModel(self.words, orders)
+
+
+def row_chunks(history: Array) -> list[slice]:
+    """An order's rows, so few at a time that their arrays stay in the cache. No history's rows are parted."""
+    starts = dict.fromkeys(np.searchsorted(history, history[::_CHUNK]).tolist())
+    return [slice(*ends) for ends in itertools.pairwise([*starts, len(history)])]
 
 
 def uniform_model(words: list[str]) -> NgramModel:
@@ -213,9 +221,10 @@ def _are_rising(keys: Array) -> bool:
 
 
 @kernel
-def _count_children(history: Array, counts: Array) -> None:
-    for row in history:
-        counts[row] += 1
+def count_values(values: Array, counts: Array) -> None:
+    """Add to `counts`. numpy's bincount would copy the values into 64 bits."""
+    for value in values:
+        counts[value] += 1
 
 
 @inner

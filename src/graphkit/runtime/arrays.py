@@ -28,6 +28,18 @@ def ranges(starts: Array, counts: Array) -> Array:
     return indices
 
 
+def sorting_order(keys: Array) -> Array:
+    """A stable argsort of int64 keys from 0 up. If it fits, each carries its index through a plain sort."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)) >> (63 - bits):
+        return np.argsort(keys, kind="stable")
+    order: Array = keys << bits
+    order |= np.arange(len(keys))
+    order.sort()
+    order &= (1 << bits) - 1
+    return order
+
+
 def read_only(array: Array) -> Array:
     """A view that cannot be written. Kernels compile anew for writable and read-only arrays."""
     view = array.view()

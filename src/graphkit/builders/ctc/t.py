@@ -25,11 +25,12 @@ from graphkit.fst.growing import (
 )
 from graphkit.lexicon.ctc_rule import NO_TOKEN, CtcRule, ctc_rule, may_read_anew
 from graphkit.runtime.arrays import Array, Record, offsets_of, ranges
-from graphkit.runtime.jit import inner, kernel, wide
+from graphkit.runtime.jit import inner, kernel, prefetch, wide
 
 CtcTopology = Literal["full", "compact", "minimal"]
 NO_CALLS = 2**31 - 1
 _MOST_COPIED_ARCS = 1 << 16  # of one state; past this its arcs are shared in blocks
+_AHEAD = 16  # arcs for which memory is fetched in advance
 _FEW_COPIES = 8  # Blocks save nothing for a state with no more copies than this.
 
 
@@ -188,6 +189,9 @@ def _add_copies(lg: FlatFst, copies: _Copies, rule: CtcRule, first_call: int, tl
     for source in range(len(lg.states)):
         state = lg.states[source]
         after_blank, end = copies.first[source], copies.first[source + 1]
+        for at in arc_range(state):
+            prefetch(copies.first, lg.arcs[min(at + 2 * _AHEAD, len(lg.arcs) - 1)].next)
+            prefetch(copies.token, copies.first[lg.arcs[min(at + _AHEAD, len(lg.arcs) - 1)].next])
         # A dead end that only epsilons reach needs no blank loop: the state before it has one.
         reads_blank = state.count > 0 or end > after_blank + 1 or source == lg.start or only_blank_copies
         for copy in range(after_blank, end):

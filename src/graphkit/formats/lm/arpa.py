@@ -1,7 +1,6 @@
 """ARPA language models."""
 
 import re
-from collections.abc import Sequence
 from typing import IO
 
 import numpy as np
@@ -16,7 +15,6 @@ from graphkit.runtime.report import log
 
 _TRUST_HEADER_AFTER_LINES = 500_000  # In a shorter file, huge counts are more likely a wrong header.
 _BYTES_PER_NGRAM_READ = 36
-_WRITE_ROWS = 1 << 16
 
 
 def read_arpa(file: IO[bytes], name: str) -> NgramModel:
@@ -68,7 +66,7 @@ class _Reader:
             if int(section[1]) not in self.counts or int(section[1]) <= len(self.sections):
                 return "this section is out of order, or the header has no count for it. Mend the file."
             self._close_sections(int(section[1]) - 1)
-            self.sections.append(arpa_lines.Section(int(section[1])))
+            self.sections.append(arpa_lines.Section(int(section[1]), self.counts[int(section[1])] + 1))
         elif text == "\\end\\":
             self.ended = True
         elif text:
@@ -126,20 +124,3 @@ class _Reader:
         low = np.flatnonzero(logprob < LOG_ZERO)
         logprob[low[(ids[low, -1] != unknown) | (logprob[low] < -1e4)]] = LOG_ZERO
         return ids, logprob, np.maximum(backoff, LOG_ZERO, out=backoff)
-
-
-def write_arpa(model: NgramModel, file: IO[bytes], comments: Sequence[str] = ()) -> None:
-    file.write("".join(f"# {comment}\n" for comment in comments).encode())
-    words = np.array(model.words, object)
-    counts = "".join(f"ngram {k}={len(ngrams.word)}\n" for k, ngrams in enumerate(model.orders, 1))
-    file.write(f"\\data\\\n{counts}".encode())
-    for order, ngrams in enumerate(model.orders, 1):
-        file.write(f"\n\\{order}-grams:\n".encode())
-        ids, is_top = model.rows(order), order == len(model.orders)
-        line = "%.8g\t" + " ".join(["%s"] * order) + ("\n" if is_top else "\t%.8g\n")
-        for at in range(0, len(ids), _WRITE_ROWS):
-            rows = slice(at, at + _WRITE_ROWS)
-            columns = [ngrams.logprob[rows], words[ids[rows]]] + ([] if is_top else [ngrams.backoff[rows]])
-            fields = np.column_stack(columns)
-            file.write((line * len(fields) % tuple(fields.ravel())).encode())
-    file.write(b"\n\\end\\\n")
