@@ -60,14 +60,16 @@ FUZZ_SECONDS ?= 600
 fuzz: .venv/test.stamp
 	.venv/bin/python tests/fuzz.py $(FUZZ_SECONDS) $(PARSERS)
 
-# The inputs are made once, in WORKLOAD. SETS may name a folder of further sets of scores, and KALDI_MODEL
-# a triphone model. BENCH_OPTIONS=--help lists the parts. The peers' packages clash, so four get their own
-# environments.
+# The inputs are made once, in WORKLOAD. SETS may name a folder of further sets of scores, SPEECH real
+# recordings, KALDI_MODEL a triphone model, and TRANSDUCER a transducer. BENCH_OPTIONS=--help lists the parts.
+# The peers' packages clash, so five get their own environments.
 WORKLOAD ?= work
+bench: .venv/hub.stamp .venv-phonetisaurus/stamp
 bench bench-quick: .venv/wheels.stamp .venv-kaldi/stamp .venv-pyctcdecode/stamp .venv-sherpa/stamp \
 		.venv-segmentation/stamp
 	PYTHONDONTWRITEBYTECODE= .venv/bin/python benchmarks/run.py --work $(WORKLOAD) $(QUICK) \
-		$(addprefix --sets ,$(SETS)) $(addprefix --kaldi-model ,$(KALDI_MODEL)) $(BENCH_OPTIONS)
+		$(addprefix --sets ,$(SETS)) $(addprefix --speech ,$(SPEECH)) \
+		$(addprefix --kaldi-model ,$(KALDI_MODEL)) $(addprefix --transducer ,$(TRANSDUCER)) $(BENCH_OPTIONS)
 bench-quick: QUICK = --quick
 
 .venv/graphkit.stamp: pyproject.toml

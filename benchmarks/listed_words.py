@@ -1,9 +1,5 @@
-"""Real speech with lists of its rare words: `--boost-strength auto`, and `graphkit spot` beside PocketSphinx.
+"""Lists of rare words under wav2vec2: `--boost-strength auto`, and `graphkit spot` beside PocketSphinx.
 
-    python benchmarks/listed_words.py SPEECH SCORES --work work
-
-SPEECH has `audio/`, `list-2000.txt`, and `lists.tsv` as Le et al. (2021) published it: an id, its text,
-its rare words, and those among 100 others. SCORES has a CTC model's `emissions.npz` for it, and `tokens.txt`.
 The odd utterances are held out. PocketSphinx can seek only the words that its dictionary has.
 """
 
@@ -22,6 +18,7 @@ import graphkit
 import workload
 from process import least_seconds
 from report import say
+from wav2vec2 import MODEL, scores_of
 
 THRESHOLDS = (0.99, 0.9, 0.5, 0.1, 0.01, 0.001)
 SPHINX_THRESHOLDS = (1e15, 1e5, 1e-5)
@@ -112,15 +109,10 @@ def sphinx_spotting(speech, keywords):
 
 
 def main():
-    parser = workload.parser_for(__doc__)
-    parser.add_argument("speech", type=Path)
-    parser.add_argument("scores", type=Path)
-    args = parser.parse_args()
+    work = workload.from_command_line(__doc__)
     logging.getLogger("graphkit").setLevel(logging.ERROR)
-    speech, arpa = Speech(args.speech, args.scores), workload.Workload(args).arpa
-    graph = graphkit.build_tlg(
-        tokens=args.scores / "tokens.txt", arpa=arpa, method="dynamic", open_vocabulary=True
-    )
+    speech = Speech(work.speech, scores_of(work, work.speech))
+    graph = graphkit.build_tlg(tokens=MODEL, arpa=work.arpa, method="dynamic", open_vocabulary=True)
     boosting(speech, graph, 6, "no list", dict.fromkeys(speech.texts))
     for strength in (6, "auto"):
         boosting(speech, graph, strength, "lists of 100", speech.lists)

@@ -2,7 +2,7 @@
 
 import graphkit
 import workload
-from inputs import english, made, printed_lines, speech, subwords
+from inputs import english, made, printed_lines, recordings, speech, subwords
 from report import say
 from sets import ScoreSet
 
@@ -19,6 +19,7 @@ def main(work):
     made(work.folder / "small.arpa", write_small_lm)
     made(work.folder / "letters.lex", english.write_letter_lexicon)
     made(work.folder / "sets" / "espeak-phones", speech.write)
+    made(work.folder / "recordings", recordings.write)
     full = made(work.folder / "sets" / "print-full", printed_lines.write_full)
     letters = made(work.folder / "sets" / "print-letters", printed_lines.write_letters, ScoreSet(full))
     made(work.folder / "subwords", subwords.write, list(ScoreSet(letters).references.values()))

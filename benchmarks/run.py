@@ -33,6 +33,12 @@ TIMED_PARTS = (
     "own_words",
     "accuracy",
     "alignment",
+    "wav2vec2",
+    "listed_words",
+    "transcribe",
+    "tokenwise",
+    "g2p",
+    "writing",
 )
 # These count only words, so they need no idle machine.
 PARTS = (*TIMED_PARTS, "exact_costs", "as_written", "bare_agreement", "export_agreement")

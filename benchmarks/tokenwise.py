@@ -1,12 +1,9 @@
 """A transducer beside sherpa-onnx, and Whisper with and without the graph: errors and time.
 
-    python benchmarks/tokenwise.py SPEECH [--transducer FOLDER --lm LM] [--whisper] [--text FILE]
-
-SPEECH has `audio/`, at 16 kHz, and `lists.tsv`: an id, its text, and as JSON its rare words and its list.
+The transducer is that of --transducer. --text gives Whisper a language model of some prose too.
 The weights were chosen on the even utterances, so the odd ones are given apart.
 """
 
-import argparse
 import json
 import multiprocessing
 import re
@@ -18,6 +15,7 @@ import kaldialign
 import numpy as np
 import soundfile
 
+import workload
 from report import ratio, say
 
 WHISPER, RATE, RUNS = "hf:openai/whisper-tiny", 16000, 3
@@ -148,16 +146,11 @@ def whisper(speech, text):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("speech", type=Path)
-    parser.add_argument("--transducer", type=Path, help="a streaming one of icefall")
-    parser.add_argument("--lm", help="for the transducer")
-    parser.add_argument("--whisper", action="store_true")
+    parser = workload.parser_for(__doc__)
     parser.add_argument("--text", help="prose of the speakers' domain, for Whisper")
-    arguments = parser.parse_args()
-    if arguments.transducer:
-        transducer(Speech(arguments.speech), arguments.transducer, arguments.lm)
-    if arguments.whisper:
-        whisper(Speech(arguments.speech), arguments.text)
+    work = workload.Workload(parser.parse_args())
+    if work.options.transducer:
+        transducer(Speech(work.speech), work.options.transducer, work.arpa)
+    else:
+        say("transducer", "skipped", "no TRANSDUCER was given")
+    whisper(Speech(work.speech), work.options.text)

@@ -1,12 +1,9 @@
-"""`graphkit transcribe` with wav2vec2 and GPT-2: errors, time beside transformers, memory, and live audio.
+"""`graphkit transcribe` with wav2vec2, and with GPT-2 as well: their errors.
 
-    python benchmarks/transcribe.py SPEECH LM [PART...]
-
-SPEECH has `audio/`, at 16 kHz, and its transcripts in `text`. It needs the extra `hf`, and downloads both
-models. The weights of rescoring were chosen on the even utterances, so the odd ones are given apart.
+--also measures more, and takes most of an hour: time beside transformers, memory, and live audio. The weights
+of rescoring were chosen on the even utterances of LibriSpeech, so the odd ones are given apart.
 """
 
-import argparse
 import itertools
 import sys
 import tempfile
@@ -18,13 +15,14 @@ import soundfile
 import torch
 
 import graphkit
+import workload
 from graphkit.decode.rescoring.causal_lm import CausalLm
 from process import GRAPHKIT, measure
 from report import ratio, say
 
 MODEL, GPT2 = "hf:facebook/wav2vec2-base-960h", "hf:openai-community/gpt2"
 RATE, RUNS = 16000, 3
-PARTS = ["accuracy", "rescoring", "pipeline", "memory", "long", "live"]
+FURTHER_PARTS = ["rescoring", "pipeline", "memory", "long", "live"]
 PIPELINE = f"""
 import sys, pathlib, soundfile, transformers
 recognize = transformers.pipeline("automatic-speech-recognition", "{MODEL[3:]}", device="cpu")
@@ -138,11 +136,9 @@ def clock(work):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("speech", type=Path)
-    parser.add_argument("lm")
-    parser.add_argument("parts", nargs="*", default=PARTS)
-    options = parser.parse_args()
-    bench = Bench(options.speech, options.lm)
-    for part in options.parts:
+    parser = workload.parser_for(__doc__)
+    parser.add_argument("--also", nargs="+", choices=FURTHER_PARTS, default=[])
+    work = workload.Workload(parser.parse_args())
+    bench = Bench(work.speech, work.arpa)
+    for part in ["accuracy", *work.options.also]:
         getattr(bench, part)()

@@ -17,7 +17,8 @@ def parser_for(description):
     parser.add_argument("--work", type=Path, default=Path("work"), help="for the inputs, graphs and results")
     parser.add_argument("--sets", type=Path, help="has a folder for each further set, as sets.py describes")
     parser.add_argument("--kaldi-model", type=Path, help="a triphone model's folder, as hclg.py describes")
-    parser.add_argument("--speech", type=Path, help="has audio/, at 16 kHz, and its transcripts in text")
+    parser.add_argument("--speech", type=Path, help="real recordings, laid out as inputs/recordings.py says")
+    parser.add_argument("--transducer", type=Path, help="a streaming transducer of icefall, in ONNX")
     parser.add_argument(
         "--phone-lexicon",
         type=Path,
@@ -59,6 +60,11 @@ class Workload:
     @cached_property
     def wide_sets(self):
         return [data for data in self.sets if data.has_columns and not data.is_narrow]
+
+    @property
+    def speech(self):
+        """A folder of recordings: the real ones if there are any, or else the benchmark's own."""
+        return self.options.speech or self.folder / "recordings"
 
     def tlg_options(self, data):
         """The arguments of `build_tlg` for a set."""

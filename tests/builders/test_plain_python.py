@@ -4,6 +4,7 @@ Run as a script, this file builds them and prints one JSON object.
 """
 
 import hashlib
+import io
 import json
 import os
 import random
@@ -16,6 +17,7 @@ import numpy as np
 
 import graphkit
 from fst_support import compiled, random_text
+from graphkit.formats.lm.arpa_writer import write_arpa
 from graphkit.formats.lm.reader import read_lm
 from graphkit.fst.binary import parse_fst
 from graphkit.fst.compose import compose
@@ -57,6 +59,10 @@ def results():
         found[name] += [digest(table.tobytes()) for table in graph.ngrams or ()]
     model = read_lm(ROOT / "tests" / "kenlm" / "whole.probing.bin")
     found["probing"] = digest(model.rows(len(model.orders)).tobytes())
+    estimated = graphkit.estimate_lm(["a longish-word b", "b a longish-word", "a a b"])
+    estimated.orders[0].logprob[0] = -1e-7
+    write_arpa(estimated, file := io.BytesIO())
+    found["estimated"] = digest(file.getvalue())
     rng = random.Random(1)
     for number in range(30):
         left, right = (compiled(random_text(rng, labels=(0, 2, 3), cyclic=True)) for _ in "lr")

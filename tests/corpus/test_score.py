@@ -64,6 +64,21 @@ def test_the_errors_that_are_lined_up_are_those_counted(most_cells, monkeypatch)
         wrong = [pair for pair in pairs if pair[0] != pair[1]]
         kinds = sum(not a for a, _ in wrong), sum(not b for _, b in wrong), sum(map(all, wrong))
         assert kinds == edits.count_errors(said, heard)[1:]
+        assert sum(kinds) == (kaldialign.edit_distance(said, heard)["total"] if said else len(heard))
+
+
+@pytest.mark.parametrize("share_wrong", [0.01, 0.2, 1.0])
+def test_a_long_text_gets_the_counts_that_it_would_get_uncut(share_wrong, monkeypatch):
+    rng = random.Random(2)
+    said = rng.choices(range(2000), k=3000)
+    heard = [
+        n
+        for w in said
+        for n in ([w] if rng.random() > share_wrong else rng.sample(range(2000, 4000), rng.randrange(3)))
+    ]
+    found = edits.count_errors(said, heard)
+    monkeypatch.setattr(edits, "_MOST_CELLS", 1 << 30)
+    assert found == edits.count_errors(said, heard)
 
 
 def test_details_show_each_wrong_utterance_and_the_commonest_confusions(tmp_path):

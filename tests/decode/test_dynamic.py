@@ -8,9 +8,10 @@ import pytest
 
 import graphkit
 from graphkit import BuildError, Decoder, GraphError, build_tlg
-from graphkit.builders import histories, ngram_table
+from graphkit.builders import histories
 from graphkit.builders.ctc import size
 from graphkit.check.run import check_graph
+from graphkit.lm import ngram
 from reference import (
     LETTERS,
     UNPRUNED,
@@ -156,7 +157,7 @@ def test_costs_are_exact_in_a_pruned_search_of_large_histories(large):
 
 def test_the_table_does_not_depend_on_how_many_ngrams_are_taken_at_a_time(large, monkeypatch):
     _, grams, graph = large
-    monkeypatch.setattr(ngram_table, "_CHUNK", 100)
+    monkeypatch.setattr(ngram, "_CHUNK", 100)
     monkeypatch.setattr(histories, "_CHUNK", 77)
     again = build_tlg(tokens=LETTERS[:5], arpa=arpa_text(grams), method="dynamic")
     assert [table.tobytes() for table in again.ngrams] == [table.tobytes() for table in graph.ngrams]

@@ -131,7 +131,7 @@ def test_a_long_list_of_words_may_hold_a_phrase(caplog):
         'client_id\tpath\tsentence\n7\tu1.mp3\ta, cat\n7\tu2.mp3\t"no"\n',
         json.dumps({"u1": {"wav": "x.wav", "wrd": "a, cat"}, "u2": {"words": '"no"'}}, indent=1),
         json.dumps({"u1": "a, cat", "u2": '"no"'}) + "\n",
-        '{"key": "u1", "txt": "a, cat"}\n{"key": "u2", "txt": "\\"no\\""}\n',
+        '{"key": "u1", "txt": "a, cat"}\n{"key": "u2", "target": "\\"no\\""}\n',
         '<s> a, cat </s> (u1)\n<s> "no" </s> (u2)\n',
     ],
     ids=["SpeechBrain", "DeepSpeech", "Common Voice", "by id", "texts by id", "WeNet", "Sphinx"],

@@ -271,7 +271,7 @@ def _close_nodes(work: _Work, path: Array, kept: int, top: int) -> int:
         first = work.open_nodes[unsigned(depth)]
         arc = work.open_arcs[unsigned(first)]
         if top - first == 1:
-            arc.next = _state_of_link(work, arc.ilabel, arc.next, top)
+            arc.next = _state_of_link(work, arc.ilabel, wide(arc.next), top)
         else:
             _close_branch(work, first, top)
         arc.ilabel = path[unsigned(depth - 1)]
@@ -317,7 +317,7 @@ def _state_of_link(work: _Work, unit: int, child: int, top: int) -> int:
 @inner
 def _hash_of_link(unit: int, child: int) -> int:
     """No two links have the same."""
-    return mix(0, child << 32 | unit)
+    return mix(0, wide(child) << 32 | wide(unit))
 
 
 @inner

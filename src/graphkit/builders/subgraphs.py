@@ -22,7 +22,7 @@ from graphkit.fst.splice import splice
 from graphkit.graph.given_phrases import slot_phrases, warn_of_unpronounced
 from graphkit.graph.graph import Graph
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import PHRASE_END, Phrase, refuse_nesting, with_letters_only
+from graphkit.lexicon.phrases import PHRASE_END, Phrase, refuse_nesting, with_letters_only, words_of
 from graphkit.lexicon.rules import grammars_with
 from graphkit.runtime.arrays import Array
 from graphkit.runtime.report import examples, log
@@ -110,7 +110,7 @@ def admit_words(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> 
     label_of = {
         word: word_table.admit(word, [units]) for phrase in phrases for word, units in phrase.pronunciations
     }
-    for word in dict.fromkeys(word for phrase in phrases for word in phrase.words):
+    for word in words_of(phrases):
         label_of[word] = label_of.get(word) or word_table.admit(word)
     warn_of_unpronounced(word_table, [word for word, label in label_of.items() if not label], name)
     return label_of

@@ -23,6 +23,7 @@ from graphkit.lexicon.phrases import Phrase
 from graphkit.lexicon.rules import grammars_with, require_printable
 from graphkit.options.declare import PhraseSource
 from graphkit.options.decoding import SearchOptions
+from graphkit.runtime.garbage import no_garbage_collection
 from graphkit.runtime.report import examples, log
 
 if TYPE_CHECKING:  # The builders are slow to import, so a decoder with no lists does without them.
@@ -90,8 +91,9 @@ class Booster:
         key = tuple(boost) if isinstance(boost, list | tuple) else read_phrases(boost)
         last_key, setup = self._last
         if key != last_key:
-            phrases = key if isinstance(key, list) else read_phrases(key)
-            setup = self._setup_of(phrases, self._bonuses, widens_beam=True)
+            with no_garbage_collection():
+                phrases = key if isinstance(key, list) else read_phrases(key)
+                setup = self._setup_of(phrases, self._bonuses, widens_beam=True)
             self._last = key, setup
         return setup
 

@@ -127,7 +127,11 @@ AcousticModel = MatrixModel | FrameModel | TransducerModel | TokenModel
 
 def is_tokenwise(model: object) -> bool:
     """Whether it is searched token by token, and not by the frame loop."""
-    return model is not None and isinstance(model, TransducerModel | TokenModel) and not isinstance(model, MatrixModel | FrameModel)
+    return (
+        model is not None
+        and isinstance(model, TransducerModel | TokenModel)
+        and not isinstance(model, MatrixModel | FrameModel)
+    )
 
 
 def require_frames(model: Any, user: str) -> None:

@@ -25,6 +25,7 @@ from graphkit.options.declare import PhraseSource
 from graphkit.runtime.report import log
 
 MAX_WEIGHT = 1e9
+_RESERVED = frozenset(RESERVED_WORDS)
 _WORKBOOKS = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
 _MEANT_AS_WEIGHT = re.compile(r"[-+−]?(\.?\d|inf$|infinity$|nan$)", re.IGNORECASE)
 
@@ -72,13 +73,13 @@ def entries_in(text: str, name: str, *, tabs_need_header: bool = False) -> list[
 
 def entries_of(lines: Iterable[str] | Mapping[str, float]) -> list[ListEntry]:
     """Those of a list of lines, or of a mapping from line to weight."""
-    entries = []
+    entries, weights = [], lines if isinstance(lines, Mapping) else None
     for number, line in enumerate(lines, 1):
         place = f"phrase {number}"
         if not isinstance(line, str):
             raise InputError(f"{place}: {line!r:.40} is not a string. Give each phrase as one string.")
         if split_words(line):
-            weight = _number(lines[line], place) if isinstance(lines, Mapping) else None
+            weight = _number(weights[line], place) if weights else None
             entries.append(ListEntry(place, line, weight))
     return entries
 
@@ -195,6 +196,8 @@ def _phrase(entry: ListEntry, *, is_share: bool) -> Phrase:
 def _with_pronunciations(fields: list[str], weight: float, entry: ListEntry) -> Phrase:
     """Part the words from the pronunciations that stand among them, or in a column of their own."""
     place = entry.place
+    if not entry.pronunciation and "/" not in "".join(fields) and _RESERVED.isdisjoint(fields):
+        return Phrase(tuple(fields), weight)
     if entry.pronunciation:
         if len(fields) > 1:
             raise InputError(

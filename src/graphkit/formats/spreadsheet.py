@@ -47,7 +47,7 @@ def read_spreadsheet(text: str, name: str, *, tabs_need_header: bool = False) ->
 
 def is_comment(line: str) -> bool:
     """Also the fence around text that was copied from Markdown."""
-    return re.match(r"[ \t]*(#+[ \t]+[^\W\d]|```\w*$)", line) is not None
+    return re.match(r"[ \t]*(#+[ \t]+[^\s\d]|```\w*$)", line) is not None
 
 
 def _rows(text: str, delimiter: str, name: str, *, strict: bool = True) -> Iterator[_Row]:

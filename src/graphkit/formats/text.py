@@ -272,6 +272,8 @@ def fields_by_line(block: bytes) -> Iterator[list[str]]:
 
 def split_words(text: str) -> list[str]:
     """Of prose. Copied text often has no-break spaces, and those part words too, but not `10 000`."""
+    if text.isprintable():  # Its only white space is the space.
+        return text.split()
     return split_fields(re.sub(r"[\r\n]|(?<!\d)\u00a0|\u00a0(?!\d)", " ", text))
 
 

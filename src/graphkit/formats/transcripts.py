@@ -33,7 +33,7 @@ _PATH_HEADS = (
     *("wav", "audio", "audio_path", "wav_path", "image"),
 )
 _ID_HEADS = _NAME_HEADS + _PATH_HEADS
-_TEXT_HEADS = ("text", "wrd", "words", "transcript", "transcription", "sentence", "txt", "tgt_text")
+_TEXT_HEADS = ("text", "wrd", "words", "transcript", "transcription", "sentence", "txt", "target", "tgt_text")
 _AUDIO_FILE = re.compile(r"\.(wav|flac|mp3|ogg|opus|m4a|sph|npy|png|jpe?g|tiff?)$", re.IGNORECASE)
 Value = TypeVar("Value")
 

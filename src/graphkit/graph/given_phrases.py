@@ -17,7 +17,7 @@ from graphkit.lexicon.listed_words import (
     reworded,
 )
 from graphkit.lexicon.matching import likeness
-from graphkit.lexicon.phrases import Phrase, with_letters_only
+from graphkit.lexicon.phrases import Phrase, with_letters_only, words_of
 from graphkit.lexicon.speller import UNSPACED_SCRIPT, Speller
 from graphkit.runtime.report import examples, log
 
@@ -57,7 +57,7 @@ def boosted_phrases(
 def with_pieces_joined(word_table: WordTable, phrase: Phrase) -> Phrase:
     """A phrase that is already cut into the model's pieces, as sherpa-onnx takes it, in words."""
     pieces = phrase.words
-    if phrase.pronunciations or not word_table.graph.facts.blank:
+    if phrase.pronunciations or "".join(pieces).isascii() or not word_table.graph.facts.blank:
         return phrase
     if any(WORD_START in piece for piece in pieces):
         speller = word_table.speller
@@ -101,14 +101,17 @@ def _in_units(word_table: WordTable, phrases: Sequence[Phrase], name: str) -> li
 def _matched(word_table: WordTable, phrases: Sequence[Phrase], usable: Callable[[int], bool]) -> list[Phrase]:
     """With each word as the table has it. Words that it lacks are alike among themselves, too."""
     first_typed: dict[str, str] = {}
-
-    @functools.cache
-    def words_for(word: str) -> Reading:
+    changed: dict[str, Reading] = {}
+    for word in words_of(phrases):
         if label := word_table.find_alike(word, usable):
-            return (word_table[label],)
-        return (first_typed.setdefault(likeness(word, word_table.graph.facts.turkish), word),)
-
-    return [reworded(phrase, words_for) for phrase in phrases]
+            own = word_table[label]
+        else:
+            own = first_typed.setdefault(likeness(word, word_table.graph.facts.turkish), word)
+        if own != word:
+            changed[word] = (own,)
+    if not changed:
+        return list(phrases)
+    return [reworded(phrase, lambda word: changed.get(word, (word,))) for phrase in phrases]
 
 
 def _without_marks(word_table: WordTable, phrase: Phrase, usable: Callable[[int], bool]) -> Phrase:
@@ -129,7 +132,7 @@ def _without_marks(word_table: WordTable, phrase: Phrase, usable: Callable[[int]
 
 
 def _spelled(word_table: WordTable, phrases: list[Phrase], name: str) -> list[Phrase]:
-    if all(word_table.find(word) for phrase in phrases for word in phrase.words):
+    if all(map(word_table.find, words_of(phrases))):
         return phrases
     guesser = word_table.guesser()
     speller = _list_speller(word_table, guesser)

@@ -31,6 +31,8 @@ class WordTable:
         self._new_alike: dict[str, int] = {}  # by their `likeness`
         self._new_words: list[str] = []
         self._new_pronunciations: dict[int, list[tuple[list[int], float]]] = {}  # by label, old or new
+        self._found: dict[str, int] = {}  # what `find` gave
+        self._unfound: dict[str, list[str]] = {}  # those for which that was 0, by their `likeness`
         self._kept: dict[str, tuple[object, Any]] = {}
 
     def kept(self, name: str, key: object, make: Callable[[], Kept]) -> Kept:
@@ -43,10 +45,11 @@ class WordTable:
 
     def copy(self) -> "WordTable":
         """One whose new words will not show in this one."""
-        _ = self._index, self.speller, self.phone_speller  # Made now, so that every copy shares them.
+        _ = self._index, self._in_graph, self.speller, self.phone_speller  # so that every copy shares them
         other = copy.copy(self)
         other._new_labels = dict(self._new_labels)
         other._new_alike = dict(self._new_alike)
+        other._found, other._unfound = {}, {}
         other._new_words = list(self._new_words)
         other._new_pronunciations = dict(self._new_pronunciations)
         return other
@@ -72,6 +75,11 @@ class WordTable:
     def _index(self) -> SymbolIndex:
         return SymbolIndex(self.graph.words)
 
+    @cached_property
+    def _in_graph(self) -> bytes:
+        """By label. Python reads this sooner than an array."""
+        return b"\1" * len(self.graph.words) if self.graph.in_graph is None else self.graph.in_graph.tobytes()
+
     def __len__(self) -> int:
         return len(self.graph.words) + len(self._new_words)
 
@@ -81,41 +89,53 @@ class WordTable:
 
     def find(self, word: str) -> int:
         """The word's label, in whichever letter case it has one; 0 if in none."""
-        for form in case_forms(word, self.graph.facts.turkish):
-            if (label := self._new_labels.get(form) or self._index[form]) > 0:
-                return label
-        return 0
+        if (label := self._found.get(word)) is not None:
+            return label
+        label = self._index.get(word, 0)
+        for form in () if label else case_forms(word, self.graph.facts.turkish):
+            if label := self._new_labels.get(form) or max(self._index[form], 0):
+                break
+        self._found[word] = label
+        if not label:
+            self._unfound.setdefault(likeness(word, self.graph.facts.turkish), []).append(word)
+        return label
 
     def find_alike(self, word: str, usable: Callable[[int], bool] = bool) -> int:
         """As `find`, but also in mixed case and with other quotes. A label that is `usable` is preferred."""
         if (label := self.find(word)) and usable(label):
             return label
-        labels = self.labels_alike(word)
-        return next(filter(usable, labels), labels[0] if labels else 0)
+        if not (labels := self.labels_alike(word)):
+            return 0
+        return next(filter(usable, labels), labels[0])
 
     def labels_alike(self, word: str) -> list[int]:
         """Of all that differ from the word only in case or in their quotes; the nearest first."""
-        new = self._new_alike.get(likeness(word, self.graph.facts.turkish), 0)
-        return [label for label in (self.find(word), *self._alike.numbers_of(word), new) if label]
+        new = self._new_alike.get(likeness(word, self.graph.facts.turkish), 0) if self._new_alike else 0
+        return list(filter(None, (self.find(word), *self._alike.numbers_of(word), new)))
 
     def is_in_graph(self, label: int) -> bool:
         """Whether the search can give this word unaided."""
-        in_graph = self.graph.in_graph
-        return 0 < label < len(self.graph.words) and (in_graph is None or bool(in_graph[label]))
+        return 0 < label < len(self._in_graph) and self._in_graph[label] > 0
 
     def admit(self, word: str, pronunciations: Iterable[Sequence[str]] = ()) -> int:
         """The word's label, new if need be; 0 if it has no pronunciation and cannot be spelled."""
+        if (label := self.find(word)) and not pronunciations:
+            return label
         found = [one for tokens in pronunciations for one in self.in_labels(word, tokens)]
-        label = self.find(word)
         if not (label or found or self.is_phonetic):
             found = [(units, 0.0) for units in self.speller.spell_in_any_case(word)]
         if found and not label:
             label = self._new_labels[word] = len(self)
-            self._new_alike.setdefault(likeness(word, self.graph.facts.turkish), label)
+            self._new_alike.setdefault(key := likeness(word, self.graph.facts.turkish), label)
+            for other in self._unfound.pop(key, ()):
+                self._found.pop(other, None)
+            self._found[word] = label
             self._new_words.append(word)
         if found:
-            known = self._new_pronunciations.get(label, [])
-            self._new_pronunciations[label] = known + [one for one in found if one not in known]
+            known = self._new_pronunciations.get(label)
+            self._new_pronunciations[label] = (
+                known + [one for one in found if one not in known] if known else found
+            )
         return label
 
     def add_token(self, token: int, word: str | None = None) -> int:
@@ -166,7 +186,7 @@ class WordTable:
 
     def pronunciations_of(self, label: int) -> list[tuple[list[int], float]]:
         """The units of each, with its cost."""
-        table = self.graph.pronunciations
+        table = self.graph.pronunciations if label < len(self.graph.words) else None
         own = (
             [(units_of(table, row), float(table.cost[row])) for row in rows_of(table, label)] if table else []
         )

@@ -36,7 +36,7 @@ _ICEFALL_BYTES = _byte_alphabet(lambda byte: 0x20 <= byte < 0x7F, "ĲĳĿŀŉſ"
 
 def is_special(symbol: str) -> bool:
     """Whether a token or word is one such as <unk> or [PAD], and not text."""
-    return _SPECIAL.fullmatch(symbol) is not None
+    return symbol[:1] in "<[" and _SPECIAL.fullmatch(symbol) is not None
 
 
 @functools.lru_cache(maxsize=1)  # One list is tried in many layouts.

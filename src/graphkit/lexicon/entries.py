@@ -39,5 +39,7 @@ class SymbolIndex(dict[str, int]):
         }
 
     def __missing__(self, symbol: str) -> int:
+        if symbol.isascii():
+            return self._normal.get(symbol, -1)
         normal = unicodedata.normalize("NFC", symbol)
         return self.get(normal, self._normal.get(normal, -1))

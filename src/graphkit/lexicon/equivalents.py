@@ -8,7 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 _MOST_FORMS = 16  # of one word
-_VOWEL_POINTS = re.compile("[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0640\u064b-\u0652\u0670]")
+_VOWEL_POINTS = "[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0640\u064b-\u0652\u0670]"
+_SILENT = re.compile(f"{_VOWEL_POINTS}|[\u200c\u200d]")  # and the joiners, which only shape letters
 _SHAPED_LETTERS = re.compile("[\ufb1d-\ufdff\ufe70-\ufefc]")  # of Hebrew and Arabic
 _JAMO = re.compile("[\u1100-\u11ff]")
 
@@ -24,11 +25,11 @@ class Equivalents:
     def forms(self, word: str) -> list[str]:
         """Every way to write it with whole or decomposed letters.
 
-        If there is none, Hebrew and Arabic lose the vowel points that the alphabet lacks, and Korean is
+        If there is none, it loses the vowel points and joiners that the alphabet lacks, and Korean is
         written in the letters of a keyboard.
         """
         plain = _SHAPED_LETTERS.sub(lambda match: unicodedata.normalize("NFKC", match[0]), word)
-        plain = _VOWEL_POINTS.sub(lambda match: match[0] * (match[0] in self._alphabet), plain)
+        plain = _SILENT.sub(lambda match: match[0] * (match[0] in self._alphabet), plain)
         return self._canonical(word) or self._canonical(as_typed_in_korean(plain)) or self._canonical(plain)
 
     def _canonical(self, word: str) -> list[str]:
@@ -56,7 +57,7 @@ def _by_character(word: str) -> list[str]:
 
 def bare_letters(word: str) -> str:
     """What all of a word's forms have in common."""
-    return as_typed_in_korean(unicodedata.normalize("NFD", _VOWEL_POINTS.sub("", word)))
+    return as_typed_in_korean(unicodedata.normalize("NFD", _SILENT.sub("", word)))
 
 
 def as_typed_in_korean(text: str) -> str:

@@ -12,7 +12,7 @@ STRAIGHT_QUOTES = str.maketrans(dict.fromkeys("‘’‚‛ʼ′`´", "'") | dic
 
 def case_forms(word: str, turkish: bool = False) -> tuple[str, str, str]:
     """The forms under which a word is looked up, in order."""
-    return word, lower(word, turkish), upper(word, turkish)
+    return (word, lower(word, True), upper(word, True)) if turkish else (word, word.lower(), word.upper())
 
 
 def likeness(word: str, turkish: bool = False) -> str:
@@ -32,12 +32,14 @@ class AlikeWords:
 
     def numbers_of(self, word: str) -> list[int]:
         """Their places in the table: the word as it is, in lower case, in upper case, and then the others."""
+        if not (numbers := self._numbers.get(likeness(word, self._turkish))):
+            return []
         forms = case_forms(word, self._turkish)
 
         def rank(number: int) -> int:
             return forms.index(self._words[number]) if self._words[number] in forms else len(forms)
 
-        return sorted(self._numbers.get(likeness(word, self._turkish), ()), key=rank)
+        return sorted(numbers, key=rank)
 
     def best(self, word: str) -> str | None:
         return next((self._words[number] for number in self.numbers_of(word)), None)

@@ -1,7 +1,7 @@
 """The user's own words and phrases, and an acceptor of them."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,11 @@ class Phrase(NamedTuple):
     words: tuple[str, ...]
     weight: float = 1.0
     pronunciations: tuple[tuple[str, tuple[str, ...]], ...] = ()  # (word, units), for those given one
+
+
+def words_of(phrases: Iterable[Phrase]) -> Iterable[str]:
+    """Each once, in order."""
+    return dict.fromkeys([word for phrase in phrases for word in phrase.words])
 
 
 def with_letters_only(phrases: Sequence[Phrase]) -> list[Phrase]:

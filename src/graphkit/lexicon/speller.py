@@ -213,16 +213,15 @@ class Speller:
             if (token := self.labels[word]) > 0:  # A special word such as [noise], which the model has too.
                 return [[token]] if self.written[token] is None and token != self.blank else []
         for forms in [[word]] if word.isascii() else self._equivalent_forms(word):
-            texts = [
-                marked
-                for form in forms
-                for one in self._folded_forms(form)
-                for marked in self._with_marks(one)
-            ]
-            if cuts := [
-                cut for text in dict.fromkeys(texts) for cut in self._cuts(text, 1 if self.any_cut else most)
-            ]:
-                return [self.letters_of(cut) for cut in cuts]
+            texts: dict[str, None] = {}
+            for form in forms:
+                for folded in self._folded_forms(form):
+                    texts |= dict.fromkeys(self._with_marks(folded))
+            cuts: list[list[int]] = []
+            for text in texts:
+                cuts += self._cuts(text, 1 if self.any_cut else most)
+            if cuts:
+                return list(map(self.letters_of, cuts)) if self.any_cut else cuts
         return []
 
     def _equivalent_forms(self, word: str) -> list[list[str]]:
@@ -263,9 +262,10 @@ class Speller:
 
     def spell_in_any_case(self, word: str) -> list[list[int]]:
         """For a word that comes after the build, when nothing tells which cut the network prefers."""
-        return next(
-            filter(None, (self.spell(form, _MOST_CUTS) for form in case_forms(word, self.rules.turkish))), []
-        )
+        for form in case_forms(word, self.rules.turkish):
+            if cuts := self.spell(form, _MOST_CUTS):
+                return cuts
+        return []
 
     def own_cuts(self, word: str, encode: Callable[[str], list[str]]) -> list[list[int]]:
         """As a tokenizer cuts the word; in each case that it is written in, where the cases are folded."""
@@ -286,7 +286,7 @@ class Speller:
 
     def _cuts(self, text: str, most: int) -> list[list[int]]:
         if (self._longest == 1 or self.any_cut) and all(map(self._single.__contains__, text)):
-            return [[self._single[letter] for letter in text]]
+            return [list(map(self._single.__getitem__, text))]
         best: list[list[list[int]]] = [[[]]]  # by the length of text covered
         for end in range(1, len(text) + 1):
             starts = (start for start in range(max(0, end - self._longest), end) if best[start])

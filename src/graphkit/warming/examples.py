@@ -1,5 +1,6 @@
 """Tiny examples that between them reach every kernel. `tests/test_warm_up.py` finds any that is left."""
 
+import io
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from graphkit.alignment.anchors import common_runs
 from graphkit.api.building import build_hclg, build_tlg
 from graphkit.api.g2p import g2p, make_g2p
 from graphkit.api.kaldi import Topology, TransitionModel, Tree
+from graphkit.formats.lm.arpa_writer import write_arpa
 from graphkit.formats.lm.kenlm.pairs import Halves, PairSearch
+from graphkit.formats.lm.reader import read_lm
 from graphkit.fst.compose import compose
 from graphkit.fst.epsilons import without_epsilons
 from graphkit.fst.flat import linear
@@ -55,5 +58,6 @@ def guess_pronunciations() -> None:
 
 def read_language_models() -> None:
     small_tlg(text=None, arpa=_BIGRAM, method="dynamic")
+    write_arpa(read_lm(_BIGRAM), io.BytesIO())
     halves = Halves(row=np.zeros(1, int), group=np.zeros(1, int), term=np.zeros(1, np.uint64))
     PairSearch(halves, halves, halves.term)
