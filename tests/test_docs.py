@@ -19,7 +19,9 @@ COMMANDS = graphkit_command.list_commands(click.Context(graphkit_command))
 
 
 def blocks_of(page):
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    """The language and code of each example, and the output that is shown after it."""
+    example = r"^```(sh|python)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+    return re.findall(example, page.read_text(encoding="utf-8"), re.M | re.S)
 
 
 @pytest.mark.manual
@@ -30,12 +32,14 @@ def test_the_examples_of_a_page_run(page, tmp_path):
     for folder in ("data", "recipes"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    for language, code in blocks_of(page):
+    for language, code, shown in blocks_of(page):
         command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
         done = subprocess.run(
             [*command, code], cwd=tmp_path, env=environment, capture_output=True, timeout=240
         )
         assert done.returncode == 0, f"{code}\n{done.stderr.decode()}"
+        printed = (done.stdout + done.stderr).decode()
+        assert [line for line in shown.splitlines() if line != "..." and line not in printed] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -55,7 +59,9 @@ def test_the_reference_names_every_command_and_public_name():
 
 
 def test_help_groups_the_commands_and_each_has_an_example():
-    assert re.search(r"Build a graph:\n +tlg .*Decode and score:\n +decode ", run("--help").stdout, re.S)
+    assert re.search(
+        r"Start here:\n +transcribe .* check .*More with a graph:\n +align ", run("--help").stdout, re.S
+    )
     context = click.Context(graphkit_command)
     for name in COMMANDS:
         assert re.search(

@@ -2,9 +2,6 @@
 
 import json
 import re
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +14,7 @@ from safetensors.torch import save_file
 
 import graphkit
 from graphkit import ModelError
-from support import ROOT, invoke, run
+from support import invoke, run
 
 pytestmark = pytest.mark.usefixtures("graph_cache")
 WAV2VEC2 = "hf:facebook/wav2vec2-base-960h"
@@ -159,23 +156,3 @@ def test_wav2vec2_takes_chunks_of_20_ms_and_hears_nothing_in_silence():
     assert stream.ended() and stream.finish().text == SAID
     stream.feed(samples[:100])
     assert stream.finish().text == ""
-
-
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/transcribing.md", "docs/rescoring.md", "docs/whisper.md"]
-)
-def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
-    (tmp_path / "talks").mkdir()
-    for name in ("talk.wav", "talks/a.wav", "talks/b.wav"):
-        shutil.copy(WAV, tmp_path / name)
-    shutil.copy(ROOT / "data" / "demo" / "lm.arpa", tmp_path)
-    (tmp_path / "names.txt").write_text("Dashwood\n")
-    (tmp_path / "notes.txt").write_text(SAID.capitalize() + ".\n")
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
-    text = (ROOT / page).read_text(encoding="utf-8")
-    commands = re.findall(r"^\$ (.*graphkit transcribe .*hf:.*)", text, re.M)
-    programs = [code for code in re.findall(r"^```py\n(.*?)^```", text, re.M | re.S) if "hf:" in code]
-    assert commands
-    for command in [*(["bash", "-c", c] for c in commands), *([sys.executable, "-c", p] for p in programs)]:
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
-        assert done.returncode == 0, done.stderr

@@ -2,14 +2,13 @@
 
 # Task, then module, then its commands. Command `make-t` is the module's `make_t_command`.
 AREAS = {
-    "From audio to words": {"transcribe": "transcribe"},
-    "Build a graph": {"build": "tlg hclg", "check": "check", "export": "export"},
-    "Decode and score": {
-        "decode": "decode",
-        "spot": "spot",
+    "Start here": {"transcribe": "transcribe", "build": "tlg hclg", "decode": "decode", "check": "check"},
+    "More with a graph": {
         "align": "align",
+        "spot": "spot",
         "score": "score",
         "tune": "tune",
+        "export": "export",
     },
     "Language models": {"lm": "lm perplexity prune mix to-arpa ngramread arpa2fst"},
     "Pronunciations": {"g2p": "make-g2p g2p"},

@@ -21,7 +21,7 @@ from graphkit.lexicon.phrases import Phrase
 from graphkit.lexicon.speller import UNSPACED_SCRIPT
 from graphkit.runtime.arrays import Array, ranges
 
-# Chosen on the even utterances of five sets of scores. docs/performance.md reports the odd ones.
+# Chosen on the even utterances of five sets of scores.
 _BONUS_A_LETTER = 2.2  # of a rare word, on the scale of CTC scores
 _LESS_A_LETTER = 0.15  # for each unit of minus the log of the phrase's share
 _LEAST_SHARE_COST = 4.0  # The letters of a shorter list than of about 50 phrases get no more.

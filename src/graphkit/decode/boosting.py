@@ -19,7 +19,7 @@ from graphkit.errors import InputError
 from graphkit.formats.phrases import read_phrases
 from graphkit.graph.given_phrases import boosted_phrases, with_pieces_joined
 from graphkit.graph.word_table import WordTable
-from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.phrases import Phrase, words_of
 from graphkit.lexicon.rules import grammars_with, require_printable
 from graphkit.options.declare import PhraseSource
 from graphkit.options.decoding import SearchOptions
@@ -117,9 +117,8 @@ class Booster:
         if self._options.as_listed:
             listed = listed._replace(typed_forms=forms_as_listed(word_table, typed, listed.printed_of))
         setup = self.setup_with(word_table, listed, bonuses := bonuses_of(word_table, listed.phrases))
-        if widens_beam and listed.new_labels and word_table.graph.kind == "tlg":
-            by_word = (bonus / len(one.words) for one, bonus in zip(listed.phrases, bonuses, strict=True))
-            return _with_room_for(setup, max(by_word))
+        if widens_beam and listed.new_labels and not len(listed.texts.letters) and facts.blank:
+            return _with_room_for_new_words(setup, listed, bonuses)
         return setup
 
     def setup_with(self, word_table: WordTable, listed: Listed, bonuses: list[float]) -> Setup:
@@ -157,13 +156,21 @@ class Booster:
         return [strength * phrase.weight * len(phrase.words) for phrase in phrases]
 
 
-def _with_room_for(setup: Setup, bonus: float) -> Setup:
+def _with_room_for_new_words(setup: Setup, listed: Listed, bonuses: list[float]) -> Setup:
     """A beam that keeps a new word while a listed word that begins it, as `nix` does `nixos`, is paid first.
 
     The search with no list cannot keep that word, since it lacks it.
     """
-    settings = setup.config.settings
-    beam = min(max(settings.beam, bonus + settings.beam / 4), 3 * settings.beam)
+    settings, table = setup.config.settings, setup.word_table
+    most = max(bonus / len(phrase.words) for phrase, bonus in zip(listed.phrases, bonuses, strict=True))
+    beam = min(most + settings.beam / 4, 3 * settings.beam)
+    if beam <= settings.beam:
+        return setup
+    labels = map(table.find, words_of(listed.phrases))
+    spoken = {tuple(units) for label in labels for units, _ in table.pronunciations_of(label)}
+    new = (tuple(units) for label in listed.new_labels for units, _ in table.pronunciations_of(label))
+    if not any(units[:end] in spoken for units in new for end in range(len(units))):
+        return setup
     return setup._replace(config=setup.config._replace(settings=settings._replace(beam=beam)))
 
 

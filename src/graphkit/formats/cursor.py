@@ -29,7 +29,10 @@ class Cursor:
     def take(self, size: int) -> bytes:
         if size < 0:
             raise self.error(f"damaged, with a size of {size}")
-        blocks, missing = [], size
+        first = self.file.read(min(size, _BLOCK_BYTES))
+        if len(first) == size:
+            return first
+        blocks, missing = [first], size - len(first)
         while missing:
             blocks.append(self.file.read(min(missing, _BLOCK_BYTES)))
             if not blocks[-1]:

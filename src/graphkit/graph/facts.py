@@ -49,7 +49,9 @@ class Facts:
 
     # L
     separated: bool = False  # the separator must stand between words
-    any_cut: bool = False  # pronunciations are in characters, which may be cut into tokens in any way
+    # Pronunciations are in characters or bytes, which may be cut into tokens in any way. One that is a token
+    # has its label. The others follow the tokens, in the order of their code points.
+    any_cut: bool = False
     has_lexicon: bool = True  # if not, the tokens spelled the words
     phonetic: bool = False  # the lexicon does not write words as they are spelled
     token_words: bool = False  # the language model's words are the tokens

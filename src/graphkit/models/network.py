@@ -1,4 +1,8 @@
-"""What the CTC networks of `onnx:` and `hf:` share: their checks, their frame shift and their chunks."""
+"""What the CTC networks of `onnx:` and `hf:` share: their checks, their frame shift and their chunks.
+
+Chunks overlap, and are joined where both agree on the tokens. They cost a few errors, since a network scores
+whole utterances best. Cutting at pauses, a wider overlap and averaging the chunks' scores gain nothing.
+"""
 
 import math
 import os

@@ -1,7 +1,11 @@
 """LG of a dynamic graph, which composes L with G as it is searched.
 
 Within a word, a path has paid its *look-ahead*: the least that any word which it may still become would cost.
-An arc costs the rise in that.
+An arc costs the rise in that. A word is output, and takes its next history, once one pronunciation is left.
+
+Arcs are listed by their acoustic score alone, and only those that survive are looked up in G. Two further
+shortcuts do not pay. Dropping a path that is far behind another in the same state of L loses best paths, and
+bounding a word's first arc by its history's least cost saves nothing.
 """
 
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""How far each word can be trusted. docs/decoding.md gives the method."""
+"""How far each word can be trusted.
+
+A word's *margin* is by how much the best hypothesis that has it there beats the best that lacks it. Its
+*misfit* is the scaled acoustic cost from the end of the word before to the start of the next. The weights
+that join the two are rounded from a logistic regression on CTC speech.
+"""
 
 import dataclasses
 import itertools

@@ -62,10 +62,15 @@ class Reader:
             if (word := next(self._words, None)) is None:
                 raise self.error(f"cut short where {wanted} should be")
             return word
-        word = b""
-        while not word[-1:].isspace() and len(word) < _LONGEST_TOKEN:
-            word = (word + self._take(1, wanted)).lstrip()
-        return word.rstrip()
+        word, read = b"", self._cursor.file.read
+        while len(word) < _LONGEST_TOKEN:
+            if not (byte := read(1)):
+                raise self.error(f"cut short or damaged where {wanted} should be")
+            if not byte.isspace():
+                word += byte
+            elif word:
+                break
+        return word
 
     def token(self, *allowed: str) -> str:
         """The next token, which must be one of these."""
