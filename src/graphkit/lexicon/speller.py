@@ -287,13 +287,20 @@ class Speller:
     def _cuts(self, text: str, most: int) -> list[list[int]]:
         if (self._longest == 1 or self.any_cut) and all(map(self._single.__contains__, text)):
             return [list(map(self._single.__getitem__, text))]
-        best: list[list[list[int]]] = [[[]]]  # by the length of text covered
-        for end in range(1, len(text) + 1):
-            starts = (start for start in range(max(0, end - self._longest), end) if best[start])
-            pieces = ((start, self._token_of[text[start:end]]) for start in starts)
-            cuts = [[*cut, token] for start, token in pieces if token > 0 for cut in best[start]]
-            best.append(sorted(cuts, key=len)[:most])
-        return best[-1]
+        ending_at: list[list[list[int]]] = [[[]], *([] for _ in text)]  # by the length of text covered
+        for start in range(len(text)):
+            best = sorted(ending_at[start], key=len)[:most]
+            for end in range(start + 1, min(start + self._longest, len(text)) + 1):
+                piece = text[start:end]
+                if not best or (text.isascii() and piece not in self._starts_of_tokens):
+                    break  # Other text may match a token in an equivalent form.
+                if (token := self._token_of[piece]) > 0:
+                    ending_at[end] += [[*cut, token] for cut in best]
+        return sorted(ending_at[-1], key=len)[:most]
+
+    @cached_property
+    def _starts_of_tokens(self) -> set[str]:
+        return {text[:end] for text in self.texts.values() for end in range(1, len(text) + 1)}
 
     def has_edge(self, token: int) -> bool:
         """Whether a token has the mark of a word's start or end, whichever the tokens have."""

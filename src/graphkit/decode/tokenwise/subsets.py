@@ -48,9 +48,15 @@ class OutOfMembers(Exception):
 def least_costs(graph: WeightedLg, subset: Array, lowest: Array, highest: Array, by_label: Array) -> None:
     """Lower `by_label` to what it costs to read each label in these ranges, which include both ends.
 
-    Its first row has the costs. Its second has them with no advance, and that of the blank too.
+    Its first row has the costs. Its second has them with no advance, and that of the blank too. The third is
+    room for the advance of each label's text, which most members share.
     """
+    text_advances, spelled_node = by_label[2], -1
     for member in subset:
+        if member.spelled_node != spelled_node:
+            spelled_node = member.spelled_node
+            for label in range(len(text_advances)):
+                text_advances[label] = np.inf
         state = load_fields(member, _NO_STATE)
         _lower_sure_cost(graph, by_label, graph.blank, state, np.float64(member.cost))
         arcs = graph.lg.arcs_of(state)
@@ -60,10 +66,11 @@ def least_costs(graph: WeightedLg, subset: Array, lowest: Array, highest: Array,
                 if not lowest[span] <= label <= highest[span]:
                     break
                 arc = graph.lg.follow(state, number)
-                cost, spelled = member.cost + _cost_of(graph, arc), _spell(graph, member.spelled_node, label)
-                by_label[0, label] = min(
-                    by_label[0, label], cost - _further_advance(graph, arc.next, spelled)
-                )
+                if text_advances[label] == np.inf:
+                    text_advances[label] = advance_at(graph.lg.boost, _spell(graph, spelled_node, label))
+                cost = member.cost + _cost_of(graph, arc)
+                further = _further_advance(graph, arc.next, np.float64(text_advances[label]))
+                by_label[0, label] = min(by_label[0, label], cost - further)
                 _lower_sure_cost(graph, by_label, label, arc.next, cost)
 
 
@@ -96,7 +103,8 @@ def read_token(
                 cost = member.cost + costs[way] + _cost_of(graph, arc)
                 spelled = _spell(graph, member.spelled_node, labels[way])
                 count, _ = _add(reached, count, _after_blank(graph, arc.next), spelled, cost)
-                least = min(least, cost - _further_advance(graph, arc.next, spelled))
+                further = _further_advance(graph, arc.next, advance_at(graph.lg.boost, spelled))
+                least = min(least, cost - further)
     for index in range(count):
         reached[index].cost -= least
     count = _follow_epsilons(graph, reached, count, stage)
@@ -120,10 +128,9 @@ def _spell(graph: WeightedLg, spelled_node: int, label: int) -> int:
 
 
 @inner
-def _further_advance(graph: WeightedLg, state: LgState, spelled_node: int) -> float:
+def _further_advance(graph: WeightedLg, state: LgState, text_advance: float) -> float:
     """What makes LG's advance that of the text. A word with a pronunciation of its own keeps LG's."""
-    advance = advance_at(graph.lg.boost, spelled_node)
-    return advance - advance_at(graph.lg.boost, state.phrase_node) if advance else 0.0
+    return text_advance - advance_at(graph.lg.boost, state.phrase_node) if text_advance else 0.0
 
 
 @inner
