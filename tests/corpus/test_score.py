@@ -137,6 +137,11 @@ def test_tuning_saves_nothing_from_references_that_match_no_word(tmp_path, caplo
     assert graphkit.tune(tmp_path, scores, text="We GO! (u1)\n", normalize=True, save=True).wer == (0, 0)
 
 
+def test_references_with_no_words_get_a_warning(caplog):
+    assert graphkit.score({"u1": ""}, {"u1": "we go"}).words.insertions == 2
+    assert "references have no words" in caplog.text
+
+
 def test_errors_on_listed_words_are_counted_apart():
     said, heard = ["we met Anne at york", "the cat"], ["we met and at", "the zebra cap"]
     found = graphkit.score(said, heard, keywords=["anne", "New York", "zebra"])

@@ -30,6 +30,8 @@ def safetensors(metadata):
 TOKEN_FILES = {
     "DeepSpeech": ("# Each line in this file is a label\n \na\nb\n# The last line ends.\n", BLANK_LAST),
     "CSV": ('id,char,freq\n0,<blk>,0\n1," ",9\n2,a,5\n3,b,4\n', BLANK_FIRST),
+    "typed CSV": ('id, char\n0, <blk>\n  \n1, " "\n2, a\n3, b\n', BLANK_FIRST),
+    "Excel's CSV": ("sep=;\nid;char\n0;<blk>\n1; \n2;a\n3;b\n", BLANK_FIRST),
     "TSV": ('token\tindex\n<blk>\t0\n|\t1\na\t2\nb\t3\n"\t4\n', [*BLANK_FIRST, '"']),
     "a space that was renamed": ('{"<pad>": 0, " ": 1, "|": 1, "a": 2, "b": 3}', BLANK_FIRST),
     "PaddleOCR": ("PostProcess:\n  character_dict:\n  - a\n  - b\n", ["<blk>", "a", "b", "|"]),

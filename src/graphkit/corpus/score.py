@@ -43,6 +43,8 @@ def score_transcripts(references: Transcripts, hypotheses: Transcripts, options:
         log.warning(
             "One side is in upper case and the other in lower. Give --ignore-case if that is no error."
         )
+    if not any(said.values()):
+        log.warning("The references have no words, so each rate is just a count of errors. Check their file.")
     if missing := [id for id in said if id not in heard]:
         log.warning(f"{len(missing)} with no hypothesis, counted as deleted: {examples(missing, 20)}")
     if extra := [id for id in heard if id not in said]:

@@ -2,17 +2,19 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from graphkit.errors import InputError
 
 Heads = Sequence[str]  # the names that one column may have, in lower case and with the surest first
+_EXCEL_HINT = re.compile(r"\Asep=.$", re.MULTILINE)
 
 
 def find_columns(text: str, *wanted: Heads) -> tuple[str, list[int]] | None:
     """The delimiter, and the place of each wanted column; or None if the first line lacks one."""
-    header = text.lstrip("\n").partition("\n")[0]
+    header = _header_of(text)
     for delimiter in ",;\t|":
         names = [name.strip(' "').lower() for name in header.split(delimiter)]
         found = [[names.index(head) for head in heads if head in names] for heads in wanted]
@@ -27,11 +29,13 @@ def read_columns(text: str, name: str, *wanted: Heads) -> Iterator[tuple[str, li
         header = ",".join(heads[0] for heads in wanted)
         raise InputError(f"{name}: its first line does not name its columns. Start it with {header}.")
     delimiter, places = columns
-    is_quoted = delimiter in ",;" or text.lstrip("\n").startswith('"')
+    is_quoted = delimiter in ",;" or _header_of(text).startswith('"')
+    is_spaced = f"{delimiter} " in _header_of(text)  # Otherwise a field may start with a space, as tokens do.
     quoting: Any = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, quoting=quoting, strict=True)
+    lines = io.StringIO(_EXCEL_HINT.sub("", text))
+    reader = csv.reader(lines, delimiter=delimiter, quoting=quoting, skipinitialspace=is_spaced, strict=True)
     try:
-        rows = filter(any, reader)
+        rows = (row for row in reader if "".join(row).strip())
         width = len(next(rows))
         for row in rows:
             if len(row) <= max(places) or any(row[width:]):
@@ -39,3 +43,7 @@ def read_columns(text: str, name: str, *wanted: Heads) -> Iterator[tuple[str, li
             yield f"{name}, line {reader.line_num}", [row[at] for at in places]
     except csv.Error as error:
         raise InputError(f"{name}, line {reader.line_num}: {error}. Check its quotation marks.") from None
+
+
+def _header_of(text: str) -> str:
+    return re.sub(r"\A\s*\n", "", _EXCEL_HINT.sub("", text)).partition("\n")[0]

@@ -144,7 +144,7 @@ def _shape_of(lines: _Lines) -> str:
     rows = [fields for _, line in lines if (fields := split_fields(line))]
     if len(lines) == 1 and len(set(lines[0][1])) == len(lines[0][1]) >= _LEAST_ALPHABET:
         return "characters"
-    if lines and find_columns(lines[0][1], _NUMBER_HEADS, _TOKEN_HEADS):
+    if find_columns("\n".join(line for _, line in lines[:2]), _NUMBER_HEADS, _TOKEN_HEADS):
         return "csv"
     has_comments = any(re.match(r"#.* .* |# ?[^\d ]{2,}$", line) and line[:2] != "##" for _, line in lines)
     if has_comments and all(len(split_fields(line)) < 2 for _, line in lines if line[0] != "#"):
