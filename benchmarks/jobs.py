@@ -21,9 +21,9 @@ from inputs import english, write_lines
 from process import GRAPHKIT
 from report import ratio, say
 from searcher import Searcher
-from sphinx import RECORDINGS
 
 SECONDS, QUICK_SECONDS = 20, 1  # of work, for one job
+RECORDINGS = 6  # that are repeated
 
 
 class Decoding(NamedTuple):
@@ -89,7 +89,10 @@ def compare_on_scores(work, data, folder):
 
 
 def compare_on_audio(work, folder):
-    model, recordings = english.ACOUSTIC_MODEL, sorted(RECORDINGS.glob("*.wav"))
+    model, recordings = (
+        english.ACOUSTIC_MODEL,
+        sorted((work.speech.resolve() / "audio").iterdir())[:RECORDINGS],
+    )
     graphkit.build_hclg(sphinx=model, lexicon=english.DICTIONARY, arpa=work.arpa).save(folder / "hclg")
     arguments = [folder / "hclg", "--model", f"sphinx:{model}"]
     once = write_script(folder / "once.scp", recordings)
@@ -101,9 +104,8 @@ def main(work):
     for data in graphs.one_for_each_graph(work, work.narrow_sets):
         with work.scratch() as scratch:
             compare_on_scores(work, data, scratch.resolve())
-    if RECORDINGS.exists():
-        with work.scratch() as scratch:
-            compare_on_audio(work, scratch.resolve())
+    with work.scratch() as scratch:
+        compare_on_audio(work, scratch.resolve())
 
 
 if __name__ == "__main__":
