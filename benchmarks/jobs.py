@@ -89,10 +89,8 @@ def compare_on_scores(work, data, folder):
 
 
 def compare_on_audio(work, folder):
-    model, recordings = (
-        english.ACOUSTIC_MODEL,
-        sorted((work.speech.resolve() / "audio").iterdir())[:RECORDINGS],
-    )
+    model = english.ACOUSTIC_MODEL
+    recordings = sorted((work.speech.resolve() / "audio").iterdir())[:RECORDINGS]
     graphkit.build_hclg(sphinx=model, lexicon=english.DICTIONARY, arpa=work.arpa).save(folder / "hclg")
     arguments = [folder / "hclg", "--model", f"sphinx:{model}"]
     once = write_script(folder / "once.scp", recordings)

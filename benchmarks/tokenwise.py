@@ -16,6 +16,7 @@ import numpy as np
 import soundfile
 
 import workload
+from process import timed
 from report import ratio, say
 
 WHISPER, RATE, RUNS = "hf:openai/whisper-tiny", 16000, 3
@@ -43,11 +44,13 @@ class Speech:
             f"{rare + others} errors, {rare} on rare words and {others} on others; odd half {counts[1].sum()}"
         )
 
-    def decode(self, decoder, *, with_lists=False):
-        started = time.process_time()
-        lists = self.lists if with_lists else {}
-        found = {id: decoder.decode(audio, boost=lists.get(id)).text for id, audio in self.audio.items()}
-        return found, time.process_time() - started
+
+def search(decoder, inputs, lists):
+    """The text of each utterance, and the CPU seconds. Both arguments after the decoder are by id."""
+    seconds, found = timed(
+        lambda: {id: decoder.decode(one, boost=lists.get(id)).text for id, one in inputs.items()}
+    )
+    return found, seconds
 
 
 def sherpa(speech, folder, hypotheses, hotword_score=0):
@@ -105,8 +108,8 @@ def transducer(speech, folder, lm):
     graph = graphkit.build_tlg(tokens=source, lm=lm, method="dynamic", open_vocabulary=True)
     decoder = graphkit.Decoder(graph, model=graphkit.load_model(source), boost_strength="auto", level="text")
     decoder.warm_up()
-    say("transducer", "LM", speech.errors(speech.decode(decoder)[0]))
-    runs = [(*speech.decode(decoder, with_lists=True), sherpa(speech, folder, 8)[1]) for _ in range(RUNS)]
+    say("transducer", "LM", speech.errors(search(decoder, speech.audio, {})[0]))
+    runs = [(*search(decoder, speech.audio, speech.lists), sherpa(speech, folder, 8)[1]) for _ in range(RUNS)]
     found, ours, theirs = zip(*runs, strict=True)
     say(
         "transducer",

@@ -6,7 +6,6 @@ Both have the same language model, and their default weights. The times are of t
 import hashlib
 import json
 import logging
-import time
 
 import numpy as np
 
@@ -15,7 +14,7 @@ import workload
 from inputs import made, write_lines
 from process import HERE, measure, python_of
 from report import ratio, say
-from tokenwise import Speech
+from tokenwise import Speech, search
 
 MODEL = "hf:facebook/wav2vec2-base-960h"
 
@@ -32,12 +31,6 @@ def scores_of(work, speech):
     return made(
         work.folder / "wav2vec2" / hashlib.sha256((speech / "text").read_bytes()).hexdigest()[:8], write
     )
-
-
-def search(decoder, scores, lists):
-    began = time.process_time()
-    found = {id: decoder.decode(matrix, boost=lists.get(id)).text for id, matrix in scores.items()}
-    return found, time.process_time() - began
 
 
 def peer_search(folder, arpa, lists, scratch):

@@ -14,6 +14,10 @@ from graphkit.runtime.report import log
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LIBRIVOX = Path("/usr/share/pocketsphinx/test/data/librivox")  # Debian's pocketsphinx-testdata
+WAV = LIBRIVOX / "sense_and_sensibility_01_austen_64kb-0880.wav"
+SAID = "he was not an ill disposed young man"  # in WAV
 
 
 def run(*arguments, status=0, input=None, text=True, **options):

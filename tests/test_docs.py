@@ -12,9 +12,8 @@ import pytest
 
 import graphkit
 from graphkit.cli import graphkit_command
-from support import ROOT, run
+from support import PAGES, ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = graphkit_command.list_commands(click.Context(graphkit_command))
 
 

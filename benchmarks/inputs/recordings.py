@@ -18,11 +18,8 @@ COMMON_WORDS, LISTED_WORDS, LONG_LIST = 5000, 100, 2000
 
 def write(folder):
     (folder / "audio").mkdir(parents=True, exist_ok=True)
-    lines, ranked, rng = (
-        sentences.sample(speech.UTTERANCES, *speech.WORDS),
-        english.ranked_words(),
-        random.Random(0),
-    )
+    lines = sentences.sample(speech.UTTERANCES, *speech.WORDS)
+    ranked, rng = english.ranked_words(), random.Random(0)
     common, others = set(ranked[:COMMON_WORDS]), [word for word in ranked[COMMON_WORDS:] if word.isalpha()]
     texts = {f"utterance-{number:03}": sentences.plain(line) for number, line in enumerate(lines)}
     for id, samples in zip(texts, speech.speak(lines), strict=True):

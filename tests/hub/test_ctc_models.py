@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,13 +13,10 @@ from safetensors.torch import save_file
 
 import graphkit
 from graphkit import ModelError
-from support import invoke, run
+from support import SAID, WAV, invoke, run
 
 pytestmark = pytest.mark.usefixtures("graph_cache")
 WAV2VEC2 = "hf:facebook/wav2vec2-base-960h"
-RECORDINGS = Path("/usr/share/pocketsphinx/test/data/librivox")  # Debian's pocketsphinx-testdata
-WAV = RECORDINGS / "sense_and_sensibility_01_austen_64kb-0880.wav"
-SAID = "he was not an ill disposed young man"
 NOISE = np.random.default_rng(0).normal(0, 0.1, 24000).astype(np.float32)
 SMALL = {"hidden_size": 16, "num_hidden_layers": 1, "num_attention_heads": 2, "intermediate_size": 16}
 CONVOLVED = SMALL | {"conv_dim": [8] * 7, "num_conv_pos_embedding_groups": 2}

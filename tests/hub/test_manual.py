@@ -9,12 +9,7 @@ from pathlib import Path
 import pytest
 
 from sherpa_support import save_folder
-from support import ROOT
-
-RECORDINGS = Path("/usr/share/pocketsphinx/test/data/librivox")  # Debian's pocketsphinx-testdata
-WAV = RECORDINGS / "sense_and_sensibility_01_austen_64kb-0880.wav"
-SAID = "he was not an ill disposed young man"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from support import PAGES, ROOT, SAID, WAV
 
 
 def blocks_of(page, language):

@@ -78,7 +78,7 @@ def boosted_labels(
     if word_table.graph.facts.new_word_states:
         label_of = admit_words(word_table, phrases, "--boost")
         return label_of, sorted({label for word, label in label_of.items() if label and is_new(word, label)})
-    label_of = {word: word_table.find(word) for phrase in phrases for word in phrase.words}
+    label_of = {word: word_table.find(word) for word in words_of(phrases)}
     if lacking := [word for word, label in label_of.items() if is_new(word, label)]:
         log.warning(
             f"--boost: phrases are left out where the graph lacks a word ({examples(lacking)}). Only the "

@@ -128,7 +128,7 @@ AcousticModel = MatrixModel | FrameModel | TransducerModel | TokenModel
 def is_tokenwise(model: object) -> bool:
     """Whether it is searched token by token, and not by the frame loop."""
     return (
-        model is not None
+        model is not None  # Testing a protocol is slow, and most decoders have no model.
         and isinstance(model, TransducerModel | TokenModel)
         and not isinstance(model, MatrixModel | FrameModel)
     )

@@ -2,13 +2,20 @@
 
 import itertools
 import math
-import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from graphkit.errors import InputError
-from graphkit.formats.text import Source, fields_by_line, name_of, open_bytes, split_fields, text_blocks
+from graphkit.formats.text import (
+    Source,
+    fields_by_line,
+    is_source,
+    name_of,
+    open_bytes,
+    split_fields,
+    text_blocks,
+)
 from graphkit.lexicon.entries import Lexicon, Pronunciation
 from graphkit.runtime.report import examples, log
 
@@ -36,7 +43,7 @@ def read_lexicon(
         return source
     known = frozenset(units or ())
     given: Any = source
-    if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
+    if not is_source(source):
         rows = _rows_in_memory(given)
         if may_be_list and _is_word_list(rows):
             return _word_list(rows, "the lexicon")

@@ -9,7 +9,11 @@ from typing import Any
 from graphkit.errors import InputError
 
 Heads = Sequence[str]  # the names that one column may have, in lower case and with the surest first
-_EXCEL_HINT = re.compile(r"\Asep=.$", re.MULTILINE)
+
+
+def without_excel_hint(text: str) -> str:
+    """Excel may name the delimiter first. That line stays as an empty one, for the numbers of the others."""
+    return re.sub(r"\Asep=.\n", "\n", text)
 
 
 def find_columns(text: str, *wanted: Heads) -> tuple[str, list[int]] | None:
@@ -29,10 +33,11 @@ def read_columns(text: str, name: str, *wanted: Heads) -> Iterator[tuple[str, li
         header = ",".join(heads[0] for heads in wanted)
         raise InputError(f"{name}: its first line does not name its columns. Start it with {header}.")
     delimiter, places = columns
-    is_quoted = delimiter in ",;" or _header_of(text).startswith('"')
-    is_spaced = f"{delimiter} " in _header_of(text)  # Otherwise a field may start with a space, as tokens do.
+    header = _header_of(text)
+    is_quoted = delimiter in ",;" or header.startswith('"')
+    is_spaced = f"{delimiter} " in header  # Otherwise a field may start with a space, as tokens do.
     quoting: Any = csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE
-    lines = io.StringIO(_EXCEL_HINT.sub("", text))
+    lines = io.StringIO(without_excel_hint(text))
     reader = csv.reader(lines, delimiter=delimiter, quoting=quoting, skipinitialspace=is_spaced, strict=True)
     try:
         rows = (row for row in reader if "".join(row).strip())
@@ -46,4 +51,4 @@ def read_columns(text: str, name: str, *wanted: Heads) -> Iterator[tuple[str, li
 
 
 def _header_of(text: str) -> str:
-    return re.sub(r"\A\s*\n", "", _EXCEL_HINT.sub("", text)).partition("\n")[0]
+    return re.sub(r"\A\s*\n", "", without_excel_hint(text)).partition("\n")[0]

@@ -4,7 +4,6 @@ A line is words, each perhaps followed by its pronunciation between slashes, and
 after a colon: `call anon /ə n ɑ n/ :2`.
 """
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -16,7 +15,7 @@ from graphkit.formats.lexicon import NUMBER, RESERVED_WORDS
 from graphkit.formats.list_entry import ListEntry, parse_weight
 from graphkit.formats.openfst.far import is_far
 from graphkit.formats.spreadsheet import is_comment, read_spreadsheet
-from graphkit.formats.text import decode_text, name_of, read_bytes, split_fields, split_words
+from graphkit.formats.text import decode_text, is_source, name_of, read_bytes, split_fields, split_words
 from graphkit.fst.binary import MAGIC
 from graphkit.lexicon.folding import has_letters
 from graphkit.lexicon.phrases import Phrase
@@ -32,7 +31,7 @@ _MEANT_AS_WEIGHT = re.compile(r"[-+−]?(\.?\d|inf$|infinity$|nan$)", re.IGNOREC
 
 def read_phrases(source: PhraseSource) -> list[Phrase]:
     """Phrases to boost. A weight below 0 works against its phrase, and one of 0 leaves it out."""
-    entries = _with_bare_weights(_entries(source)) if _is_file(source) else _entries(source)
+    entries = _with_bare_weights(_entries(source)) if is_source(source) else _entries(source)
     phrases = (_phrase(entry, is_share=False) for entry in entries)
     return [phrase for phrase in phrases if phrase.weight]
 
@@ -116,10 +115,6 @@ def fields_and_weight(entry: ListEntry, *, is_share: bool) -> tuple[list[str], f
     return fields, _checked(1.0 if weight is None else weight, entry.place, is_share=is_share)
 
 
-def _is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
-
-
 def _with_bare_weights(entries: list[ListEntry]) -> list[ListEntry]:
     """In FunASR's lists every line ends in its weight, as in `mary 20`.
 
@@ -155,7 +150,7 @@ def _with_bare_weights(entries: list[ListEntry]) -> list[ListEntry]:
 
 
 def _entries(source: Any, *, tabs_need_header: bool = False) -> list[ListEntry]:
-    if _is_file(source):
+    if is_source(source):
         data, name = read_bytes(source), name_of(source)
         refuse_workbook(data, name)
         if data.startswith(MAGIC) or is_far(data):

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from graphkit.errors import InputError
 from graphkit.formats.list_entry import Columns, ListEntry, columns_of, entry_of, parse_weight, role_of
+from graphkit.formats.named_columns import without_excel_hint
 from graphkit.runtime.report import examples, log
 
 _DELIMITERS = "\t;,"
@@ -29,7 +30,7 @@ def read_spreadsheet(text: str, name: str, *, tabs_need_header: bool = False) ->
 
     With `tabs_need_header`, tabs alone show nothing, as they also part the fields of a lexicon.
     """
-    text = re.sub(r"\Asep=.\n", "\n", text)  # Excel's hint; the line stays, for the numbers of the others.
+    text = without_excel_hint(text)
     lines = [line for line in text.split("\n") if line.strip()]
     is_table = bool(_NAMED_AS_TABLE.search(name))
     is_table |= 2 * sum(1 for line in lines if _ENDS_IN_WEIGHT.search(line)) > len(lines)

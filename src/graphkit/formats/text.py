@@ -72,6 +72,11 @@ class Content:
         return self.data
 
 
+def is_source(given: object) -> bool:
+    """Whether `open_bytes` takes it: a path, a file's text or an open file, and not lines in memory."""
+    return isinstance(given, str | os.PathLike) or hasattr(given, "read")
+
+
 def is_path(source: object) -> bool:
     """Whether the source names something in the file system."""
     return isinstance(source, os.PathLike) or (
@@ -286,7 +291,7 @@ def read_rows(source: Source) -> Iterator[tuple[int, list[str]]]:
 
 def rows_of(lines: Any) -> Iterator[list[str]]:
     """The fields of each line of a source, or of each string or list of words in an iterable."""
-    if isinstance(lines, str | os.PathLike) or hasattr(lines, "read"):
+    if is_source(lines):
         return (fields for _, fields in read_rows(lines))
     texts = (line if isinstance(line, str) else " ".join(line) for line in lines)
     return (split_fields(text.replace("\n", " ").replace("\r", " ")) for text in texts)

@@ -25,7 +25,7 @@ from graphkit.formats.cursor import Cursor
 from graphkit.formats.kaldi import archive as kaldi_archive
 from graphkit.formats.rasr import archive as rasr_archive
 from graphkit.formats.rasr.bliss_corpus import BlissSegment, read_corpus
-from graphkit.formats.text import Source, is_path, name_of, open_bytes, read_rows
+from graphkit.formats.text import Source, is_path, is_source, name_of, open_bytes, read_rows
 from graphkit.formats.transcripts import ById, as_id
 from graphkit.formats.xml import is_xml
 from graphkit.options.decoding import CorpusOptions
@@ -139,7 +139,7 @@ def is_broken_input(utterance: Utterance) -> bool:
 
 def _list_all(inputs: Inputs) -> Iterator[Utterance]:
     items: Any = inputs.items() if isinstance(inputs, Mapping) else inputs
-    if isinstance(inputs, str | os.PathLike) or hasattr(inputs, "read"):
+    if is_source(inputs):
         items = [inputs]
     for item in items:
         if isinstance(item, tuple):

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from graphkit.lexicon.conventions import is_special
 from graphkit.lexicon.folding import lower
 from graphkit.lexicon.matching import STRAIGHT_QUOTES, case_forms, likeness
-from graphkit.lexicon.phrases import Phrase
+from graphkit.lexicon.phrases import Phrase, words_of
 from graphkit.lexicon.speller import Speller
 from graphkit.runtime.report import examples, log
 
@@ -133,8 +133,7 @@ class ListSpeller:
         self, phrases: Sequence[Phrase], name: str, is_known: Callable[[str], bool]
     ) -> SpelledPhrases:
         """Of the list `name`. A word that `is_known` needs no pronunciation from here."""
-        words = dict.fromkeys(word for phrase in phrases for word in phrase.words)
-        unknown = [word for word in words if not is_known(word)]
+        unknown = [word for word in words_of(phrases) if not is_known(word)]
         typed = {word for phrase in phrases for word, _ in phrase.pronunciations}
         further = {word: self.further_pronunciations(word, may_guess=word not in typed) for word in unknown}
         unspelled = [word for word in unknown if not (further[word] or self._is_plain(word))]

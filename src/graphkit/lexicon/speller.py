@@ -196,7 +196,7 @@ class Speller:
     @cached_property
     def _unit_tokens(self) -> dict[str, int]:
         """What `_token_of_unit` gives for the tokens as they are written."""
-        return {s: self.representative[n] for s, n in self.labels.items() if n > 0 and n != self.blank}
+        return {symbol: self._token_of_unit(symbol) for symbol in self.labels}
 
     @cached_property
     def _tokens_case(self) -> Case:

@@ -60,10 +60,11 @@ class TokenScorer:
         if tokens is not None:
             labels, costs = labels[tokens], costs[tokens]
             lowest = highest = labels[labels != _CLOSED]
-        by_label = np.full((3, self.columns + 1), np.inf, np.float32)
-        least_costs(self._graph, np.frombuffer(state, MEMBER), lowest, highest, by_label)
+        by_label = np.full((2, self.columns + 1), np.inf, np.float32)
+        text_advances = np.empty_like(by_label[0])
+        least_costs(self._graph, np.frombuffer(state, MEMBER), lowest, highest, by_label, text_advances)
         by_label[0, self.blank + 1] = 0 if state else np.inf
-        first, second = by_label[:2].take(labels[:, 0], axis=1), by_label[:2].take(labels[:, 1], axis=1)
+        first, second = by_label.take(labels[:, 0], axis=1), by_label.take(labels[:, 1], axis=1)
         least: Array = np.minimum(first, second + costs[:, 1])
         return least
 

@@ -45,13 +45,15 @@ class OutOfMembers(Exception):
 
 
 @brief_kernel
-def least_costs(graph: WeightedLg, subset: Array, lowest: Array, highest: Array, by_label: Array) -> None:
+def least_costs(
+    graph: WeightedLg, subset: Array, lowest: Array, highest: Array, by_label: Array, text_advances: Array
+) -> None:
     """Lower `by_label` to what it costs to read each label in these ranges, which include both ends.
 
-    Its first row has the costs. Its second has them with no advance, and that of the blank too. The third is
-    room for the advance of each label's text, which most members share.
+    Its first row has the costs. Its second has them with no advance, and that of the blank too.
+    `text_advances` is room for the advance of each label's text, which most members share.
     """
-    text_advances, spelled_node = by_label[2], -1
+    spelled_node = -1
     for member in subset:
         if member.spelled_node != spelled_node:
             spelled_node = member.spelled_node

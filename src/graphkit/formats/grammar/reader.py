@@ -23,7 +23,7 @@ from graphkit.formats.openfst.far import fsts_in, is_far, read_fsts, split_rule
 from graphkit.formats.openfst.symbols import parse_number
 from graphkit.formats.openfst.text import Tables, read_text_fst
 from graphkit.formats.phrases import entries_in, entries_of, fields_and_weight, refuse_workbook, slot_phrase
-from graphkit.formats.text import is_path, name_of, read_bytes, split_fields
+from graphkit.formats.text import is_path, is_source, name_of, read_bytes, split_fields
 from graphkit.fst.binary import MAGIC
 from graphkit.fst.flat import FlatFst
 from graphkit.fst.openfst.convert import is_pynini
@@ -107,7 +107,7 @@ def _read(source: Any, flag: str) -> tuple[_Found, str]:
         source += "\n"  # So it is text, and no path.
     if is_pynini(source):
         return _only_one(read_fsts(source))
-    if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
+    if not is_source(source):
         return entries_of(
             source if isinstance(source, Mapping) else _lines(source, flag)
         ), "the list of phrases"

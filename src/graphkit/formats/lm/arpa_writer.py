@@ -7,12 +7,13 @@ from typing import IO
 import numpy as np
 
 from graphkit.lm.ngram import NgramModel
+from graphkit.lm.vocabulary import NEWLINE, SPACE, TAB
 from graphkit.runtime.arrays import Array, offsets_of
 from graphkit.runtime.jit import inner, kernel, wide
 
 _ROWS = 1 << 15  # at a time
 _DIGITS, _NUMBER_BYTES = 8, 16
-_TAB, _NEWLINE, _SPACE, _MINUS, _PLUS, _POINT, _ZERO, _E = b"\t\n -+.0e"
+_MINUS, _PLUS, _POINT, _ZERO, _E = b"-+.0e"
 _POWERS_OF_TEN = np.array([float(f"1e{power}") for power in range(-64, 65)])
 
 
@@ -43,11 +44,11 @@ def _write_lines(ids: Array, numbers: Array, letters: Array, starts: Array, text
         for column in range(numbers.shape[1]):
             at = _write_number(text, at, np.float64(numbers[row, column]))
             for position in range(0 if column else ids.shape[1]):
-                at = _write_byte(text, at, _SPACE if position else _TAB)
+                at = _write_byte(text, at, SPACE if position else TAB)
                 word = ids[row, position]
                 for letter in letters[starts[word] : starts[word + 1]]:
                     at = _write_byte(text, at, letter)
-            at = _write_byte(text, at, _TAB if column + 1 < numbers.shape[1] else _NEWLINE)
+            at = _write_byte(text, at, TAB if column + 1 < numbers.shape[1] else NEWLINE)
     return at
 
 

@@ -1,12 +1,11 @@
 """Text to estimate or test a model on."""
 
-import os
 import re
 from collections.abc import Iterator
 from typing import Any
 
 from graphkit.errors import InputError
-from graphkit.formats.text import name_of, open_bytes, rows_of, split_fields, text_blocks
+from graphkit.formats.text import is_source, name_of, open_bytes, rows_of, split_fields, text_blocks
 from graphkit.lm.sentences import Text, blocks_of, encode
 from graphkit.options.declare import Lines
 
@@ -33,7 +32,7 @@ def _checked_blocks(text: Lines) -> Iterator[bytes]:
 
 
 def _blocks(text: Any) -> Iterator[bytes]:
-    if isinstance(text, str | os.PathLike) or hasattr(text, "read"):
+    if is_source(text):
         with open_bytes(text) as file:
             yield from (block for _, block in text_blocks(file, name_of(text)))
     else:
